@@ -1,0 +1,82 @@
+"""Array types, and the few array operations that several models share.
+
+NaN stands for unknown in arrays, as NULL does in frames and tables.
+"""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+StoredFloats = Annotated[
+    Floats,
+    PlainValidator(lambda values: np.ascontiguousarray(values, dtype=np.float64)),
+    PlainSerializer(lambda values: values.tolist(), return_type=Any),
+]
+
+
+class PlainData(BaseModel):
+    """A fitted model or a result that is stored as JSON, and read back bit for bit."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    def to_json(self) -> str:
+        return self.model_dump_json()
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls.model_validate_json(text)
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Divide, giving NaN where the denominator is not above zero."""
+    quotient = np.full(np.broadcast(numerator, denominator).shape, np.nan)
+    np.divide(numerator, denominator, out=quotient, where=denominator > 0)
+    return quotient
+
+
+def first_known(*candidates: Floats | float) -> Floats:
+    """Take each element from the first candidate that knows it."""
+    known = np.asarray(candidates[0], dtype=np.float64)
+    for candidate in candidates[1:]:
+        known = np.where(np.isnan(known), candidate, known)
+    return known
+
+
+def row_sum(values: Floats) -> Floats:
+    """Sum each row's known values."""
+    total: Floats = np.where(np.isnan(values), 0.0, values) @ np.ones(values.shape[1])
+    return total
+
+
+def row_mean(values: Floats) -> Floats:
+    """Average each row's known values; NaN for a row that has none."""
+    return ratio(row_sum(values), np.isfinite(values) @ np.ones(values.shape[1]))
+
+
+def previous(values: Floats) -> Floats:
+    """Shift the rows one step later."""
+    return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]])
+
+
+def run_totals(mask: Mask, amounts: Floats) -> Floats:
+    """Give each true cell the sum of `amounts` over its unbroken run of rows; others get 0."""
+    columns, rows = np.nonzero(mask.T)
+    starts_run = np.ones(len(rows), dtype=bool)
+    starts_run[1:] = (np.diff(rows) != 1) | (np.diff(columns) != 0)
+    run = np.cumsum(starts_run) - 1
+    per_cell = amounts[rows] if amounts.ndim == 1 else amounts[rows, columns]
+    totals = np.zeros(mask.shape)
+    totals[rows, columns] = np.bincount(run, per_cell)[run]
+    return totals
+
+
+def runs(mask: Mask) -> list[slice]:
+    """Return the unbroken runs of true in a series."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

@@ -1,0 +1,65 @@
+"""The kinds of source, their canonical columns, and the tables that they fill."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+TIME_COLUMNS = ("time", "issued_at", "starts_at", "ends_at", "available_at")
+TEXT_COLUMNS = ("turbine", "status", "model", "reason")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a file of one kind holds."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    # Means over an interval, values at an instant, or events with a start and an end.
+    shape: Literal["interval", "instant", "span"] = "interval"
+    per_farm: bool = True
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional, "available_at")
+
+
+_AIR = ("temperature_c", "pressure_pa")
+_TURBINE_SIGNALS = ("wind_direction_deg", "yaw_error_deg", "pitch_deg", "rotor_speed_rpm")
+_WIND = ("wind_speed_ms", "wind_direction_deg", "u_ms", "v_ms")
+_PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
+
+KINDS = {
+    "scada": Kind(
+        ("time", "turbine", "power_kw", "wind_speed_ms"),
+        (*_TURBINE_SIGNALS, *_AIR, "setpoint_kw", "status"),
+    ),
+    "meter": Kind(("time", "power_kw")),
+    "mast": Kind(("time", "height_m", "wind_speed_ms"), ("wind_direction_deg", *_AIR)),
+    "weather": Kind(("time", "height_m"), ("issued_at", *_WIND, *_AIR, "model"), "instant"),
+    "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "reason"), "span"),
+    "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", "reason"), "span"),
+    "demand": Kind(("time", "demand_kw"), per_farm=False),
+    "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),
+    "generation": Kind(("time", "power_kw"), per_farm=False),
+    "trades": Kind(("time", "bought_mwh"), per_farm=False),
+    "prices": Kind(("time",), _PRICES, per_farm=False),
+}
+
+# The stored input tables, each with the columns that, beside farm and start, identify a row.
+# Prices fill two tables because they become known at different times.
+TABLE_KEYS: dict[str, tuple[str, ...]] = {
+    "scada": ("turbine",),
+    "meter": (),
+    "mast": ("height_m",),
+    "weather": ("model", "issued_at", "height_m"),
+    "orders": ("turbine", "ends_at", "limit_kw"),
+    "outages": ("turbine", "ends_at", "available_kw"),
+    "demand": (),
+    "demand_forecast": (),
+    "generation": (),
+    "trades": (),
+    "day_ahead_prices": (),
+    "imbalance_prices": (),
+}
+
+# Stands in for a farm's id on what belongs to the whole portfolio.
+PORTFOLIO = ""

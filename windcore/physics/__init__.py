@@ -1,0 +1,1 @@
+"""Air, shear and power curves."""

@@ -1,0 +1,1 @@
+"""windcore.toml: its keys, and the reading of it."""

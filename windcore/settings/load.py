@@ -1,0 +1,84 @@
+"""Reads windcore.toml, and puts its mistakes into words."""
+
+import codecs
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from windcore.errors import InputError, suggestion
+from windcore.settings.model import Settings
+
+SETTINGS_FILE = "windcore.toml"
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_settings(folder: Path) -> Settings:
+    path = folder / SETTINGS_FILE
+    if not path.is_file():
+        raise InputError(
+            f"There is no {SETTINGS_FILE} in {folder}. Name the project's folder with -p, "
+            "or make a project with `windcore init` or `windcore demo`."
+        )
+    return validate(Settings, read_toml(path), str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    raw = path.read_bytes()
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, numbers a decimal point, "
+            "and paths forward slashes."
+        ) from None
+
+
+def validate(model: type[Model], values: dict[str, Any], origin: str) -> Model:
+    """Check values against a model. `origin` says where they came from."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        mistakes = error.errors()
+        # A misspelt key is also a missing one: report the cause alone.
+        unknown = [mistake for mistake in mistakes if mistake["type"] == "extra_forbidden"]
+        lines = [_describe(model, mistake) for mistake in unknown or mistakes]
+        raise InputError(f"{origin}: " + "\n  ".join(lines)) from None
+
+
+def _describe(model: type[BaseModel], mistake: ErrorDetails) -> str:
+    location = mistake["loc"]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    match mistake["type"]:
+        case "extra_forbidden":
+            known = _section(model, location[:-1]).model_fields
+            return f"{key} is not a setting. {suggestion(str(location[-1]), known)}"
+        case "missing":
+            return f"{key} is missing. Add it."
+        case "value_error":
+            reason = str(mistake["ctx"]["error"])
+            return f"{key}: {reason}" if key else reason
+        case "list_type" if isinstance(mistake["input"], dict):
+            table = ".".join(part for part in location if isinstance(part, str))
+            return f"{key} is a list. Write its heading with two brackets: [[{table}]]."
+    wanted = mistake["msg"].replace("Input should", "It should")
+    return f"{key} is {mistake['input']!r}. {wanted}."
+
+
+def _section(model: type[BaseModel], location: Sequence[int | str]) -> type[BaseModel]:
+    for part in location:
+        if isinstance(part, str):
+            annotation = model.model_fields[part].annotation
+            model = next(
+                candidate
+                for candidate in (annotation, *get_args(annotation))
+                if isinstance(candidate, type) and issubclass(candidate, BaseModel)
+            )
+    return model

@@ -1,0 +1,172 @@
+"""The keys of windcore.toml, with their defaults and checks."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import time
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from windcore.errors import suggestion
+from windcore.kinds import KINDS
+from windcore.market.calendar import Calendar
+
+
+def known_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        by_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
+        hint = suggestion(by_city[0] if by_city else name, zones)
+        mend = hint if hint.endswith("?") else 'Use a name such as "Europe/Paris" or "UTC".'
+        raise ValueError(f"{name!r} is not a time zone. {mend}") from None
+    return name
+
+
+def known_kind(name: str) -> str:
+    if name not in KINDS:
+        raise ValueError(f"{name!r} is not a kind of source. {suggestion(name, KINDS)}")
+    return name
+
+
+def _clock_time(value: object) -> time:
+    try:
+        parsed = value if isinstance(value, time) else time.fromisoformat(str(value).zfill(5))
+    except ValueError:
+        parsed = None
+    if parsed is None or parsed.tzinfo or ":" not in str(value):
+        raise ValueError(f'{value!r} is not a local time of day. Write it like "09:00".')
+    return parsed
+
+
+def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
+    for repeated, count in Counter(ids).items():
+        if count > 1:
+            raise ValueError(f"two {what}s have the id {repeated!r}. Give each its own.")
+
+
+Timezone = Annotated[str, AfterValidator(known_timezone)]
+ClockTime = Annotated[time, BeforeValidator(_clock_time)]
+Name = Annotated[str, Field(min_length=1, strict=False, coerce_numbers_to_str=True)]
+Positive = Annotated[float, Field(gt=0)]
+Height = Annotated[float, Field(gt=0, le=400)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Market(Section):
+    issue_time: ClockTime = time(9)
+    data_cutoff: ClockTime = time(8, 30)
+    period_minutes: Literal[15, 30, 60] = 15
+
+    @model_validator(mode="after")
+    def _cutoff_comes_first(self) -> Self:
+        if self.data_cutoff > self.issue_time:
+            raise ValueError(
+                f"data_cutoff ({self.data_cutoff:%H:%M}) is after issue_time "
+                f"({self.issue_time:%H:%M}). Set data_cutoff to an earlier time."
+            )
+        return self
+
+
+class Calibration(Section):
+    mu_window_hours: Annotated[float, Field(ge=1, le=720)] = 72
+    max_yaw_error_deg: Annotated[float, Field(gt=0, le=180)] = 15
+
+
+class Turbine(Section):
+    id: Name
+    hub_height_m: Height | None = None
+    rated_kw: Annotated[float, Field(gt=0, le=50_000)]
+    rotor_diameter_m: Height
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+
+
+class Farm(Section):
+    id: Name
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    elevation_m: Annotated[float, Field(ge=-500, le=6000)] = 0
+    capacity_kw: Positive | None = None
+    export_limit_kw: Positive | None = None
+    hub_height_m: Height = 100
+    shear_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
+    density_correction: Literal["speed", "power", "none"] = "speed"
+    stop_statuses: list[Name] = []
+    weather_models: list[Name] = []
+    turbine: list[Turbine] = []
+
+    @model_validator(mode="after")
+    def _turbines_differ(self) -> Self:
+        _refuse_repeats("turbine", (turbine.id for turbine in self.turbine))
+        return self
+
+
+class Source(Section):
+    kind: Annotated[str, AfterValidator(known_kind)]
+    farm: Name | None = None
+    path: Annotated[str, Field(min_length=1)]
+    timezone: Timezone | None = None
+    stamp: Literal["start", "end"] = "start"
+    step_minutes: Annotated[float, Field(gt=0, le=1440)] | None = None
+    columns: dict[str, str] = {}
+    units: dict[str, str] = {}
+    turbine: Name | None = None
+    height_m: Height | None = None
+    model: Name | None = None
+    delay_hours: Annotated[float, Field(ge=0, le=240)] = 6
+    reanalysis: bool = False
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        known = KINDS[self.kind].columns
+        for key, names in (("columns", self.columns), ("units", self.units)):
+            for name in names:
+                if name not in known:
+                    raise ValueError(
+                        f"{key} names {name!r}, which is not a column of {self.kind}. "
+                        + suggestion(name, known)
+                    )
+        if self.reanalysis and self.kind != "weather":
+            raise ValueError("reanalysis applies to weather only. Remove it.")
+        return self
+
+
+class Settings(Section):
+    timezone: Timezone
+    market: Market = Market()
+    calibration: Calibration = Calibration()
+    farm: Annotated[list[Farm], Field(min_length=1)]
+    source: list[Source] = []
+
+    @property
+    def calendar(self) -> Calendar:
+        market = self.market
+        return Calendar(self.timezone, market.period_minutes, market.issue_time, market.data_cutoff)
+
+    def has_source(self, kind: str, farm: str | None = None) -> bool:
+        return any(source.kind == kind and source.farm == farm for source in self.source)
+
+    @model_validator(mode="after")
+    def _sources_name_farms(self) -> Self:
+        ids = [farm.id for farm in self.farm]
+        _refuse_repeats("farm", ids)
+        for number, source in enumerate(self.source, start=1):
+            where = f"source[{number}].farm"
+            if not KINDS[source.kind].per_farm:
+                if source.farm is not None:
+                    raise ValueError(f"{where}: {source.kind} is the whole portfolio's. Remove it.")
+            elif source.farm is None:
+                raise ValueError(f'{where} is missing. Add it, as in farm = "{ids[0]}".')
+            elif source.farm not in ids:
+                raise ValueError(
+                    f"{where}: there is no farm {source.farm!r}. {suggestion(source.farm, ids)}"
+                )
+        return self
