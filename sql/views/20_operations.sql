@@ -1,0 +1,28 @@
+CREATE OR REPLACE VIEW loads AS
+SELECT load_id, kind, nullif(farm, '') AS farm, path, sha256, modified_at, loaded_at, replaced_at,
+    rows_read
+FROM store.loads;
+
+COMMENT ON VIEW loads IS 'Every reading of a file. A file that changes gets a new load, which replaces the rows of the old one.';
+COMMENT ON COLUMN loads.load_id IS 'The load''s number.';
+COMMENT ON COLUMN loads.kind IS 'The kind of source.';
+COMMENT ON COLUMN loads.farm IS 'The farm''s id; NULL for the portfolio''s kinds.';
+COMMENT ON COLUMN loads.path IS 'The file, as the settings name it.';
+COMMENT ON COLUMN loads.sha256 IS 'Checksum of the file''s bytes.';
+COMMENT ON COLUMN loads.modified_at IS 'When the file was last written.';
+COMMENT ON COLUMN loads.loaded_at IS 'When it was read.';
+COMMENT ON COLUMN loads.replaced_at IS 'When a later load replaced this one; NULL for a current load.';
+COMMENT ON COLUMN loads.rows_read IS 'Data rows read from the file, duplicates included.';
+
+CREATE OR REPLACE VIEW runs AS
+SELECT flow, day, status, started_at, finished_at, message
+FROM store.runs
+ORDER BY run_id;
+
+COMMENT ON VIEW runs IS 'Each nightly or morning run, one row per attempt.';
+COMMENT ON COLUMN runs.flow IS 'nightly or morning.';
+COMMENT ON COLUMN runs.day IS 'The day of the run. Its night works on the day before, and its morning buys for the day after.';
+COMMENT ON COLUMN runs.status IS 'ok; degraded when a fallback was used; failed when some part could not be done.';
+COMMENT ON COLUMN runs.started_at IS 'When the run started.';
+COMMENT ON COLUMN runs.finished_at IS 'When it ended.';
+COMMENT ON COLUMN runs.message IS 'The fallbacks and faults, one per line.';

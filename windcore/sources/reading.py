@@ -1,0 +1,33 @@
+"""What comes of reading one file."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+REJECTED_SCHEMA = pl.Schema({"line": pl.Int64(), "reason": pl.String(), "text": pl.String()})
+
+Topic = Literal["doubt", "sentinel", "impossible", "unreadable", "duplicate", "conflict"]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the user should know about a file, with how many rows it concerns."""
+
+    topic: Topic
+    message: str
+    column: str | None = None
+    count: int | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's rows in the form of the stored tables, and all that was noticed on the way.
+
+    Each table has `starts_at`, `ends_at` and `available_at` in UTC, `line`, and its values.
+    """
+
+    tables: dict[str, pl.DataFrame]
+    rows_read: int
+    rejected: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=REJECTED_SCHEMA))
+    notes: list[Note] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""The warehouse: migrations, the as-of reader, writes and publishing."""

@@ -1,0 +1,67 @@
+"""Opening DuckDB files the same way everywhere, and the few idioms that the store repeats."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Connection = duckdb.DuckDBPyConnection
+
+
+def connect(path: Path | str, *, read_only: bool = False) -> Connection:
+    db = duckdb.connect(
+        str(path),
+        read_only=read_only,
+        config={
+            "autoinstall_known_extensions": False,
+            # Users open the published file with whatever DuckDB they have.
+            "storage_compatibility_version": "v1.4.0",
+        },
+    )
+    db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return db
+
+
+@contextmanager
+def transaction(db: Connection) -> Iterator[None]:
+    db.execute("BEGIN")
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):  # the first error is the one to report
+            db.execute("ROLLBACK")
+        raise
+    db.execute("COMMIT")
+
+
+def scalar(db: Connection, query: str, *parameters: object) -> Any:
+    """Return the first value of the first row, or None."""
+    rows = db.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def frame(db: Connection, query: str, parameters: object = None) -> "pl.DataFrame":
+    rows: pl.DataFrame = db.sql(query, params=parameters).pl()
+    return rows
+
+
+def insert(db: Connection, table: str, rows: "pl.DataFrame") -> None:
+    """Append rows to a table in `store`, matching columns by name. NaN becomes NULL."""
+    db.register("new_rows", rows.fill_nan(None).to_arrow())
+    db.execute(f"INSERT INTO store.{table} BY NAME FROM new_rows")
+    db.unregister("new_rows")
+
+
+def meta(db: Connection, key: str) -> str | None:
+    value: str | None = scalar(db, "SELECT value FROM store.meta WHERE key = ?", key)
+    return value
+
+
+def set_meta(db: Connection, key: str, value: str) -> None:
+    db.execute("DELETE FROM store.meta WHERE key = ?", [key])
+    db.execute("INSERT INTO store.meta VALUES (?, ?)", [key, value])

@@ -1,0 +1,87 @@
+"""Read-only access to the published warehouse."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from windcore.errors import InputError, WindcoreError
+from windcore.store import schema
+from windcore.store.connection import Connection, connect, meta
+from windcore.store.files import PUBLISHED
+
+_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+_BATCH_ROWS = 10_000
+
+
+@contextmanager
+def open_published(folder: Path) -> Iterator[Connection]:
+    """Open the warehouse as it was last published, with times in the market's zone."""
+    path = folder / PUBLISHED
+    if not path.is_file():
+        raise InputError(
+            f"There is no {PUBLISHED} in {folder}. Name the project's folder with -p, "
+            "or make the warehouse with `windcore ingest` or `windcore run`."
+        )
+    with ExitStack() as stack:
+        try:
+            db = connect(path, read_only=True)
+        except duckdb.Error:
+            # Someone opened it for writing, which locks out readers, or left a log beside it.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / PUBLISHED
+            shutil.copyfile(path, copy)
+            try:
+                db = connect(copy, read_only=True)
+            except duckdb.Error:
+                raise WindcoreError(
+                    f"{path} is not a readable warehouse. Move it away, and `windcore ingest` "
+                    "publishes it again."
+                ) from None
+        stack.callback(db.close)
+        if not schema.stored_version(db, path):
+            raise InputError(f"{path} was not written by windcore. Move it away.")
+        db.execute("SET TimeZone = ?", [meta(db, "timezone") or "UTC"])
+        yield db
+
+
+def refuse_if_newer(path: Path) -> None:
+    """Protect a newer version's file from being replaced. A locked or damaged one may be."""
+    with suppress(duckdb.Error), connect(path, read_only=True) as db:
+        schema.stored_version(db, path)
+
+
+@dataclass(frozen=True)
+class Answer:
+    columns: list[str]
+    rows: Iterator[tuple[Any, ...]]
+
+
+@contextmanager
+def query(folder: Path, sql: str) -> Iterator[Answer]:
+    """Run a user's query, which may only read."""
+    with open_published(folder) as db:
+        try:
+            statements = db.extract_statements(sql)
+            if not statements or statements[-1].type not in _READING or _writes(statements):
+                raise InputError(
+                    '`windcore sql` only reads. Give it a query, such as "FROM purchases".'
+                )
+            result = db.execute(sql)
+            batches = iter(lambda: result.fetchmany(_BATCH_ROWS), [])
+            yield Answer(
+                [column[0] for column in result.description],
+                (row for batch in batches for row in batch),
+            )
+        except duckdb.Error as error:
+            raise InputError(f"The query failed. {error}") from None
+
+
+def _writes(statements: list[duckdb.Statement]) -> bool:
+    # PIVOT arrives as a CREATE TYPE and a SELECT; the read-only connection stops any other CREATE.
+    allowed = (*_READING, duckdb.StatementType.CREATE, duckdb.StatementType.SET)
+    return any(statement.type not in allowed for statement in statements)

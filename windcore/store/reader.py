@@ -1,0 +1,68 @@
+"""The one reader of inputs. It takes the clock, so nothing that came later can be seen."""
+
+from datetime import UTC, datetime
+from functools import cache
+
+import polars as pl
+
+from windcore.holdings import Holdings, Window
+from windcore.kinds import TABLE_KEYS
+from windcore.market.calendar import Calendar
+from windcore.store.connection import Connection, frame
+
+
+def read(
+    db: Connection, table: str, farm: str, start: datetime, end: datetime, clock: datetime | None
+) -> pl.DataFrame:
+    """Return the rows that touch [start, end), each in the version that was known at `clock`.
+
+    With no clock it returns the latest versions, which only accounts of the past may use.
+    """
+    known = "superseded_at IS NULL"
+    parameters: dict[str, object] = {"farm": farm, "start": start, "end": end}
+    if clock is not None:
+        known = f"available_at <= $clock AND ({known} OR superseded_at > $clock)"
+        parameters["clock"] = clock
+    touches = {
+        "weather": "starts_at >= $start",
+        "orders": "(ends_at IS NULL OR ends_at > $start)",
+        "outages": "(ends_at IS NULL OR ends_at > $start)",
+    }.get(table, "ends_at > $start")
+    rows = frame(
+        db,
+        f"""
+        SELECT * EXCLUDE (farm, superseded_at, load_id, line) FROM store.{table}
+        WHERE farm = $farm AND starts_at < $end AND {touches} AND {known}
+        """,
+        parameters,
+    )
+    # A fixed order, so that sums come out the same to the last bit however the rows were loaded.
+    return rows.sort("starts_at", *TABLE_KEYS[table])
+
+
+class Inputs:
+    """Reads windows of whole local days, with a day's cutoff as the clock."""
+
+    def __init__(self, db: Connection, calendar: Calendar, holdings: Holdings) -> None:
+        self._db, self._calendar, self._holdings = db, calendar, holdings
+        self._no_rows = cache(self._read_no_rows)
+
+    def _read_no_rows(self, table: str) -> pl.DataFrame:
+        return read(self._db, table, "", _instant(0), _instant(0), None).clear()
+
+    def read(self, window: Window) -> pl.DataFrame:
+        if not self._holdings.digest(window):
+            return self._no_rows(window.table)
+        calendar = self._calendar
+        return read(
+            self._db,
+            window.table,
+            window.farm,
+            _instant(calendar.start_s(window.first_day)),
+            _instant(calendar.end_s(window.last_day)),
+            None if window.as_of is None else _instant(calendar.cutoff_s(window.as_of)),
+        )
+
+
+def _instant(time_s: int) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)

@@ -1,0 +1,73 @@
+"""Stores what jobs computed, and a log of the runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import polars as pl
+
+from windcore.store.connection import Connection, insert, scalar
+
+# A job's name, farm and day.
+JobKey = tuple[str, str, date]
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What a result was computed from."""
+
+    inputs_hash: str
+    settings_hash: str
+
+
+@dataclass(frozen=True)
+class Record:
+    key: JobKey
+    stamp: Stamp
+    notes: Sequence[str]
+    data: str | None
+    tables: Mapping[str, pl.DataFrame]
+
+
+def load_stamps(db: Connection) -> dict[JobKey, Stamp]:
+    rows = db.execute("SELECT name, farm, day, inputs_hash, settings_hash FROM store.jobs")
+    return {row[:3]: Stamp(*row[3:]) for row in rows.fetchall()}
+
+
+def load_job(db: Connection, key: JobKey) -> tuple[list[str], str | None]:
+    """Return a stored job's notes and data."""
+    notes, data = db.execute(
+        "SELECT notes, data FROM store.jobs WHERE name = ? AND farm = ? AND day = ?", key
+    ).fetchall()[0]
+    return notes, data
+
+
+def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stamp]) -> None:
+    """Write results in place of those that the same jobs wrote before."""
+    new_rows: dict[str, list[pl.DataFrame]] = {}
+    for record in records:
+        name, farm, day = record.key
+        if record.key in stored:
+            db.execute("DELETE FROM store.jobs WHERE name = ? AND farm = ? AND day = ?", record.key)
+            for table in record.tables:
+                db.execute(f"DELETE FROM store.{table} WHERE farm = ? AND day = ?", [farm, day])
+        job = pl.DataFrame(
+            {"name": [name], **vars(record.stamp), "notes": [record.notes], "data": [record.data]},
+            schema_overrides={"notes": pl.List(pl.String), "data": pl.String},
+        )
+        for table, rows in {**record.tables, "jobs": job}.items():
+            if rows.height:
+                owned = rows.with_columns(farm=pl.lit(farm), day=pl.lit(day))
+                new_rows.setdefault(table, []).append(owned)
+    for table, frames in new_rows.items():
+        insert(db, table, pl.concat(frames, how="diagonal_relaxed"))
+
+
+def log_run(
+    db: Connection, flow: str, day: date, status: str, started_at: datetime, notes: Sequence[str]
+) -> None:
+    run_id = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs")
+    db.execute(
+        "INSERT INTO store.runs VALUES (?, ?, ?, ?, ?, ?, ?)",
+        [run_id, flow, day, status, started_at, datetime.now(UTC), "\n".join(notes) or None],
+    )
