@@ -1,0 +1,1 @@
+"""Models fitted to a farm's normal operation."""

@@ -1,0 +1,66 @@
+"""μ: one factor per farm that scales the fixed curves to what the farm really makes.
+
+    μ = max(0, Σ P_real P_model / Σ P_model²)
+
+It follows wear, stopped turbines and curves that are only roughly right.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore.arrays import Floats, Ints, ratio, row_sum
+from windcore.series.panel import Panel
+from windcore.states.labels import Labels, State
+from windcore.timeline import HOUR_S, Grid
+
+MAX_WINDOW_HOURS = 30 * 24
+# A window has wind enough when it holds as much as this many hours at this share of capacity.
+_MIN_HOURS, _MIN_LOAD = 6, 0.2
+
+
+@dataclass(frozen=True)
+class Mu:
+    value: Floats
+    # NaN where even the longest window was too thin, and μ is 1.
+    window_hours: Floats
+
+
+@dataclass(frozen=True)
+class MuInputs:
+    """The farm's real and modelled power, as shares of capacity; 0 where left out."""
+
+    grid: Grid
+    real: Floats
+    model: Floats
+
+    def fit(self, until_s: Ints, window_hours: float) -> Mu:
+        """Fit μ on the hours before each instant, reaching back further while wind is too thin."""
+        hours, edges_s = self.grid.hours, self.grid.edges_s
+        cross = np.concatenate([[0], np.cumsum(hours * self.real * self.model)])
+        square = np.concatenate([[0], np.cumsum(hours * self.model**2)])
+        last = np.maximum(np.searchsorted(edges_s, until_s, side="right") - 1, 0)
+        needed = min(_MIN_HOURS, window_hours) * _MIN_LOAD**2
+        enough_from = np.searchsorted(square, square[last] - needed, side="right") - 1
+        first = np.minimum(np.searchsorted(edges_s, until_s - window_hours * HOUR_S), enough_from)
+        reach_hours = (until_s - edges_s[first]) / HOUR_S
+        fitted = (first >= 0) & (reach_hours <= max(MAX_WINDOW_HOURS, window_hours))
+        value = ratio(cross[last] - cross[first], square[last] - square[first])
+        return Mu(
+            np.where(fitted, np.maximum(value, 0), 1.0), np.where(fitted, reach_hours, np.nan)
+        )
+
+
+def mu_inputs(panel: Panel, labels: Labels) -> MuInputs:
+    """Sum the turbines that say something of what the farm can do.
+
+    Curtailed ones do not. Stopped ones do, since following them is what μ is for, unless their
+    outage is on record: the forecast applies that by itself.
+    """
+    left_out = labels.are(State.CURTAILED, State.BAD_DATA, State.MISALIGNED) | panel.in_outage
+    capacity_kw = panel.site.capacity_kw
+    return MuInputs(
+        panel.grid,
+        row_sum(np.where(left_out, 0.0, panel.power_kw)) / capacity_kw,
+        row_sum(np.where(left_out, 0.0, panel.curve_kw)) / capacity_kw,
+    )

@@ -1,0 +1,49 @@
+"""A farm's output at its meter, which is what is forecast, scored and settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from windcore.arrays import Floats, Mask, first_known, ratio, row_sum
+from windcore.series.panel import Panel
+from windcore.timeline import Grid, column_on, regrid
+
+_MIN_FULL_LOAD_HOURS = 2.0
+
+
+@dataclass(frozen=True)
+class Production:
+    produced_kw: Floats
+    # With curtailment on record added back.
+    uncurtailed_kw: Floats
+    metered: Mask
+
+
+def loss_factor(panel: Panel) -> float | None:
+    """Return the meter's energy over the turbines', where all of them report."""
+    turbines_kw, hours = panel.power_kw.sum(axis=1), panel.grid.hours
+    both = np.isfinite(turbines_kw + panel.meter_kw)
+    turbines_kwh = (turbines_kw * hours)[both].sum()
+    if not panel.site.has_scada or turbines_kwh < _MIN_FULL_LOAD_HOURS * panel.site.capacity_kw:
+        return None
+    return float((panel.meter_kw * hours)[both].sum() / turbines_kwh)
+
+
+def production(panel: Panel, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:
+    """Return output by period: the meter's, else the turbines' sum scaled to it.
+
+    `lost_kw` is each unit's loss to curtailment on record: 0 where none, NaN where unknown.
+    """
+    factor = loss_factor(panel) or 1.0
+    rated_kw = panel.site.rated_kw
+    # A few silent turbines among many are taken to have run like the rest.
+    reporting = (np.isfinite(panel.power_kw) @ rated_kw) / rated_kw.sum()
+    turbines_kw = ratio(row_sum(panel.power_kw), np.where(reporting >= 0.85, reporting, 0.0))
+    meter_kw = column_on(periods, meter, "power_kw")
+    produced_kw = first_known(meter_kw, factor * regrid(turbines_kw, panel.grid, periods))
+    added_kw = factor * regrid(lost_kw.sum(axis=1), panel.grid, periods)
+    ceiling_kw = np.maximum(panel.site.ceiling_kw, produced_kw)
+    return Production(
+        produced_kw, np.minimum(produced_kw + added_kw, ceiling_kw), np.isfinite(meter_kw)
+    )

@@ -1,0 +1,65 @@
+"""A job: a pure function, with a declaration of all that it may read.
+
+The same declaration fetches the job's inputs and tells whether a stored result still holds, so
+the two cannot drift apart.
+"""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TypeVar
+
+import polars as pl
+
+from windcore.arrays import PlainData
+from windcore.holdings import Window
+
+Data = TypeVar("Data", bound=PlainData)
+
+
+@dataclass(frozen=True)
+class Given:
+    """What a job is handed: the rows of its windows, and the data of the jobs that it uses."""
+
+    rows: Mapping[str, pl.DataFrame]
+    data: Mapping[str, PlainData]
+
+    def get(self, name: str, kind: type[Data]) -> Data:
+        data = self.data[name]
+        assert isinstance(data, kind)
+        return data
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job hands back: rows for the warehouse, data for other jobs, and its fallbacks."""
+
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    data: PlainData | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str
+    farm: str
+    day: date
+    compute: Callable[[Given], Outcome]
+    # A hash of the settings that `compute` was given.
+    settings_hash: str
+    reads: Mapping[str, Window] = field(default_factory=dict)
+    uses: Mapping[str, "Job"] = field(default_factory=dict)
+    gives: type[PlainData] | None = None
+    # A fit is a cache that many days share, and is stored as soon as it is made.
+    is_fit: bool = False
+    # Stands in when `compute` fails, so that the jobs which use this one can go on.
+    fallback: Callable[[], Outcome] | None = None
+
+    @property
+    def key(self) -> tuple[str, str, date]:
+        return self.name, self.farm, self.day
+
+
+def short_hash(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]

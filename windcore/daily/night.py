@@ -1,0 +1,142 @@
+"""The night's work on a finished day: states, calibration, curtailed energy and the accounts."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from windcore.arrays import Floats, PlainData, StoredFloats
+from windcore.calibration.mu import mu_inputs
+from windcore.calibration.power_models import FarmFit, Model, recalibrate
+from windcore.calibration.production import loss_factor, production
+from windcore.curtailment import losses
+from windcore.daily.fits import labelled
+from windcore.daily.job import Given, Outcome
+from windcore.market.calendar import Calendar
+from windcore.series.panel import Panel
+from windcore.site import Site
+from windcore.states.labels import Evidence, Labels, State, names
+from windcore.timeline import WHOLE, Grid, Resampler, column_on, floats, instants, seconds
+
+# Marks a window that holds rows which came after the cutoff.
+LATEST = "latest "
+
+
+class Output(PlainData):
+    """A farm's power in each market period of the day."""
+
+    produced_kw: StoredFloats
+
+
+def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
+    panel, labels = labelled(site, first, day, given)
+    end_s = np.array([site.calendar.end_s(day)])
+    mu = mu_inputs(panel, labels).fit(end_s, site.calibration.mu_window_hours)
+    calibration = pl.DataFrame({"mu": mu.value, "window_hours": mu.window_hours}).with_columns(
+        loss_factor=pl.lit(loss_factor(panel), pl.Float64)
+    )
+    fit = given.get("power_models", FarmFit)
+    models = [recalibrate(panel, labels, fit, n, day) for n in range(len(site.units))]
+    power_models = _model_rows(site, models)
+
+    # Fits keep to the clock. The accounts below take whatever has come since.
+    late = {k.removeprefix(LATEST): rows for k, rows in given.rows.items() if k.startswith(LATEST)}
+    if late:
+        given = replace(given, rows={**given.rows, **late})
+        panel, labels = labelled(site, first, day, given)
+        models = [recalibrate(panel, labels, fit, n, day) for n in range(len(site.units))]
+    possible_kw = np.column_stack([ranked[0].power_kw for ranked in models])
+    added_kw = np.where(labels.curtailed_on_record, losses.lost_kw(panel, labels, possible_kw), 0)
+    periods = site.calendar.periods(day)
+    output = production(panel, given.rows["meter"], added_kw, periods)
+    methods = [ranked[0].name for ranked in models]
+    tables = {
+        "calibrations": calibration,
+        "power_models": power_models,
+        "operating_states": _state_rows(panel, labels, day),
+        "curtailed_energy": losses.by_interval(panel, labels, possible_kw, methods, day),
+        "event_parts": losses.by_event(panel, labels, possible_kw, day),
+        "production": pl.DataFrame(
+            {
+                **periods.columns(),
+                "produced_kw": output.produced_kw,
+                "uncurtailed_kw": output.uncurtailed_kw,
+                "basis": np.where(output.metered, "meter", "turbines").tolist(),
+            }
+        ).with_columns(basis=pl.when(pl.col("produced_kw").is_not_nan()).then("basis")),
+    }
+    notes = []
+    if np.isnan(output.produced_kw).all():
+        notes.append(f"its output on {day} is not known")
+    if np.isnan(mu.window_hours[0]):
+        notes.append("too little wind or data to fit μ, so μ is 1")
+    return Outcome(tables, Output(produced_kw=output.produced_kw), tuple(notes))
+
+
+def unknown_output(calendar: Calendar, day: date) -> Outcome:
+    return Outcome(data=Output(produced_kw=np.full(len(calendar.periods(day)), np.nan)))
+
+
+def _model_rows(site: Site, models: Sequence[Sequence[Model]]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "turbine": unit.id,
+            "model": model.name,
+            "in_use": model is ranked[0],
+            "holdout_rmse_kw": model.holdout_rmse_kw,
+            "parameters": json.dumps(model.parameters),
+        }
+        for unit, ranked in zip(site.units, models, strict=True)
+        for model in ranked
+    )
+
+
+def _state_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
+    if not panel.site.has_scada:
+        return pl.DataFrame()
+    today = panel.rows_of(day)
+    row, unit = np.nonzero((panel.reported | labels.are(State.CURTAILED))[today])
+    row += today.start
+    return pl.DataFrame(
+        {
+            "turbine": pl.Series([unit.id for unit in panel.site.units]).gather(unit),
+            "starts_at": instants(panel.grid.starts_s[row]),
+            "ends_at": instants(panel.grid.ends_s[row]),
+            "state": names(State, labels.state[row, unit]),
+            "evidence": names(Evidence, labels.evidence[row, unit]),
+        }
+    )
+
+
+def accounts(calendar: Calendar, day: date, given: Given) -> Outcome:
+    """Put the day's measured volumes and prices on the market's periods, for settlement."""
+    periods, rows = calendar.periods(day), given.rows
+    mwh_per_kw = periods.hours / 1000
+    wind_kw = np.sum([given.get(farm, Output).produced_kw for farm in given.data], axis=0)
+    columns = {
+        "starts_at": instants(periods.starts_s),
+        "wind_mwh": wind_kw * mwh_per_kw,
+        "demand_mwh": _volume_kw(periods, given, "demand", "demand_kw") * mwh_per_kw,
+        "generation_mwh": _volume_kw(periods, given, "generation", "power_kw") * mwh_per_kw,
+        "traded_mwh": _traded_mwh(periods, rows["trades"]),
+        "day_ahead_eur_mwh": column_on(periods, rows["day_ahead_prices"], "day_ahead_eur_mwh"),
+        "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
+        "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
+    }
+    return Outcome({"accounts": pl.DataFrame(columns)})
+
+
+def _volume_kw(periods: Grid, given: Given, table: str, column: str) -> Floats:
+    """Return zero for a volume that the portfolio does not have, and NaN for one not yet known."""
+    if table not in given.rows:
+        return np.zeros(len(periods))
+    return column_on(periods, given.rows[table], column)
+
+
+def _traded_mwh(periods: Grid, trades: pl.DataFrame) -> Floats:
+    hours = (seconds(trades["ends_at"]) - seconds(trades["starts_at"])) / 3600
+    mean_mw = Resampler.of(periods, trades).mean(floats(trades["bought_mwh"]) / hours, WHOLE)
+    return mean_mw * periods.hours

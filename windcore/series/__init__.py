@@ -1,0 +1,1 @@
+"""Input rows, arranged as the aligned arrays that the models read."""

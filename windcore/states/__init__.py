@@ -1,0 +1,1 @@
+"""Which intervals show normal operation, and why the others do not."""
