@@ -1,0 +1,50 @@
+"""The `windcore` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from windcore import __version__
+from windcore.errors import WindcoreError
+
+from . import querying, running, starting
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (starting.demo, running.ingest, running.run, running.backfill, querying.sql):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"windcore {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Day-ahead wind forecasts, purchases and curtailed energy. Start with `windcore demo`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with 0 (done), 1 (failed) or 2 (bad usage, settings or input)."""
+    try:
+        app(arguments, prog_name="windcore")
+    except WindcoreError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:  # as in `windcore sql ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,96 @@
+"""The commands that write to a project."""
+
+from collections import Counter
+from datetime import date, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windcore.errors import InputError
+
+from .options import HERE, KeepGoing, ProjectOption, day_option
+
+if TYPE_CHECKING:
+    from ..project import Project
+
+
+def _ingest(project: "Project", keep_going: bool, *, publish: bool) -> int:
+    from windcore.store.warehouse import open_warehouse
+
+    from ..ingest import ingest
+    from ..progress import tell
+
+    with open_warehouse(project.folder, tell) as warehouse:
+        ingested = ingest(project, warehouse, keep_going=keep_going)
+        if publish:
+            warehouse.publish()
+    for line in ingested.loaded:
+        (print if publish else tell)(f"Loaded {line}")
+    for line in ingested.warnings:
+        tell(f"Warning: {line}")
+    for line in ingested.set_aside:
+        tell(f"Set aside {line}")
+    return len(ingested.loaded)
+
+
+def prepare(folder: Path, keep_going: bool = False) -> "Project":
+    """Check the settings and load the files, so that a mistake shows before Prefect starts."""
+    from windcore.site import build_sites
+
+    from ..project import Project
+
+    project = Project.load(folder)
+    build_sites(project.settings)
+    _ingest(project, keep_going, publish=False)
+    return project
+
+
+def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
+    """Load what is new in the sources."""
+    from ..project import Project
+
+    if not _ingest(Project.load(folder), keep_going, publish=True):
+        print("Nothing new to load.")
+
+
+def run(
+    folder: ProjectOption = HERE,
+    day: Annotated[date | None, day_option("--day", "The day of the run. Default: today.")] = None,
+    keep_going: KeepGoing = False,
+) -> None:
+    """Ingest, do the night's work for yesterday, and issue tomorrow's forecast and purchase."""
+    project = prepare(folder, keep_going)
+    from windcore.store.purchases import purchase_path
+
+    from .. import pipeline
+    from ..progress import tell
+
+    day = day or project.settings.calendar.today()
+    results = pipeline.run(str(folder), day, keep_going)
+    for note in dict.fromkeys(n for result in results if result.day == day for n in result.notes):
+        tell(f"Note: {note}")
+    if revised := {result.day for result in results} - {day}:
+        print(f"Revised {len(revised)} other day(s), whose data came late or was corrected.")
+    tomorrow = day + timedelta(days=1)
+    print(f"The purchase for {tomorrow} is in {purchase_path(folder, tomorrow)}")
+
+
+def backfill(
+    first: Annotated[date, day_option("--from", "The first day to run.")],
+    last: Annotated[date, day_option("--to", "The last day to run.")],
+    folder: ProjectOption = HERE,
+    force: Annotated[bool, typer.Option("--force", help="Redo up-to-date days too.")] = False,
+    keep_going: KeepGoing = False,
+) -> None:
+    """Run each day of a period, as it would have run at the time."""
+    if last < first:
+        raise InputError(f"--to {last} is before --from {first}. Swap them.")
+    prepare(folder, keep_going)
+    from .. import pipeline
+
+    results = pipeline.backfill(str(folder), first, last, force, keep_going)
+    done = {result.day for result in results if result.status != "up to date"}
+    print(f"Ran {len(done)} day(s); {(last - first).days + 1 - len(done)} were up to date.")
+    if degraded := Counter(result.status for result in results)["degraded"]:
+        print(f"{degraded} nights or mornings used a fallback: see the view `runs`.")

@@ -1,0 +1,167 @@
+"""Carries out jobs: reads their inputs, computes them as Prefect tasks, and stores the results.
+
+Only this thread touches the database. Tasks get data and return data.
+"""
+
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+
+from windcore.arrays import PlainData
+from windcore.daily.job import Given, Job, Outcome, short_hash
+from windcore.holdings import Holdings
+from windcore.market.calendar import Calendar
+from windcore.store import results
+from windcore.store.reader import Inputs
+from windcore.store.results import JobKey, Record, Stamp
+from windcore.store.warehouse import Warehouse
+
+# Bounds the memory that waiting inputs take.
+_TASKS_IN_FLIGHT = 4
+# Matches no real stamp, so a job that failed, or that used one which did, is tried again.
+_FAILED = Stamp("failed", "failed")
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
+def compute(label: str, work: Callable[[], Outcome]) -> Outcome:
+    return work()
+
+
+@dataclass
+class Batch:
+    """The results of one night or morning, ready to be stored in one transaction."""
+
+    records: list[Record] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    data: dict[JobKey, PlainData] = field(default_factory=dict)
+    failed: set[JobKey] = field(default_factory=set)
+
+
+class Engine:
+    def __init__(
+        self, warehouse: Warehouse, calendar: Calendar, holdings: Holdings, fault_log: Path
+    ) -> None:
+        self._warehouse, self._calendar, self._holdings = warehouse, calendar, holdings
+        self._fault_log = fault_log
+        self.stored = results.load_stamps(warehouse.db)
+        self._stamps: dict[JobKey, Stamp] = {}
+        # The newest fit of each kind and farm, kept because parsing one is slow.
+        self._fits: dict[tuple[str, str], tuple[JobKey, Stamp, PlainData]] = {}
+
+    def stamp(self, job: Job) -> Stamp:
+        """Return hashes of all that a job depends on, through the jobs that it uses too."""
+        if job.key not in self._stamps:
+            used = [(other.key, self.stamp(other)) for other in job.uses.values()]
+            rows = [(window, self._holdings.digest(window)) for window in job.reads.values()]
+            self._stamps[job.key] = Stamp(
+                short_hash(rows, [(key, stamp.inputs_hash) for key, stamp in used]),
+                short_hash(job.settings_hash, [stamp.settings_hash for _, stamp in used]),
+            )
+        return self._stamps[job.key]
+
+    def is_up_to_date(self, job: Job) -> bool:
+        return self.stored.get(job.key) == self.stamp(job)
+
+    def inputs_changed(self, job: Job) -> bool:
+        stored = self.stored.get(job.key)
+        return stored is not None and stored.inputs_hash != self.stamp(job).inputs_hash
+
+    def carry_out(self, goal: Job, *, force: bool = False) -> Batch:
+        """Compute a job and what it needs. Fits are stored at once; the rest is returned."""
+        batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._holdings)
+        for level in _levels(goal):
+            due = []
+            for job in level:
+                if self.is_up_to_date(job) and (job.is_fit or not force):
+                    self._recall(job, batch)
+                else:
+                    due.append(job)
+            for job, finish in self._started(due, inputs, batch):
+                self._collect(job, finish, batch)
+        return batch
+
+    def save(self, records: Sequence[Record]) -> None:
+        """Store results. Call it within a step."""
+        results.save(self._warehouse.db, records, self.stored)
+        self.stored.update({record.key: record.stamp for record in records})
+
+    def _recall(self, job: Job, batch: Batch) -> None:
+        key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
+        if fit is not None and (key, stamp) == (job.key, self.stamp(job)):
+            batch.data[job.key] = fit
+            return
+        notes, text = results.load_job(self._warehouse.db, job.key)
+        batch.notes += [_about(job, note) for note in notes]
+        if job.gives and text is not None:
+            batch.data[job.key] = job.gives.from_json(text)
+            if job.is_fit:
+                self._fits[job.name, job.farm] = job.key, self.stamp(job), batch.data[job.key]
+
+    def _started(
+        self, jobs: Sequence[Job], inputs: Inputs, batch: Batch
+    ) -> Iterator[tuple[Job, Callable[[], Outcome]]]:
+        """Yield each job with a call that waits for its outcome."""
+        running: deque[tuple[Job, PrefectFuture[Outcome]]] = deque()
+        for job in jobs:
+            rows = {name: inputs.read(window) for name, window in job.reads.items()}
+            data = {name: batch.data[other.key] for name, other in job.uses.items()}
+            label, work = (
+                f"{job.name} {job.farm} {job.day}",
+                partial(job.compute, Given(rows, data)),
+            )
+            running.append((job, compute.submit(label, work)))
+            if len(running) >= _TASKS_IN_FLIGHT:
+                oldest, future = running.popleft()
+                yield oldest, future.result
+        for job, future in running:
+            yield job, future.result
+
+    def _collect(self, job: Job, finish: Callable[[], Outcome], batch: Batch) -> None:
+        if any(other.key in batch.failed for other in job.uses.values()):
+            batch.failed.add(job.key)
+        try:
+            outcome = finish()
+        except Exception as error:
+            batch.failed.add(job.key)
+            batch.faults.append(_about(job, f"{job.name} failed: {error!r}"))
+            with self._fault_log.open("a", encoding="utf-8") as log:
+                log.write(f"{job.name} {job.farm} {job.day}\n{traceback.format_exc()}\n")
+            if job.fallback is None:
+                return
+            outcome = job.fallback()
+        batch.notes += [_about(job, note) for note in outcome.notes]
+        text = None
+        if outcome.data is not None:
+            batch.data[job.key], text = outcome.data, outcome.data.to_json()
+        stamp = _FAILED if job.key in batch.failed else self.stamp(job)
+        record = Record(job.key, stamp, outcome.notes, text, outcome.tables)
+        if job.is_fit:
+            with self._warehouse.step():
+                self.save([record])
+        else:
+            batch.records.append(record)
+
+
+def _about(job: Job, note: str) -> str:
+    return f"{job.farm}: {note}" if job.farm else note
+
+
+def _levels(goal: Job) -> list[list[Job]]:
+    """Group a job and all that it uses, so that each group needs only those before it."""
+    placed: dict[JobKey, tuple[int, Job]] = {}
+
+    def place(job: Job) -> int:
+        if job.key not in placed:
+            placed[job.key] = 1 + max(map(place, job.uses.values()), default=-1), job
+        return placed[job.key][0]
+
+    depth = place(goal)
+    return [[job for level, job in placed.values() if level == n] for n in range(depth + 1)]

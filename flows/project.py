@@ -1,0 +1,17 @@
+"""A project: a folder with windcore.toml."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from windcore.settings.load import load_settings
+from windcore.settings.model import Settings
+
+
+@dataclass(frozen=True)
+class Project:
+    folder: Path
+    settings: Settings
+
+    @classmethod
+    def load(cls, folder: Path | str) -> "Project":
+        return cls(Path(folder), load_settings(Path(folder)))

@@ -1,0 +1,60 @@
+import json
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Before Prefect is imported: the tests get their own temporary server, never the user's.
+_PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcore-prefect-")
+os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
+os.environ.pop("PREFECT_API_URL", None)
+
+# Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
+import windcore_flows.pipeline  # noqa: E402, F401
+from windcore_flows.cli.main import main  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which docs/benchmarks.md lists."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("WINDCORE_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("needs the public data sets: set WINDCORE_DATA to their folder")
+    return folder
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command as a user would, but in this process, so that Prefect starts only once."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        ran = Ran(ended.value.code, *capsys.readouterr())
+        assert ran.status == status, ran.err
+        return ran
+
+    return run
+
+
+@pytest.fixture
+def sql(cli):
+    def query(folder, text):
+        return json.loads(cli("sql", "-p", folder, "--format", "json", text).out)
+
+    return query
