@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 TIME_COLUMNS = ("time", "issued_at", "starts_at", "ends_at", "available_at")
-TEXT_COLUMNS = ("turbine", "status", "model", "reason")
+TEXT_COLUMNS = ("turbine", "status", "model", "reason", "category")
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,13 @@ KINDS = {
     ),
     "meter": Kind(("time", "power_kw")),
     "mast": Kind(("time", "height_m", "wind_speed_ms"), ("wind_direction_deg", *_AIR)),
-    "weather": Kind(("time", "height_m"), ("issued_at", *_WIND, *_AIR, "model"), "instant"),
+    "weather": Kind(
+        ("time", "height_m"), ("issued_at", "lead_hours", *_WIND, *_AIR, "model"), "instant"
+    ),
     "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "reason"), "span"),
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", "reason"), "span"),
+    # A turbine's event log. Its stops become outages, and its curtailments orders.
+    "status": Kind(("starts_at", "ends_at", "status"), ("turbine", "reason", "category"), "span"),
     "demand": Kind(("time", "demand_kw"), per_farm=False),
     "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),
     "generation": Kind(("time", "power_kw"), per_farm=False),

@@ -116,8 +116,19 @@ class Source(Section):
     timezone: Timezone | None = None
     stamp: Literal["start", "end"] = "start"
     step_minutes: Annotated[float, Field(gt=0, le=1440)] | None = None
-    columns: dict[str, str] = {}
+    # A list names columns that are joined, as a date and a time are.
+    columns: dict[str, str | list[str]] = {}
     units: dict[str, str] = {}
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: list[str] = []
+    missing: list[Name] = []
+    where: dict[str, Name] = {}
+    direction: Literal["from", "towards"] = "from"
+    order_statuses: list[Name] = []
     turbine: Name | None = None
     height_m: Height | None = None
     model: Name | None = None

@@ -7,7 +7,7 @@ import polars as pl
 from windcore.errors import InputError
 from windcore.kinds import KINDS, TEXT_COLUMNS, TIME_COLUMNS
 from windcore.market.calendar import Calendar
-from windcore.settings.model import Source
+from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Reading
 from windcore.timeline import INSTANT
@@ -20,13 +20,24 @@ _FACTORS = {
 }
 
 
-def read_source(path: Path, source: Source, calendar: Calendar) -> Reading:
+def read_source(
+    path: Path, source: Source, calendar: Calendar, farm: Farm | None = None
+) -> Reading:
     """Read one file of a source. Raises InputError, naming the file, if that cannot be done."""
     try:
         rows = _typed(_read_table(path), source, source.timezone or calendar.timezone)
         return Reading(to_tables(rows, source, calendar), rows.height)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def guess_kind(path: Path) -> str:
+    """Tell a file's kind from its headers. Raises InputError when they do not show it."""
+    headers = set(_read_table(path).columns)
+    fitting = [name for name, kind in KINDS.items() if set(kind.required) <= headers]
+    if not fitting:
+        raise InputError(f"{path}: its kind cannot be told from its headers. Name it with --kind.")
+    return max(fitting, key=lambda name: len(headers & set(KINDS[name].columns)))
 
 
 def _read_table(path: Path) -> pl.DataFrame:

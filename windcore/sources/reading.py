@@ -21,8 +21,32 @@ class Note:
 
 
 @dataclass(frozen=True)
+class ColumnUse:
+    """Where a canonical column came from."""
+
+    name: str
+    header: str
+    # The file's unit or time format, in words; empty for text.
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file was understood."""
+
+    # Such as "CSV, UTF-8, separated by ';', header on line 3".
+    format: str = ""
+    columns: tuple[ColumnUse, ...] = ()
+    ignored: tuple[str, ...] = ()
+    # Of the stamps that carry no offset; None when all carry one.
+    timezone: str | None = None
+
+
+@dataclass(frozen=True)
 class Reading:
     """A file's rows in the form of the stored tables, and all that was noticed on the way.
+
+    Duplicates stay in: the warehouse settles them.
 
     Each table has `starts_at`, `ends_at` and `available_at` in UTC, `line`, and its values.
     """
@@ -31,3 +55,4 @@ class Reading:
     rows_read: int
     rejected: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=REJECTED_SCHEMA))
     notes: list[Note] = field(default_factory=list)
+    layout: Layout = Layout()

@@ -1,0 +1,1 @@
+"""Weather that does not come as a table: Open-Meteo, NetCDF and GRIB."""

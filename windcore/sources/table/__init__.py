@@ -1,0 +1,1 @@
+"""The one table reader: from the bytes of an export to typed, canonical rows."""
