@@ -121,6 +121,7 @@ class Source(Section):
     units: dict[str, str] = {}
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     date_format: str | None = None
+    ignore_offsets: bool = False
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
