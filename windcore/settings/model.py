@@ -1,9 +1,11 @@
 """The keys of windcore.toml, with their defaults and checks."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
-from datetime import time
-from typing import Annotated, Literal, Self
+from datetime import datetime, time
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import quote, urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -41,6 +43,48 @@ def _clock_time(value: object) -> time:
     return parsed
 
 
+def _instant(value: object) -> datetime:
+    try:
+        parsed = datetime.fromisoformat(str(value))
+    except ValueError:
+        parsed = None
+    if parsed is None or parsed.tzinfo is None:
+        raise ValueError(
+            f"{value} is not a time with an offset. Write it like 2025-07-27T00:00:00Z."
+        )
+    return parsed
+
+
+def _mirror(url: str) -> str:
+    # No message repeats the address, which may hold a secret.
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError('it is not a web address. Write it like "https://weather.example.org".')
+    if parts.query or parts.fragment or parts.username:
+        raise ValueError("it takes no query or password. Give a key through api_key_env.")
+    if parts.hostname.rstrip(".").split(".")[-2:] == ["open-meteo", "com"]:
+        raise ValueError(
+            "it is for a mirror only. Remove it: most of Open-Meteo's hosts hold what was learnt "
+            "after the forecast, so windcore chooses among them itself."
+        )
+    return url.rstrip("/").removesuffix("/v1/forecast")
+
+
+def _variable_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
+        raise ValueError(
+            'it takes the name of an environment variable in capitals, such as "OPEN_METEO_KEY", '
+            "not the key itself."
+        )
+    return name
+
+
+def _service_model(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_]+", name):
+        raise ValueError(f'{name!r} is not one model. List them like ["ecmwf_ifs", "icon_eu"].')
+    return name
+
+
 def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
     for repeated, count in Counter(ids).items():
         if count > 1:
@@ -49,6 +93,9 @@ def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
 
 Timezone = Annotated[str, AfterValidator(known_timezone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+ServiceModel = Annotated[str, AfterValidator(_service_model)]
+Hour = Annotated[int, Field(ge=0, le=23)]
 Name = Annotated[str, Field(min_length=1, strict=False, coerce_numbers_to_str=True)]
 Positive = Annotated[float, Field(gt=0)]
 Height = Annotated[float, Field(gt=0, le=400)]
@@ -135,6 +182,51 @@ class Source(Section):
     model: Name | None = None
     delay_hours: Annotated[float, Field(ge=0, le=240)] = 6
     reanalysis: bool = False
+    # Of a saved reply or a grid that does not say so itself.
+    issued_at: Instant | None = None
+    service: Literal["open-meteo"] | None = None
+    models: Annotated[list[ServiceModel], Field(min_length=1)] = ["ecmwf_ifs"]
+    run_hours: Annotated[list[Hour], Field(min_length=1)] = [0, 12]
+    url: Annotated[str, AfterValidator(_mirror)] | None = None
+    api_key_env: Annotated[str, AfterValidator(_variable_name)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_of_kept_replies(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or not values.get("service"):
+            return values
+        farm = quote(str(values.get("farm")), safe="")
+        path = values.get("path", f"weather/open-meteo/{farm}")
+        if not isinstance(path, str) or not path:
+            return values
+        folder = path.removesuffix("/*.json").rstrip("/")
+        if re.search(r"[*?\[]|\.json$", folder):
+            raise ValueError("a service's path is the folder for its replies. Name a folder.")
+        return values | {"path": f"{folder}/*.json"}
+
+    @model_validator(mode="after")
+    def _fits_its_service(self) -> Self:
+        if self.service is None:
+            for key in ("models", "run_hours", "url", "api_key_env"):
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f'{key} needs service = "open-meteo". Add that, or remove it.')
+        elif self.kind != "weather":
+            raise ValueError('a service gives weather only. Set kind = "weather".')
+        elif self.reanalysis or self.issued_at:
+            raise ValueError("a service dates its own forecasts. Remove reanalysis and issued_at.")
+        elif self.model:
+            raise ValueError(f'a service takes a list. Write models = ["{self.model}"].')
+        return self
+
+    @model_validator(mode="after")
+    def _issued_at_dates_one_forecast(self) -> Self:
+        if self.issued_at is None:
+            return self
+        if self.kind != "weather" or self.reanalysis:
+            raise ValueError("issued_at applies to weather forecasts only. Remove it.")
+        if re.search(r"[*?]", self.path):
+            raise ValueError("issued_at dates one file, but path can match many. Name the file.")
+        return self
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -181,4 +273,24 @@ class Settings(Section):
                 raise ValueError(
                     f"{where}: there is no farm {source.farm!r}. {suggestion(source.farm, ids)}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _services_can_be_asked(self) -> Self:
+        farms, paths = {farm.id: farm for farm in self.farm}, set()
+        for number, source in enumerate(self.source, start=1):
+            if source.service is None or source.farm is None:
+                continue
+            farm = farms[source.farm]
+            if farm.latitude is None or farm.longitude is None:
+                raise ValueError(
+                    f"source[{number}].service needs the position of farm {farm.id!r}. "
+                    "Give the farm a latitude and a longitude."
+                )
+            if source.path in paths:
+                raise ValueError(
+                    f"source[{number}] would keep its replies with another source's. "
+                    "Give it its own path, or list all the models in one source."
+                )
+            paths.add(source.path)
         return self
