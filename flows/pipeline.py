@@ -1,6 +1,6 @@
 """The Prefect flows. Each takes a project's folder, and publishes the warehouse as it ends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
@@ -12,6 +12,7 @@ from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import days_between
 from windcore.store.warehouse import open_warehouse
 
+from .fetch import fetch
 from .ingest import ingest
 from .progress import tell, track
 from .project import Project
@@ -36,14 +37,20 @@ class RunFailed(WindcoreError):
 
 
 @contextmanager
-def _session(folder: str, keep_going: bool) -> Iterator[Session]:
+def _session(
+    folder: str, days: Sequence[date], keep_going: bool, fetch_warnings: list[str] | None = None
+) -> Iterator[Session]:
+    """Fetch, ingest and open a session. A caller that has fetched already gives its warnings."""
     if (shared := _open_session.get()) is not None:
         yield shared
         return
     project = Project.load(folder)
     with open_warehouse(project.folder, tell) as warehouse:
+        if fetch_warnings is None:
+            fetch_warnings = fetch(project, days)
         ingested = ingest(project, warehouse, keep_going=keep_going)
-        session = Session(project, warehouse, [f"set aside {why}" for why in ingested.set_aside])
+        set_aside = [f"set aside {why}" for why in ingested.set_aside]
+        session = Session(project, warehouse, fetch_warnings + set_aside)
         token = _open_session.set(session)
         try:
             yield session
@@ -71,8 +78,9 @@ def _checked(results: list[Result]) -> list[Result]:
 @flow(name="nightly", flow_run_name="nightly {day}")
 def nightly(project: str, day: date | None = None, keep_going: bool = True) -> list[Result]:
     """Do the night's work for the day before `day`, then redo what late data has touched."""
-    with _session(project, keep_going) as session:
-        results = [session.work("nightly", _day_of_run(project, day))]
+    day = _day_of_run(project, day)
+    with _session(project, [day], keep_going) as session:
+        results = [session.work("nightly", day)]
         for part, stale_day in track(session.stale_work(), "Revising earlier days"):
             results.append(session.work(part, stale_day))
         session.mark_caught_up()
@@ -82,19 +90,26 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
 @flow(name="morning", flow_run_name="morning {day}")
 def morning(project: str, day: date | None = None, keep_going: bool = True) -> list[Result]:
     """Issue the forecast and the purchase for the day after `day`."""
-    with _session(project, keep_going) as session:
-        results = [session.work("morning", _day_of_run(project, day))]
+    day = _day_of_run(project, day)
+    with _session(project, [day], keep_going) as session:
+        results = [session.work("morning", day)]
     return _checked(results)
 
 
 @flow(name="run", flow_run_name="run {day}")
-def run(project: str, day: date | None = None, keep_going: bool = False) -> list[Result]:
+def run(
+    project: str,
+    day: date | None = None,
+    keep_going: bool = False,
+    fetch_warnings: list[str] | None = None,
+) -> list[Result]:
     """Do one whole day. The morning goes first: it has a deadline, and needs no night."""
     results: list[Result] = []
-    with _session(project, keep_going):
+    day = _day_of_run(project, day)
+    with _session(project, [day], keep_going, fetch_warnings):
         for part in track([morning, nightly], "Running"):
             try:
-                results += part(project, _day_of_run(project, day))
+                results += part(project, day)
             except RunFailed as failure:
                 results += failure.results
     return _checked(results)
@@ -102,14 +117,20 @@ def run(project: str, day: date | None = None, keep_going: bool = False) -> list
 
 @flow(name="backfill", flow_run_name="backfill {first} to {last}")
 def backfill(
-    project: str, first: date, last: date, force: bool = False, keep_going: bool = False
+    project: str,
+    first: date,
+    last: date,
+    force: bool = False,
+    keep_going: bool = False,
+    fetch_warnings: list[str] | None = None,
 ) -> list[Result]:
     """Run each day from `first` to `last`, skipping those that are up to date."""
     if last < first:
         raise InputError(f"The backfill ends on {last}, before its start on {first}. Swap them.")
     results = []
-    with _session(project, keep_going) as session:
-        for day in track(days_between(first, last), "Backfilling"):
+    days = days_between(first, last)
+    with _session(project, days, keep_going, fetch_warnings) as session:
+        for day in track(days, "Backfilling"):
             results.append(session.work("morning", day, skip_done=True, force=force))
             results.append(session.work("nightly", day, skip_done=True, force=force))
             session.publish(only_if_overdue=True)

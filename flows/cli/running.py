@@ -1,6 +1,7 @@
 """The commands that write to a project."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,13 +16,18 @@ if TYPE_CHECKING:
     from ..project import Project
 
 
-def _ingest(project: "Project", keep_going: bool, *, publish: bool) -> int:
+def _ingest(
+    project: "Project", days: Sequence[date] | None, keep_going: bool, *, publish: bool
+) -> tuple[int, list[str]]:
+    """Fetch and load. Return the number of files loaded, and the warnings of the fetch."""
     from windcore.store.warehouse import open_warehouse
 
+    from ..fetch import fetch
     from ..ingest import ingest
     from ..progress import tell
 
     with open_warehouse(project.folder, tell) as warehouse:
+        fetch_warnings = fetch(project, days)
         ingested = ingest(project, warehouse, keep_going=keep_going)
         if publish:
             warehouse.publish()
@@ -31,26 +37,29 @@ def _ingest(project: "Project", keep_going: bool, *, publish: bool) -> int:
         tell(f"Warning: {line}")
     for line in ingested.set_aside:
         tell(f"Set aside {line}")
-    return len(ingested.loaded)
+    return len(ingested.loaded), fetch_warnings
 
 
-def prepare(folder: Path, keep_going: bool = False) -> "Project":
-    """Check the settings and load the files, so that a mistake shows before Prefect starts."""
+def prepare(folder: Path, keep_going: bool = False, days: Sequence[date] = ()) -> list[str]:
+    """Check the settings and load the files, so that a mistake shows before Prefect starts.
+
+    The weather of `days` is fetched first. Return the warnings of that, for the flow's notes.
+    """
     from windcore.site import build_sites
 
     from ..project import Project
 
     project = Project.load(folder)
     build_sites(project.settings)
-    _ingest(project, keep_going, publish=False)
-    return project
+    return _ingest(project, days, keep_going, publish=False)[1]
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
     """Load what is new in the sources."""
     from ..project import Project
 
-    if not _ingest(Project.load(folder), keep_going, publish=True):
+    loaded, _ = _ingest(Project.load(folder), None, keep_going, publish=True)
+    if not loaded:
         print("Nothing new to load.")
 
 
@@ -60,16 +69,19 @@ def run(
     keep_going: KeepGoing = False,
 ) -> None:
     """Ingest, do the night's work for yesterday, and issue tomorrow's forecast and purchase."""
-    project = prepare(folder, keep_going)
+    from ..project import Project
+
+    day = day or Project.load(folder).settings.calendar.today()
+    fetch_warnings = prepare(folder, keep_going, [day])
     from windcore.store.purchases import purchase_path
 
     from .. import pipeline
     from ..progress import tell
 
-    day = day or project.settings.calendar.today()
-    results = pipeline.run(str(folder), day, keep_going)
+    results = pipeline.run(str(folder), day, keep_going, fetch_warnings)
     for note in dict.fromkeys(n for result in results if result.day == day for n in result.notes):
-        tell(f"Note: {note}")
+        if note not in fetch_warnings:
+            tell(f"Note: {note}")
     if revised := {result.day for result in results} - {day}:
         print(f"Revised {len(revised)} other day(s), whose data came late or was corrected.")
     tomorrow = day + timedelta(days=1)
@@ -86,10 +98,12 @@ def backfill(
     """Run each day of a period, as it would have run at the time."""
     if last < first:
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
-    prepare(folder, keep_going)
+    from windcore.market.calendar import days_between
+
+    fetch_warnings = prepare(folder, keep_going, days_between(first, last))
     from .. import pipeline
 
-    results = pipeline.backfill(str(folder), first, last, force, keep_going)
+    results = pipeline.backfill(str(folder), first, last, force, keep_going, fetch_warnings)
     done = {result.day for result in results if result.status != "up to date"}
     print(f"Ran {len(done)} day(s); {(last - first).days + 1 - len(done)} were up to date.")
     if degraded := Counter(result.status for result in results)["degraded"]:
