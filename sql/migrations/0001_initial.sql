@@ -25,7 +25,8 @@ CREATE TABLE store.rejected_rows (
 
 -- Files that a scheduled run could not read.
 CREATE TABLE store.set_aside (
-    kind VARCHAR NOT NULL, farm VARCHAR NOT NULL, path VARCHAR NOT NULL, reason VARCHAR NOT NULL
+    kind VARCHAR NOT NULL, farm VARCHAR NOT NULL, path VARCHAR NOT NULL, reason VARCHAR NOT NULL,
+    set_aside_at TIMESTAMPTZ NOT NULL
 );
 
 CREATE TABLE store.scada (

@@ -11,8 +11,7 @@ from windcore.market.calendar import Calendar
 from windcore.sources.reading import Note, Reading
 from windcore.store.connection import Connection, insert, scalar
 from windcore.store.digests import renew_digests
-
-_NOT_VALUES = ("farm", "starts_at", "ends_at", "available_at", "superseded_at", "load_id", "line")
+from windcore.store.duplicates import duplicate_notes, value_columns
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,9 @@ class Loader:
 
     def __init__(self, db: Connection, calendar: Calendar) -> None:
         self._db, self._calendar = db, calendar
-        self._touched: dict[tuple[str, str], tuple[datetime, datetime]] = {}
+        self._added: dict[int, Origin] = {}
+        # The first and last start of the rows added or withdrawn, by table and farm.
+        self.touched: dict[tuple[str, str], tuple[datetime, datetime]] = {}
 
     def withdraw(self, origin: Origin) -> None:
         """Take out the rows that came from an earlier version of a file."""
@@ -78,6 +79,7 @@ class Loader:
         if reading.rejected.height:
             insert(self._db, "rejected_rows", reading.rejected.with_columns(load_id=load_id))
         self.add_notes(load_id, reading.notes)
+        self._added[load_id] = origin
         return load_id
 
     def add_notes(self, load_id: int, notes: Iterable[Note]) -> None:
@@ -87,20 +89,25 @@ class Loader:
                 [load_id, note.topic, note.column, note.count, note.message],
             )
 
-    def finish(self) -> None:
-        zone = self._calendar.zone
-        for (table, farm), (first, last) in self._touched.items():
+    def finish(self) -> list[tuple[Origin, Note]]:
+        """Settle duplicates and mark the changed days. Return the notes on duplicates."""
+        zone, notes = self._calendar.zone, []
+        for (table, farm), (first, last) in self.touched.items():
             self._supersede(table, farm, first, last)
             days = first.astimezone(zone).date(), last.astimezone(zone).date()
             renew_digests(self._db, self._calendar, table, farm, *days)
+            for load_id, note in duplicate_notes(self._db, table, farm, (first, last), self._added):
+                self.add_notes(load_id, [note])
+                notes.append((self._added[load_id], note))
+        return notes
 
     def _touch(self, table: str, farm: str, load_id: int) -> None:
         span = self._db.execute(
             f"SELECT min(starts_at), max(starts_at) FROM store.{table} WHERE load_id = ?", [load_id]
         ).fetchall()[0]
         if span[0] is not None:
-            known = self._touched.get((table, farm), span)
-            self._touched[table, farm] = min(known[0], span[0]), max(known[1], span[1])
+            known = self.touched.get((table, farm), span)
+            self.touched[table, farm] = min(known[0], span[0]), max(known[1], span[1])
 
     def _supersede(self, table: str, farm: str, first: datetime, last: datetime) -> None:
         """Let each version of a row stand until the next one is available.
@@ -109,8 +116,7 @@ class Loader:
         file written last wins, then its last line.
         """
         keys = ("starts_at", *TABLE_KEYS[table])
-        columns = self._db.table(f"store.{table}").columns
-        values = [name for name in columns if name not in (*_NOT_VALUES, *keys)]
+        values = value_columns(self._db, table)
         has_value = " OR ".join(f"{name} IS NOT NULL" for name in values)
         self._db.execute(
             f"""
