@@ -9,7 +9,7 @@ import typer
 from windcore import __version__
 from windcore.errors import WindcoreError
 
-from . import querying, running, starting
+from . import inspecting, querying, running, starting
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -17,7 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (starting.demo, running.ingest, running.run, running.backfill, querying.sql):
+app.command()(starting.demo)
+app.command(cls=starting.InitCommand)(starting.init)
+for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
     app.command()(command)
 
 

@@ -8,11 +8,16 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import islice
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import polars as pl
 
 Format = Literal["table", "csv", "json"]
 Rows = Iterable[Sequence[Any]]
 _MAX_TABLE_ROWS = 5000
+_CHUNK_ROWS = 100_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def print_rows(columns: Sequence[str], rows: Rows, form: Format = "table") -> None:
@@ -39,7 +44,28 @@ def _plain(value: Any) -> Any:
 
 def as_spreadsheet_text(text: str) -> str:
     """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def printable(text: str) -> str:
+    """Keep control characters in users' text from driving the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def print_frame_csv(rows: "pl.DataFrame") -> None:
+    """Print a frame as CSV, many times faster than row by row."""
+    import polars as pl
+
+    for name in rows.select(pl.col(pl.String)).columns:
+        text = pl.col(name)
+        is_formula = text.str.head(1).is_in(_FORMULA_STARTS)
+        rows = rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).alias(name))
+    rows = rows.fill_nan(None)
+    for first in range(0, max(rows.height, 1), _CHUNK_ROWS):
+        chunk = rows.slice(first, _CHUNK_ROWS)
+        sys.stdout.write(
+            chunk.write_csv(include_header=not first, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
+        )
 
 
 def _csv_cell(value: Any) -> Any:
@@ -73,8 +99,7 @@ def _table_cell(value: Any) -> str:
         return value.isoformat(sep=" ", timespec="seconds" if value.second else "minutes")
     if isinstance(value, float):
         return f"{value:.3f}" if value == 0 or abs(value) >= 0.001 else f"{value:.3g}"
-    # Control characters in users' text must not drive the terminal.
-    return "".join(letter if letter.isprintable() else " " for letter in str(_plain(value)))
+    return printable(str(_plain(value)))
 
 
 def _print_table(columns: Sequence[str], rows: Rows) -> None:

@@ -1,9 +1,70 @@
 """The commands that make a project."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
+
+from .inspecting import KindOption, SetOption
+from .options import HERE
+
+
+class InitCommand(TyperCommand):
+    """Lets one --from take all the files that a shell's pattern gives it."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        in_files = False
+        for argument in args:
+            if argument.startswith("-"):
+                in_files = argument.partition("=")[0] == "--from"
+            elif in_files and spread[-1] != "--from":
+                spread.append("--from")
+            spread.append(argument)
+        return super().parse_args(ctx, spread)
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The project's folder. Put it before --from.")
+    ] = HERE,
+    paths: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="One farm's files, to fill it in from."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            "--timezone",
+            metavar="TZ",
+            help="Of the market day, and of stamps with no offset. Default: UTC.",
+        ),
+    ] = None,
+    kind: KindOption = None,
+    pairs: SetOption = None,
+) -> None:
+    """Write a commented windcore.toml, filled in from your files."""
+    from windcore.settings.load import SETTINGS_FILE
+
+    from ..new_project import write_settings
+    from ..trial import Choices
+
+    settings = write_settings(folder, paths or [], Choices.parse(kind, timezone, pairs or []))
+    where = "" if folder == HERE else f" -p {shlex.quote(str(folder))}"
+    steps = ["Check the lines marked GUESS in it."]
+    if not paths:
+        steps.append(f"List your turbines in it, and put your files under {folder / 'inbox'}.")
+    elif not any(source.kind == "weather" for source in settings.source):
+        steps.append("Add a weather [[source]]. Without one, forecasts are climatology.")
+    steps.append(f"windcore ingest{where}")
+    steps.append(f"windcore run{where}   (add --day YYYY-MM-DD if the data ends before today)")
+    turbines, sources = len(settings.farm[0].turbine), len(settings.source)
+    print(f"Wrote {folder / SETTINGS_FILE}, with {turbines} turbine(s) and {sources} source(s).")
+    print("Next:")
+    for number, step in enumerate(steps, start=1):
+        print(f"  {number}. {step}")
 
 
 def demo(

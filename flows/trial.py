@@ -1,0 +1,110 @@
+"""Reads a file with no project, from settings given on the command line."""
+
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from windcore.errors import InputError
+from windcore.market.calendar import Calendar
+from windcore.settings.load import validate
+from windcore.settings.model import Farm, Market, Source, known_kind, known_timezone
+from windcore.sources.read import guess_kind, read_source
+from windcore.sources.reading import Reading
+from windcore.sources.summary import describe_note
+
+# What a reader may need of the farm: a grid its position, and per-unit power its size.
+_FARM_KEYS = ("latitude", "longitude", "capacity_kw")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has said about the files."""
+
+    kind: str | None
+    timezone: str | None
+    source_keys: dict[str, Any]
+    farm_keys: dict[str, Any]
+
+    @classmethod
+    def parse(cls, kind: str | None, timezone: str | None, pairs: Iterable[str]) -> "Choices":
+        keys: dict[str, Any] = {}
+        for pair in pairs:
+            for key, value in _parse_pair(pair).items():
+                both_tables = isinstance(value, dict) and isinstance(keys.get(key), dict)
+                keys[key] = keys[key] | value if both_tables else value
+        if unwanted := sorted({"path", "farm"} & set(keys)):
+            raise InputError(f"--set: {unwanted[0]} does not say how to read a file. Remove it.")
+        kind = keys.pop("kind", kind)
+        try:
+            kind = None if kind is None else known_kind(str(kind))
+            timezone = None if timezone is None else known_timezone(timezone)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        farm_keys = {key: keys.pop(key) for key in _FARM_KEYS if key in keys}
+        return cls(kind, timezone, keys, farm_keys)
+
+
+@dataclass(frozen=True)
+class Trial:
+    source: Source
+    reading: Reading
+    timezone: str
+    doubts: list[str]
+
+
+def try_file(path: Path, choices: Choices) -> Trial:
+    try:
+        if not path.is_file():
+            what = "is a folder. Name the files in it" if path.is_dir() else "is not a file"
+            raise InputError(f"{path} {what}.")
+        return _read(path, choices)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{path}: it cannot be read ({cause}). Check its permissions.") from None
+
+
+def _read(path: Path, choices: Choices) -> Trial:
+    keys = {"kind": choices.kind or guess_kind(path), "path": str(path), **choices.source_keys}
+    source = validate(Source, keys, "--set")
+    farm = validate(Farm, {"id": "farm", **choices.farm_keys}, "--set")
+    zone, market = choices.timezone or source.timezone, Market()
+    calendar = Calendar(zone or "UTC", market.period_minutes, market.issue_time, market.data_cutoff)
+    doubts = []
+    try:
+        reading = read_source(path, source, calendar, farm)
+    except InputError as as_forecast:
+        if source.kind != "weather" or "reanalysis" in keys:
+            raise
+        source = source.model_copy(update={"reanalysis": True})
+        try:
+            reading = read_source(path, source, calendar, farm)
+        except InputError as as_reanalysis:
+            # The missing issue time may have hidden the fault that is left.
+            first, second = str(as_forecast), str(as_reanalysis)
+            hidden = "reanalysis = true" in first and "issued_at" not in second
+            raise (as_reanalysis if hidden else as_forecast) from None
+        doubts.append(
+            "It has no issue times, so it is read as reanalysis, which shows no forecast skill. "
+            "Its [[source]] needs reanalysis = true."
+        )
+    if zone is None and reading.layout.timezone == "UTC":
+        doubts.append("Its stamps carry no offset, and are read as UTC. If not, give --timezone.")
+    return Trial(source, reading, calendar.timezone, [*doubts, *map(describe_note, reading.notes)])
+
+
+def _parse_pair(pair: str) -> dict[str, Any]:
+    key, equals, value = pair.partition("=")
+    attempts = [pair] if equals else []
+    if equals and not value.strip().startswith(("{", "[", '"', "'")):
+        attempts.append(f"{key} = '''{value}'''")  # the shell has taken the quotes off a text
+    for attempt in attempts:
+        try:
+            return tomllib.loads(attempt)
+        except tomllib.TOMLDecodeError:
+            continue
+    raise InputError(
+        f"--set {pair!r} is not KEY=VALUE in TOML. Write it like --set stamp=end or "
+        "--set 'units.power_kw=\"MW\"'."
+    )

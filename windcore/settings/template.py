@@ -1,0 +1,128 @@
+"""Writes a commented windcore.toml from what is known about a farm."""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from windcore.kinds import KINDS
+from windcore.physics.design import typical_diameter_m
+
+_EXAMPLE_KW = 2000
+_MARKET = """
+# [market]                           # the values shown are the defaults
+# issue_time = "09:00"               # when the purchase is due
+# data_cutoff = "08:30"              # nothing that became known later is used
+# period_minutes = 15                # or 30, 60
+"""
+_SOURCE_KEYS = f"""
+# A [[source]] may also say:
+# timezone = "UTC"                   # of stamps that carry no offset; default: the project's
+# stamp = "end"                      # of the interval; default "start"
+# columns = {{ power_kw = "P_avg" }}   # a header that is not recognised
+# units = {{ power_kw = "MW" }}
+# `windcore inspect FILE` shows how a file is read. The kinds of source are:
+# {", ".join(list(KINDS)[:7])} for a farm;
+# {", ".join(list(KINDS)[7:])} for the portfolio, with no farm."""
+_COMMENTS = {
+    "reanalysis": "GUESS: no issue times were found. Forecasts from it show no real skill",
+}
+
+
+@dataclass
+class Draft:
+    """What goes into new settings. A peak of None is a power that the files do not show."""
+
+    farm_id: str
+    timezone: str | None
+    farm_keys: Mapping[str, object] = field(default_factory=dict)
+    turbine_peaks_kw: dict[str, float | None] = field(default_factory=dict)
+    meter_peak_kw: float | None = None
+    sources: list[dict[str, object]] = field(default_factory=list)
+
+
+def rating_kw(peak_kw: float) -> float:
+    """Round a peak to the nearest likely nameplate: 2,047 kW to 2,050, and 848 to 850."""
+    step_kw = 10.0 ** math.floor(math.log10(peak_kw) - 1)
+    if peak_kw / step_kw < 50:
+        step_kw /= 2
+    return round(round(peak_kw / step_kw) * step_kw, 6)
+
+
+def settings_text(draft: Draft) -> str:
+    zone_comment = "of the market day, and of stamps that carry no offset"
+    lines = [
+        "# windcore's settings. Check each line marked GUESS.",
+        "",
+        _line(
+            "timezone",
+            draft.timezone or "UTC",
+            zone_comment if draft.timezone else f'GUESS: {zone_comment}, as "Europe/Paris"',
+        ),
+        _MARKET,
+        *_farm(draft),
+        *_turbines(draft.turbine_peaks_kw),
+    ]
+    for source in draft.sources:
+        farm = {"farm": draft.farm_id} if KINDS[str(source["kind"])].per_farm else {}
+        keys = {"kind": source["kind"], **farm, **source}
+        lines += ["", "[[source]]"]
+        lines += [_line(key, value, _COMMENTS.get(key, "")) for key, value in keys.items()]
+    return "\n".join([*lines, _SOURCE_KEYS, ""])
+
+
+def _farm(draft: Draft) -> Iterator[str]:
+    yield "[[farm]]"
+    yield _line("id", draft.farm_id, "its name in sources and views")
+    yield from (_line(key, value) for key, value in draft.farm_keys.items())
+    if not draft.turbine_peaks_kw and "capacity_kw" not in draft.farm_keys:
+        if draft.meter_peak_kw:
+            yield _line("capacity_kw", rating_kw(draft.meter_peak_kw), "GUESS: the meter's peak")
+        else:
+            yield _line("capacity_kw", _EXAMPLE_KW, "GUESS: an example, as no file shows it")
+    yield _line("hub_height_m", 100, "GUESS: a usual height. A turbine may give its own")
+    for key, example, comment in (
+        ("latitude", 48.452, "needed for weather from a service or a grid"),
+        ("longitude", 5.588, ""),
+        ("elevation_m", 411, "gives air density where pressure is unknown"),
+        ("export_limit_kw", 8000, "caps the forecast"),
+    ):
+        if key not in draft.farm_keys:
+            yield _line(key, example, comment, prefix="# ")
+
+
+def _turbines(peaks_kw: Mapping[str, float | None]) -> Iterator[str]:
+    known_kw = sorted(peak_kw for peak_kw in peaks_kw.values() if peak_kw)
+    usual_kw = known_kw[len(known_kw) // 2] if known_kw else _EXAMPLE_KW
+    for name, peak_kw in peaks_kw.items():
+        rated_kw = rating_kw(peak_kw or usual_kw)
+        basis = "its peak power; too low if the data has no strong wind"
+        yield ""
+        yield "[[farm.turbine]]"
+        yield _line("id", name, "as the SCADA names it")
+        yield _line("rated_kw", rated_kw, f"GUESS: {basis if peak_kw else 'no file shows it'}")
+        diameter_m = max(round(typical_diameter_m(rated_kw)), 1)
+        yield _line("rotor_diameter_m", min(diameter_m, 400), "GUESS: typical of that rating")
+
+
+def _line(key: str, value: object, comment: str = "", prefix: str = "") -> str:
+    setting = f"{prefix}{key} = {_toml(value)}"
+    return f"{setting:<36} # {comment}" if comment else setting
+
+
+def _toml(value: object) -> str:
+    match value:
+        case dict():
+            pairs = (f"{_key(key)} = {_toml(item)}" for key, item in value.items())
+            return f"{{ {', '.join(pairs)} }}"
+        case list():
+            return f"[{', '.join(map(_toml, value))}]"
+        case float() if value.is_integer():
+            return str(int(value))
+    # JSON's strings are TOML's, but for the one control character that JSON leaves bare.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
