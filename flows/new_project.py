@@ -57,7 +57,7 @@ def write_settings(folder: Path, paths: Sequence[Path], choices: Choices) -> Set
 def _fill_in(draft: Draft, folder: Path, paths: Sequence[Path], choices: Choices) -> None:
     alike: defaultdict[tuple[str, bool, Path, str], list[str]] = defaultdict(list)
     for path in {path.resolve(): path for path in paths}.values():
-        trial = try_file(path, choices)
+        trial = try_file(path, choices, draft.farm_id)
         source, reading = trial.source, trial.reading
         tell(f"Read {path}: {source.kind}, {reading.rows_read:,} rows")
         rejected = [describe_rejected(reading)] if reading.rejected.height else []

@@ -16,6 +16,8 @@ from windcore.sources.summary import describe_note
 
 # What a reader may need of the farm: a grid its position, and per-unit power its size.
 _FARM_KEYS = ("latitude", "longitude", "capacity_kw")
+# Kinds that can have the same headers.
+_LOOKALIKES = {"mast": "weather", "meter": "generation", "demand": "demand_forecast"}
 
 
 @dataclass(frozen=True)
@@ -54,24 +56,34 @@ class Trial:
     doubts: list[str]
 
 
-def try_file(path: Path, choices: Choices) -> Trial:
+def try_file(path: Path, choices: Choices, farm_id: str | None = None) -> Trial:
+    """Read a file. With a farm's id, it must load for that farm as the choices describe it."""
     try:
         if not path.is_file():
             what = "is a folder. Name the files in it" if path.is_dir() else "is not a file"
             raise InputError(f"{path} {what}.")
-        return _read(path, choices)
+        return _read(path, choices, farm_id)
+    except InputError as error:
+        if any(word in str(error) for word in ("[[source]]", *_FARM_KEYS)):
+            raise InputError(f"{error} Here, give a setting with --set KEY=VALUE.") from None
+        raise
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{path}: it cannot be read ({cause}). Check its permissions.") from None
 
 
-def _read(path: Path, choices: Choices) -> Trial:
+def _read(path: Path, choices: Choices, farm_id: str | None) -> Trial:
     keys = {"kind": choices.kind or guess_kind(path), "path": str(path), **choices.source_keys}
     source = validate(Source, keys, "--set")
-    farm = validate(Farm, {"id": "farm", **choices.farm_keys}, "--set")
+    farm = None
+    if farm_id or choices.farm_keys:
+        farm = validate(Farm, {"id": farm_id or "farm", **choices.farm_keys}, "--set")
     zone, market = choices.timezone or source.timezone, Market()
     calendar = Calendar(zone or "UTC", market.period_minutes, market.issue_time, market.data_cutoff)
     doubts = []
+    if choices.kind is None and source.kind in _LOOKALIKES:
+        other = _LOOKALIKES[source.kind]
+        doubts.append(f"Its headers suggest {source.kind}. If it is {other}, set its kind to that.")
     try:
         reading = read_source(path, source, calendar, farm)
     except InputError as as_forecast:

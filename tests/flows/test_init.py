@@ -13,7 +13,9 @@ def test_settings_from_files_run(tmp_path, cli, sql, monkeypatch):
         farm.write(
             path, farm.scada(days=3, turbines=[name], factor=1, wind=farm.wind_ms(432, 0, 12))
         )
-    farm.write("exports [x]/era5.csv", farm.weather(days=3).drop("issued_at").unique("time"))
+    hours = farm.weather(days=3).unique("time", maintain_order=True)
+    era5 = hours.select("time", "height_m", u_ms="wind_speed_ms", v_ms=1.0)
+    farm.write("exports [x]/era5.csv", era5)
     cli("init", "Hill Top", "--from", *files, "exports [x]/era5.csv", "--timezone", "Europe/Paris")
 
     settings = load_settings(tmp_path / "Hill Top")

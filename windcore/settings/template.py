@@ -26,7 +26,7 @@ _SOURCE_KEYS = f"""
 # {", ".join(list(KINDS)[:7])} for a farm;
 # {", ".join(list(KINDS)[7:])} for the portfolio, with no farm."""
 _COMMENTS = {
-    "reanalysis": "GUESS: no issue times were found. Forecasts from it show no real skill",
+    "reanalysis": "GUESS: it has no issue times, so it shows no forecast skill",
 }
 
 
@@ -58,7 +58,7 @@ def settings_text(draft: Draft) -> str:
         _line(
             "timezone",
             draft.timezone or "UTC",
-            zone_comment if draft.timezone else f'GUESS: {zone_comment}, as "Europe/Paris"',
+            zone_comment if draft.timezone else f"GUESS: {zone_comment}",
         ),
         _MARKET,
         *_farm(draft),
@@ -96,7 +96,9 @@ def _turbines(peaks_kw: Mapping[str, float | None]) -> Iterator[str]:
     known_kw = sorted(peak_kw for peak_kw in peaks_kw.values() if peak_kw)
     usual_kw = known_kw[len(known_kw) // 2] if known_kw else _EXAMPLE_KW
     for name, peak_kw in peaks_kw.items():
-        rated_kw = rating_kw(peak_kw or usual_kw)
+        # Peaks this close are those of one type of turbine.
+        differs = peak_kw and abs(peak_kw / usual_kw - 1) > 0.03
+        rated_kw = rating_kw(peak_kw if peak_kw and differs else usual_kw)
         basis = "its peak power; too low if the data has no strong wind"
         yield ""
         yield "[[farm.turbine]]"
