@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from windcore.errors import InputError
+from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
 from windcore.settings.load import validate
 from windcore.settings.model import Farm, Market, Source, known_kind, known_timezone
@@ -73,7 +74,7 @@ def try_file(path: Path, choices: Choices, farm_id: str | None = None) -> Trial:
 
 
 def _read(path: Path, choices: Choices, farm_id: str | None) -> Trial:
-    keys = {"kind": choices.kind or guess_kind(path), "path": str(path), **choices.source_keys}
+    keys = {"kind": choices.kind or _guess(path, choices), "path": str(path), **choices.source_keys}
     source = validate(Source, keys, "--set")
     farm = None
     if farm_id or choices.farm_keys:
@@ -103,7 +104,24 @@ def _read(path: Path, choices: Choices, farm_id: str | None) -> Trial:
         )
     if zone is None and reading.layout.timezone == "UTC":
         doubts.append("Its stamps carry no offset, and are read as UTC. If not, give --timezone.")
+    read_locally = reading.layout.timezone not in (None, "UTC") and source.timezone is None
+    if source.kind == "weather" and read_locally:
+        doubts.append(
+            f"Its stamps carry no offset, and are read as {reading.layout.timezone}. Weather is "
+            'usually in UTC: if this is, set timezone = "UTC" in its [[source]].'
+        )
     return Trial(source, reading, calendar.timezone, [*doubts, *map(describe_note, reading.notes)])
+
+
+def _guess(path: Path, choices: Choices) -> str:
+    """Guess the kind with the settings' help, such as a sheet's name or a column's header."""
+    for kind in KINDS:
+        try:
+            source = validate(Source, {"kind": kind, "path": path.name, **choices.source_keys}, "")
+        except InputError:  # they name another kind's columns, or hold a mistake that shows later
+            continue
+        return guess_kind(path, source)
+    return guess_kind(path)
 
 
 def _parse_pair(pair: str) -> dict[str, Any]:
