@@ -40,7 +40,7 @@ KINDS = {
     "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "reason"), "span"),
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", "reason"), "span"),
     # A turbine's event log. Its stops become outages, and its curtailments orders.
-    "status": Kind(("starts_at", "ends_at", "status"), ("turbine", "reason", "category"), "span"),
+    "status": Kind(("starts_at", "status"), ("ends_at", "turbine", "reason", "category"), "span"),
     "demand": Kind(("time", "demand_kw"), per_farm=False),
     "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),
     "generation": Kind(("time", "power_kw"), per_farm=False),

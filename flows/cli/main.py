@@ -1,5 +1,6 @@
 """The `windcore` command."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -40,6 +41,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 (done), 1 (failed) or 2 (bad usage, settings or input)."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # cron's locale is often plain ASCII
     try:
         app(arguments, prog_name="windcore")
     except WindcoreError as error:

@@ -7,6 +7,7 @@ import polars as pl
 
 from windcore.arrays import Floats, first_known
 from windcore.physics.air import density_kg_m3, shear_exponent, sheared_speed_ms
+from windcore.series.sensors import is_frozen
 from windcore.site import Site
 from windcore.timeline import Grid, Resampler, floats, seconds
 
@@ -70,4 +71,8 @@ def mast_air(site: Site, grid: Grid, mast: pl.DataFrame) -> Air:
     onto = Resampler(
         grid, seconds(mast["starts_at"]), seconds(mast["ends_at"]), level, len(heights_m)
     )
-    return at_hub(site, heights_m, {name: onto.column(mast[name]) for name in PROFILE_COLUMNS})
+    profiles = {name: onto.column(mast[name]) for name in PROFILE_COLUMNS}
+    # Dead sensors go on reporting their last value, or zero.
+    for name, hours in (("wind_speed_ms", 3), ("wind_direction_deg", 6)):
+        profiles[name][is_frozen(profiles[name], grid.hours, hours)] = np.nan
+    return at_hub(site, heights_m, profiles)

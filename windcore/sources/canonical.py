@@ -5,11 +5,13 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 import polars as pl
 
+from windcore.arrays import Ints
 from windcore.errors import InputError
 from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
 from windcore.settings.model import Source
 from windcore.sources.intervals import interval_lengths_s
+from windcore.sources.reading import Note
 from windcore.timeline import seconds
 
 _ALWAYS = datetime(1900, 1, 1, tzinfo=UTC)
@@ -23,7 +25,8 @@ def to_tables(rows: pl.DataFrame, source: Source, calendar: Calendar) -> dict[st
         return {"weather": _weather(rows, source)}
     if shape == "span":
         return {source.kind: _available(rows, pl.col("starts_at"))}
-    rows = _with_intervals(rows, source)
+    if "time" in rows.columns:
+        rows = with_intervals(rows, source, source.stamp == "end", [])
     if source.kind == "prices":
         return _prices(rows, calendar)
     if source.kind in ("demand_forecast", "generation"):
@@ -50,22 +53,58 @@ def _day_before(calendar: Calendar, local_time: time) -> pl.Expr:
     return pl.coalesce(in_utc(local), in_utc(local - timedelta(hours=1)))
 
 
-def _with_intervals(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
-    at_end = source.stamp == "end"
+def with_intervals(
+    rows: pl.DataFrame, source: Source, stamped_at_end: bool, notes: list[Note]
+) -> pl.DataFrame:
+    """Replace `time` with `starts_at` and `ends_at`. A column `length_s` may state the lengths."""
+    stated = rows.get_column("length_s", default=pl.Series([None], dtype=pl.Int64))
+    rows = rows.drop("length_s", strict=False)
+    # A range across a clock change reads an hour too long or too short.
+    stated = stated.set((~stated.is_between(1, 3600)).fill_null(False), None)
     if source.step_minutes:
         lengths_s = np.full(rows.height, round(60 * source.step_minutes))
+    elif stated.count():
+        lengths_s, stamped_at_end = stated.forward_fill().backward_fill().to_numpy(), False
     else:
-        stamps_s, position = np.unique(seconds(rows["time"]), return_inverse=True)
-        by_stamp_s = interval_lengths_s(stamps_s, stamped_at_end=at_end)
-        if by_stamp_s is None and rows.height:
-            raise InputError(
-                "its stamps show no step of an hour or less, so the length of its intervals is "
-                "not known. Set step_minutes in its [[source]]."
-            )
-        lengths_s = stamps_s if by_stamp_s is None else by_stamp_s[position]
+        rows = _without_padding(rows, notes)
+        lengths_s = _inferred_lengths_s(rows, stamped_at_end)
     length = pl.Series(lengths_s * 1_000_000, dtype=pl.Int64).cast(pl.Duration("us"))
-    starts_at = rows["time"] - length if at_end else rows["time"]
+    starts_at = rows["time"] - length if stamped_at_end else rows["time"]
     return rows.drop("time").with_columns(starts_at=starts_at, ends_at=starts_at + length)
+
+
+def _without_padding(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
+    """Drop blank rows that only pad a coarser series, such as half-hours on a 15-minute grid."""
+    measured = pl.selectors.float() - pl.selectors.by_name("height_m", require_all=False)
+    filled = rows.select(pl.any_horizontal(measured.is_not_null())).to_series()
+    if not 24 <= filled.sum() <= rows.height / 2 + 1:
+        return rows
+    steps_s = np.diff(np.unique(seconds(rows["time"].filter(filled))))
+    if not len(steps_s) or steps_s.min() <= np.median(np.diff(np.unique(seconds(rows["time"])))):
+        return rows
+    blank = rows.height - int(filled.sum())
+    message = f"Values come every {steps_s.min() / 60:g} min, so {blank:,} blank rows were dropped."
+    notes.append(Note("doubt", message, count=blank))
+    return rows.filter(filled)
+
+
+def _inferred_lengths_s(rows: pl.DataFrame, stamped_at_end: bool) -> Ints:
+    times_s = seconds(rows["time"])
+    lengths_s = np.zeros(rows.height, dtype=np.int64)
+    series = rows.get_column("turbine", default=pl.zeros(rows.height, eager=True))
+    for members in series.to_frame("of").with_row_index().group_by("of").agg("index")["index"]:
+        own = members.to_numpy()
+        stamps_s, position = np.unique(times_s[own], return_inverse=True)
+        if (by_stamp_s := interval_lengths_s(stamps_s, stamped_at_end=stamped_at_end)) is not None:
+            lengths_s[own] = by_stamp_s[position]
+    if rows.height and not lengths_s.any():
+        raise InputError(
+            "its stamps show no step of an hour or less, so the length of its intervals is not "
+            "known. Set step_minutes in its [[source]]."
+        )
+    if not lengths_s.all():  # a turbine with a lone row is taken to be like the others
+        lengths_s[lengths_s == 0] = lengths_s[lengths_s > 0].min()
+    return lengths_s
 
 
 def _prices(rows: pl.DataFrame, calendar: Calendar) -> dict[str, pl.DataFrame]:
@@ -83,18 +122,31 @@ def _prices(rows: pl.DataFrame, calendar: Calendar) -> dict[str, pl.DataFrame]:
 
 
 def _weather(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
+    if source.issued_at and "issued_at" not in rows.columns:
+        rows = rows.with_columns(issued_at=pl.lit(source.issued_at.astimezone(UTC)))
+    if "lead_hours" in rows.columns and not {"issued_at", "time"} <= set(rows.columns):
+        issued_at = pl.col("issued_at" if "issued_at" in rows.columns else "time")
+        lead = pl.duration(seconds=(3600 * pl.col("lead_hours")).round(), time_unit="us")
+        rows = rows.with_columns(issued_at=issued_at, time=issued_at + lead)
+    if "time" not in rows.columns:
+        raise InputError('it has no valid time. Name it with columns = { time = "..." }.')
     if {"u_ms", "v_ms"} <= set(rows.columns):
+        # Components come first: unlike a direction, they cannot be meant the other way round.
         east, north = pl.col("u_ms"), pl.col("v_ms")
+        from_components = {
+            "wind_speed_ms": (east**2 + north**2).sqrt(),
+            "wind_direction_deg": (pl.arctan2(east, north).degrees() + 180) % 360,
+        }
         rows = rows.with_columns(
-            wind_speed_ms=(east**2 + north**2).sqrt(),
-            wind_direction_deg=(pl.arctan2(east, north).degrees() + 180) % 360,
+            (value.fill_null(pl.col(name)) if name in rows.columns else value).alias(name)
+            for name, value in from_components.items()
         )
     if "wind_speed_ms" not in rows.columns:
         raise InputError("it has no wind. Give it wind_speed_ms, or both u_ms and v_ms.")
     model = pl.col("model") if "model" in rows.columns else pl.lit(None, pl.String)
     rows = rows.with_columns(
         model=model.fill_null(source.model or ""), starts_at="time", ends_at="time"
-    ).drop("time", "u_ms", "v_ms", strict=False)
+    ).drop("time", "u_ms", "v_ms", "lead_hours", strict=False)
     has_runs = "issued_at" in rows.columns and rows["issued_at"].null_count() < rows.height
     if source.reanalysis:
         if has_runs:

@@ -1,107 +1,113 @@
-"""Reads a CSV or Parquet file whose columns are canonical, or are mapped to those that are."""
+"""Reads any file of a source."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from windcore.errors import InputError
-from windcore.kinds import KINDS, TEXT_COLUMNS, TIME_COLUMNS
 from windcore.market.calendar import Calendar
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
-from windcore.sources.reading import Reading
-from windcore.timeline import INSTANT
+from windcore.sources.reading import Note, Reading
+from windcore.sources.status_log import split_status_log
+from windcore.sources.table.columns import WrongKind, choose_series
+from windcore.sources.table.container import open_sheets
+from windcore.sources.table.rows import SheetRows, read_sheet
+from windcore.sources.table.sheet import Sheet
+from windcore.sources.table.times import find_times
 
-_FACTORS = {
-    "kw": {"W": 1e-3, "kW": 1.0, "MW": 1e3},
-    "mwh": {"kWh": 1e-3, "MWh": 1.0},
-    "ms": {"m/s": 1.0, "km/h": 1 / 3.6},
-    "pa": {"Pa": 1.0, "hPa": 100.0},
-}
+_GRIDS = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2")
+# Most telling first: a SCADA file would also pass for a meter's or a mast's.
+_KINDS_TO_TRY = (
+    *("scada", "orders", "status", "weather", "mast", "prices"),
+    *("demand", "demand_forecast", "trades", "meter", "generation", "outages"),
+)
+
+
+@contextmanager
+def _about(name: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}" if name else str(error)) from None
+    except OSError as error:
+        raise InputError(
+            f"{name}: it cannot be opened ({error.strerror}). Check its path and rights."
+        ) from None
 
 
 def read_source(
     path: Path, source: Source, calendar: Calendar, farm: Farm | None = None
 ) -> Reading:
     """Read one file of a source. Raises InputError, naming the file, if that cannot be done."""
-    try:
-        rows = _typed(_read_table(path), source, source.timezone or calendar.timezone)
-        return Reading(to_tables(rows, source, calendar), rows.height)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with _about(path):
+        if source.kind == "weather" and path.suffix.lower() == ".json":
+            from windcore.sources.services.open_meteo import read_reply
+
+            return read_reply(path, source, calendar, farm)
+        if source.kind == "weather" and path.suffix.lower() in _GRIDS:
+            from windcore.sources.services.grids import read_grid
+
+            return read_grid(path, source, calendar, farm)
+        return _read_tables(path, source, calendar, farm)
 
 
-def guess_kind(path: Path) -> str:
-    """Tell a file's kind from its headers. Raises InputError when they do not show it."""
-    headers = set(_read_table(path).columns)
-    fitting = [name for name, kind in KINDS.items() if set(kind.required) <= headers]
-    if not fitting:
-        raise InputError(f"{path}: its kind cannot be told from its headers. Name it with --kind.")
-    return max(fitting, key=lambda name: len(headers & set(KINDS[name].columns)))
-
-
-def _read_table(path: Path) -> pl.DataFrame:
-    try:
-        if path.suffix == ".parquet":
-            return pl.read_parquet(path.read_bytes())
-        return pl.read_csv(path.read_bytes(), infer_schema=False)
-    except pl.exceptions.PolarsError as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(f"it cannot be read ({reason}). Save it as UTF-8 CSV.") from None
-
-
-def _typed(table: pl.DataFrame, source: Source, timezone: str) -> pl.DataFrame:
-    kind = KINDS[source.kind]
-    constants = {"turbine": source.turbine, "height_m": source.height_m}
-    columns = {"line": pl.int_range(2, table.height + 2, eager=True)}
-    for name in kind.columns:
-        header = source.columns.get(name, name)
-        if header in table.columns:
-            columns[name] = _parse(name, table[header], source, timezone)
-        elif constants.get(name) is not None:
-            columns[name] = pl.Series([constants[name]] * table.height)
-        elif name in kind.required or name in source.columns:
-            raise InputError(
-                f"it has no column {header!r}. Its columns are {', '.join(table.columns)}. "
-                f'Name the right one with columns = {{ {name} = "..." }} in its [[source]].'
-            )
-    for name in {"time", "starts_at", "turbine", "height_m", "limit_kw"} & set(kind.required):
-        if columns[name].has_nulls():
-            line = columns[name].is_null().arg_true()[0] + 2
-            raise InputError(f"line {line} has no {name}. Fill it in, or remove the line.")
-    return pl.DataFrame(columns)
-
-
-def _parse(name: str, cells: pl.Series, source: Source, timezone: str) -> pl.Series:
-    if name in TEXT_COLUMNS:
-        return cells.cast(pl.String)
-    if name in TIME_COLUMNS:
-        parsed, wanted = _instants(cells, timezone), f"a time in {timezone}, as 2025-03-01T12:00"
+def _read_tables(path: Path, source: Source, calendar: Calendar, farm: Farm | None) -> Reading:
+    parts: list[SheetRows] = []
+    passed_over: list[WrongKind] = []
+    for sheet in open_sheets(path, source):
+        try:
+            with _about(sheet.part):
+                parts.append(read_sheet(sheet, source, source.timezone or calendar.timezone, farm))
+        except WrongKind as error:
+            passed_over.append(error)
+    if not parts:
+        raise passed_over[0] if passed_over else InputError("it holds no table. Export it again.")
+    notes = [note for part in parts for note in part.notes]
+    notes += [Note("doubt", f"Passed over {error}") for error in passed_over]
+    rows = pl.concat([part.rows for part in parts], how="diagonal")
+    rows_read = sum(part.rows_read for part in parts)
+    if not rows_read:
+        notes.append(Note("doubt", "It has no rows of data."))
+    if source.kind == "status":
+        tables = split_status_log(rows, source, farm, notes)
     else:
-        factors, unit = _FACTORS.get(name.rpartition("_")[2], {}), source.units.get(name)
-        if unit is not None and unit not in factors:
-            raise InputError(f"{unit!r} is not a unit of {name}. Correct units in its [[source]].")
-        parsed = cells.cast(pl.Float64, strict=False) * (factors[unit] if unit else 1.0)
-        wanted = "a number"
-    unread = (parsed.is_null() & cells.is_not_null()).arg_true()
-    if len(unread):
-        raise InputError(
-            f"line {unread[0] + 2} has {cells[unread[0]]!r} in {cells.name}. Make it {wanted}."
-        )
-    return parsed
+        tables = to_tables(rows, source, calendar)
+    layout = parts[0].layout
+    if parts[1:]:
+        layout = replace(layout, format=f"{layout.format}, the first of {len(parts)} tables")
+    return Reading(tables, rows_read, pl.concat(part.rejected for part in parts), notes, layout)
 
 
-def _instants(cells: pl.Series, timezone: str) -> pl.Series:
-    text = (
-        pl.col("cell")
-        .cast(pl.String)
-        .str.replace("T", " ")
-        .str.replace("Z", "+00:00")
-        .str.replace(r" (\d\d:\d\d)($|[+-])", " ${1}:00${2}")
-    )
-    with_offset = text.str.to_datetime("%F %T%.f%#z", strict=False, time_zone="UTC")
-    local = text.str.to_datetime("%F %T%.f", strict=False).dt.replace_time_zone(
-        timezone, ambiguous="null", non_existent="null"
-    )
-    either = pl.coalesce(with_offset.cast(INSTANT), local.dt.convert_time_zone("UTC").cast(INSTANT))
-    return cells.to_frame("cell").select(either).to_series()
+def guess_kind(path: Path, source: Source | None = None) -> str:
+    """Tell a file's kind from its headers. Raises InputError when they do not show it."""
+    if path.suffix.lower() in (".json", *_GRIDS):
+        return "weather"
+    with _about(path):
+        source = source or Source(kind="scada", path=path.name)
+        headers: list[str] = []
+        for sheet in open_sheets(path, source):
+            headers = headers or sheet.headers
+            for kind in _KINDS_TO_TRY:
+                if _passes_for(sheet, source.model_copy(update={"kind": kind})):
+                    return kind
+        shown = f"its headers ({', '.join(headers[:12])})" if headers else "a file with no header"
+        raise InputError(f"its kind cannot be told from {shown}. Name it with --kind.")
+
+
+def _passes_for(sheet: Sheet, source: Source) -> bool:
+    try:
+        picks = choose_series(sheet, source, [])[0].picks
+        times = find_times(sheet, source)
+    except WrongKind:
+        return False
+    if source.kind == "weather":
+        return bool({"issued_at", "lead_hours", "u_ms", "model"} & {*picks, *times})
+    if source.kind == "status":
+        return "reason" in picks and "available_kw" not in picks
+    if source.kind == "mast":  # a turbine's file without its wind or power is not a mast's
+        return not _passes_for(sheet, source.model_copy(update={"kind": "meter"}))
+    return True

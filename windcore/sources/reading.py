@@ -38,7 +38,7 @@ class Layout:
     format: str = ""
     columns: tuple[ColumnUse, ...] = ()
     ignored: tuple[str, ...] = ()
-    # Of the stamps that carry no offset; None when all carry one.
+    # Of the stamps that carry no offset; None when the file gives offsets or names its zone.
     timezone: str | None = None
 
 

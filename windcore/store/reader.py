@@ -2,13 +2,15 @@
 
 from datetime import UTC, datetime
 from functools import cache
+from pathlib import Path
 
 import polars as pl
 
 from windcore.holdings import Holdings, Window
 from windcore.kinds import TABLE_KEYS
 from windcore.market.calendar import Calendar
-from windcore.store.connection import Connection, frame
+from windcore.store import schema
+from windcore.store.connection import Connection, connect, frame
 
 
 def read(
@@ -40,19 +42,28 @@ def read(
     return rows.sort("starts_at", *TABLE_KEYS[table])
 
 
+@cache
+def _blank_database() -> Connection:
+    db = connect(":memory:")
+    schema.upgrade(db, Path(":memory:"))
+    return db
+
+
+@cache
+def no_rows(table: str) -> pl.DataFrame:
+    """Return what `read` gives for a table that is empty."""
+    return read(_blank_database(), table, "", _instant(0), _instant(0), None)
+
+
 class Inputs:
     """Reads windows of whole local days, with a day's cutoff as the clock."""
 
     def __init__(self, db: Connection, calendar: Calendar, holdings: Holdings) -> None:
         self._db, self._calendar, self._holdings = db, calendar, holdings
-        self._no_rows = cache(self._read_no_rows)
-
-    def _read_no_rows(self, table: str) -> pl.DataFrame:
-        return read(self._db, table, "", _instant(0), _instant(0), None).clear()
 
     def read(self, window: Window) -> pl.DataFrame:
         if not self._holdings.digest(window):
-            return self._no_rows(window.table)
+            return no_rows(window.table)
         calendar = self._calendar
         return read(
             self._db,

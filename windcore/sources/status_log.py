@@ -1,0 +1,56 @@
+"""Turns a turbine's event log into outages and orders."""
+
+import polars as pl
+
+from windcore.series.status import says_curtailed, says_stopped
+from windcore.settings.model import Farm, Source
+from windcore.sources.reading import Note
+
+_TEXTS = ("status", "reason", "category")
+
+
+def split_status_log(
+    rows: pl.DataFrame, source: Source, farm: Farm | None, notes: list[Note]
+) -> dict[str, pl.DataFrame]:
+    """Keep the stops and the curtailments. Warnings and information are not stored."""
+    if "ends_at" not in rows.columns:  # a log of changes: each state lasts until the next
+        rows = rows.sort("starts_at", "line")
+        rows = rows.with_columns(ends_at=pl.col("starts_at").shift(-1).over("turbine"))
+    rows = rows.with_columns(pl.lit(None, pl.String).alias(n) for n in _TEXTS if n not in rows)
+    listed = [text.lower() for text in source.order_statuses]
+    is_order = pl.any_horizontal(
+        says_curtailed(pl.col(name))
+        | pl.col(name).str.to_lowercase().is_in(listed).fill_null(False)
+        for name in _TEXTS
+    )
+    is_stop = says_stopped(pl.col("status"), farm.stop_statuses if farm else [])
+    events = rows.filter(is_order | is_stop)
+    ended = events.drop_nulls("ends_at")
+    requested = pl.col("category").str.contains("(?i)requested shutdown").fill_null(False)
+    for count, doubt in (
+        (events.height - ended.height, "stops have no end yet, and were left out"),
+        (
+            ended.filter(requested, ~is_order).height,
+            "stops are requested shutdowns, and were taken as outages. If the grid ordered them, "
+            'set order_statuses = ["Requested Shutdown"]',
+        ),
+        (
+            ended.filter(is_order, ~is_stop).height,
+            "curtailments give no limit, so all that the turbine was held back is laid to them",
+        ),
+        (
+            rows.height if events.is_empty() else 0,
+            "events hold no stop. If some are stops, list them in the farm's stop_statuses",
+        ),
+    ):
+        if count:
+            notes.append(Note("doubt", f"{count:,} {doubt}.", count=count))
+
+    # How long a fault lasts is not known until it is over.
+    known_at = pl.coalesce(pl.selectors.by_name("available_at", require_all=False), "ends_at")
+    columns = ["starts_at", "ends_at", "turbine", "line"]
+    described = {"reason": pl.coalesce("reason", "status"), "available_at": known_at}
+    return {
+        "outages": ended.filter(~is_order).select(columns, **described),
+        "orders": ended.filter(is_order).select(columns, limit_kw=0.0, **described),
+    }

@@ -1,0 +1,210 @@
+"""Chooses which of a sheet's columns fill which canonical ones, for long and for wide files."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+from windcore.errors import InputError, suggestion
+from windcore.kinds import KINDS, TIME_COLUMNS
+from windcore.settings.model import Source
+from windcore.sources.reading import Note
+from windcore.sources.table.headers import (
+    Match,
+    foreign_unit,
+    label_splits,
+    match,
+    same_text,
+    unit_in,
+)
+from windcore.sources.table.sheet import Sheet
+from windcore.sources.table.synonyms import NOT_THE_MEAN
+from windcore.sources.table.units import find_unit, is_any_unit, units_of
+
+_WIND = ("wind_speed_ms", "u_ms", "v_ms")
+_MAX_HEIGHT_M = 400  # above this, a number in a header is a pressure level
+_HEADERS_SHOWN = 15
+
+
+class WrongKind(InputError):
+    """The table lacks what its kind needs, so it may be some other table."""
+
+
+@dataclass(frozen=True)
+class Pick:
+    position: int
+    match: Match
+    # Named in the settings, not recognised.
+    by_user: bool = False
+
+
+@dataclass
+class Series:
+    """The columns of one turbine or one height in a wide file, or of all in a long one."""
+
+    picks: dict[str, Pick] = field(default_factory=dict)
+    constants: dict[str, str | float] = field(default_factory=dict)
+
+
+def missing_column(sheet: Sheet, name: str) -> WrongKind:
+    if not sheet.headers:
+        return WrongKind('it has no header row. List its columns with header = ["...", "..."].')
+    shown = ", ".join(map(repr, sheet.headers[:_HEADERS_SHOWN]))
+    shown += "..." if len(sheet.headers) > _HEADERS_SHOWN else ""
+    return WrongKind(
+        f"it has no column for {name}. It has {shown}. Name the right one with "
+        f'columns = {{ {name} = "..." }} in its [[source]].'
+    )
+
+
+def position_of(sheet: Sheet, header: str, setting: str) -> int:
+    exact = [n for n, text in enumerate(sheet.headers) if text == header]
+    found = exact or [n for n, text in enumerate(sheet.headers) if same_text(text, header)]
+    if not found:
+        hint = suggestion(header, sheet.headers[:200] or ["(it has no header)"])
+        raise WrongKind(f"it has no column {header!r}, which {setting} names. {hint}")
+    return found[0]
+
+
+def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
+    """Return the columns that could be this canonical one, best first."""
+    picks = []
+    for position, header in enumerate(sheet.headers):
+        under = sheet.under[position] if sheet.under else []
+        if any(re.fullmatch(NOT_THE_MEAN, text.lower()) for text in under):
+            continue
+        if (found := match(header, name, kind)) and not (
+            units_of(name) and foreign_unit(header, name) and found.rank > 0
+        ):
+            picks.append(Pick(position, found))
+    return sorted(picks, key=lambda pick: pick.match.rank)
+
+
+def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Series]:
+    """Choose every column but the times."""
+    kind = source.kind
+    names = [name for name in KINDS[kind].columns if name not in TIME_COLUMNS]
+    patterns = {n: h for n, h in source.columns.items() if isinstance(h, str) and "{turbine}" in h}
+    options = {name: _options(sheet, source, name) for name in names if name not in patterns}
+    claimed = {picks[0].position for picks in options.values() if picks and picks[0].by_user}
+    options = {
+        name: [pick for pick in picks if pick.by_user or pick.position not in claimed]
+        for name, picks in options.items()
+    }
+    if kind in ("mast", "weather") and not options["height_m"]:
+        all_series = _by_height(sheet, options, notes)
+    else:
+        shared = {
+            name: _best(sheet, name, picks, notes) for name, picks in options.items() if picks
+        }
+        all_series = [Series(shared)]
+        if kind == "scada" and "turbine" not in shared and "power_kw" not in shared:
+            all_series = _by_turbine(sheet, names, patterns, shared) or all_series
+    for series in all_series:
+        _require(sheet, kind, series)
+        series.picks = {n: _with_unit(sheet, n, pick) for n, pick in series.picks.items()}
+    return all_series
+
+
+def _options(sheet: Sheet, source: Source, name: str) -> list[Pick]:
+    named = source.columns.get(name)
+    if named is None:
+        return candidates(sheet, name, source.kind)
+    picks = []
+    for header in filter(None, [named] if isinstance(named, str) else named):  # "" leaves it out
+        position = position_of(sheet, header, f"columns.{name}")
+        header = sheet.headers[position]
+        found = match(header, name, source.kind) or Match(0, unit_in(header, name))
+        picks.append(Pick(position, replace(found, rank=0, aside=""), by_user=True))
+    return picks
+
+
+def _best(sheet: Sheet, name: str, picks: list[Pick], notes: list[Note]) -> Pick:
+    best, headers = picks[0], sheet.headers
+    for rival in picks[1:]:
+        if rival.match.rank != best.match.rank or rival.match.height_m != best.match.height_m:
+            continue
+        if sheet.column(rival.position).equals(sheet.column(best.position)):
+            continue
+        first, second = headers[best.position], headers[rival.position]
+        if same_text(first, second) and units_of(name):
+            raise InputError(f"it has two columns named {first!r}. Rename or remove one.")
+        doubt = f"{first!r} was taken for {name}, not {second!r}. To change that, set columns."
+        notes.append(Note("doubt", doubt, name))
+    return best
+
+
+def _by_height(sheet: Sheet, options: dict[str, list[Pick]], notes: list[Note]) -> list[Series]:
+    """Make a series for each height that the headers name. Other sensors join the nearest."""
+    stated = {pick.match.height_m for name in _WIND for pick in options.get(name, [])}
+    heights_m = sorted(height for height in stated if height and height <= _MAX_HEIGHT_M)
+    all_series = []
+    for height_m in heights_m or [0.0]:
+        series = Series(constants={"height_m": height_m} if height_m else {})
+        for name, picks in options.items():
+            if name in _WIND and height_m:
+                picks = [pick for pick in picks if pick.match.height_m == height_m]
+            elif name == "wind_direction_deg" and height_m:
+                picks = sorted(picks, key=lambda p: abs((p.match.height_m or 0) - (height_m or 0)))
+            elif name not in _WIND:
+                picks = [pick for pick in picks if (pick.match.height_m or 0) <= _MAX_HEIGHT_M]
+            if picks:
+                series.picks[name] = _best(sheet, name, picks, notes)
+        all_series.append(series)
+    return all_series
+
+
+def _by_turbine(
+    sheet: Sheet, names: list[str], patterns: dict[str, str], shared: dict[str, Pick]
+) -> list[Series]:
+    """Make a series for each turbine that has columns of its own."""
+    found: dict[str, dict[str, Pick]] = defaultdict(dict)
+    signals = [name for name in names if name != "turbine" and name not in patterns]
+    for position, header in enumerate(sheet.headers):
+        for name, pattern in patterns.items():
+            wanted = re.escape(pattern).replace(r"\{turbine\}", "(.+)")
+            if named := re.fullmatch(wanted, header, re.IGNORECASE):
+                found[named[1]][name] = Pick(position, Match(0, unit_in(header, name)), True)
+        for label, signal in label_splits(header):
+            for name in signals:
+                if fit := match(signal, name, "scada"):
+                    known = found[label].get(name)
+                    if known is None or fit.rank < known.match.rank:
+                        found[label][name] = Pick(position, fit)
+    all_series, taken = [], set()
+    # A turbine called "WTG 1" also reads as one called "1": the longer name has it.
+    for label in sorted(found, key=len, reverse=True):
+        own = found[label]
+        has_wind = "wind_speed_ms" in own or ("wind_speed_ms" in shared and re.search(r"\d", label))
+        if "power_kw" in own and has_wind and own["power_kw"].position not in taken:
+            taken.add(own["power_kw"].position)
+            all_series.append(Series(shared | own, {"turbine": label}))
+    return sorted(all_series, key=lambda series: series.picks["power_kw"].position)
+
+
+def _require(sheet: Sheet, kind: str, series: Series) -> None:
+    have = series.picks.keys()
+    needed = [n for n in KINDS[kind].required if n not in (*TIME_COLUMNS, "turbine", "height_m")]
+    if kind == "weather" and not {"u_ms", "v_ms"} <= have:
+        needed.append("wind_speed_ms")
+    if kind == "prices" and not have:
+        needed.append("day_ahead_eur_mwh")
+    for name in needed:
+        if name not in have:
+            raise missing_column(sheet, name)
+
+
+def _with_unit(sheet: Sheet, name: str, pick: Pick) -> Pick:
+    """Take the unit from a row under the header. One that is not understood becomes an aside."""
+    under = sheet.under[pick.position] if sheet.under else []
+    if not under or not units_of(name):
+        return pick
+    unit = next(filter(None, (find_unit(name, text) for text in under)), None)
+    if unit is None:
+        foreign = next((text for text in under if is_any_unit(text)), "")
+        return replace(pick, match=replace(pick.match, aside=pick.match.aside or foreign))
+    if pick.match.unit not in (None, unit):
+        raise InputError(
+            f"{sheet.headers[pick.position]!r} has {unit.name} under it, which its name "
+            "contradicts. Rename the column, or mend the unit row."
+        )
+    return replace(pick, match=replace(pick.match, unit=unit))

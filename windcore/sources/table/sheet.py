@@ -1,0 +1,125 @@
+"""A table as it stands in a file, with its header told from titles, comments and unit rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from windcore.settings.model import Source
+from windcore.sources.reading import Note
+from windcore.sources.table.headers import is_known, same_text
+
+LINE = "line"
+# How many fields a line had, where lines differ.
+FIELDS = "fields"
+HEAD_ROWS = 100
+_VALUE = re.compile(r"[-+−]?[\d.,\s]*\d([eE][-+]?\d+)?|.*\d[:h]\d\d.*|\d+[-/.]\w+[-/.]\d+.*")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    format: str
+    headers: list[str]
+    # Columns "0", "1"... in the order of the headers, and LINE.
+    cells: pl.DataFrame
+    # For each header, what the rows just under it say, such as its unit.
+    under: list[list[str]] = field(default_factory=list)
+    # The lines above the header.
+    preamble: tuple[str, ...] = ()
+    # The member of an archive, or the sheet of a workbook.
+    part: str = ""
+    separator: str = ""
+    ends_mid_line: bool = False
+    notes: tuple[Note, ...] = ()
+
+    def column(self, position: int) -> pl.Series:
+        name = str(position)
+        if name in self.cells.columns:
+            return self.cells[name]
+        return pl.repeat(None, self.cells.height, dtype=pl.String, eager=True)
+
+    @property
+    def cell_columns(self) -> list[str]:
+        return [name for name in self.cells.columns if name.isdigit()]
+
+    def stated(self, labels: str) -> str | None:
+        """Return the value of a line above the header, such as "Time zone: UTC"."""
+        for line in self.preamble:
+            if found := re.match(rf"(?i)[#\s]*(?:{labels})\s*[:=]\s*(\S.*?)\s*$", line):
+                return found[1]
+        return None
+
+
+def _filled(row: Sequence[str | None]) -> list[str]:
+    return [cell.strip() for cell in row if cell and cell.strip()]
+
+
+def _is_data(row: Sequence[str | None]) -> bool:
+    return any(_VALUE.fullmatch(cell) and len(cell) < 70 for cell in _filled(row))
+
+
+def find_header(rows: Sequence[Sequence[str | None]], source: Source) -> tuple[int | None, int]:
+    """Return the header's position among the first rows, and how many of its names are known."""
+    if source.header:
+        return None, 0
+    named = [
+        n
+        for names in source.columns.values()
+        for n in ([names] if isinstance(names, str) else names)
+    ]
+    best, best_score = None, (0, 1)
+    for position, row in enumerate(rows):
+        cells = _filled(row)
+        if len(cells) < 2 or sum(bool(_VALUE.fullmatch(cell)) for cell in cells) * 2 >= len(cells):
+            continue
+        if best is not None and best_score[0] > 1 and _is_data(row):
+            break
+        known = sum(is_known(c) or any(same_text(c, name) for name in named) for c in cells[:400])
+        if (known or not _is_data(row)) and (known, len(cells)) > best_score:
+            best, best_score = position, (known, len(cells))
+    return best, best_score[0]
+
+
+def from_cells(cells: pl.DataFrame, name: str, source: Source) -> Sheet:
+    """Find the header in a whole file's cells."""
+    head = [list(row) for row in cells.drop(LINE, FIELDS, strict=False).head(HEAD_ROWS).rows()]
+    position, _ = find_header(head, source)
+    if position is None:
+        return Sheet(name, "no header", source.header, cells)
+    return with_header(name, head[: position + 1], cells.slice(position + 1), source)
+
+
+def with_header(
+    name: str, head: Sequence[Sequence[str | None]], body: pl.DataFrame, source: Source
+) -> Sheet:
+    """Make a sheet whose header is the last of the rows in `head`."""
+    headers = [" ".join((cell or "").split()) for cell in head[-1]]
+    headers[0] = headers[0].lstrip("#% ").strip('"')
+    while not headers[-1]:
+        headers.pop()
+    extra = []
+    for row in body.drop(LINE, FIELDS, strict=False).head(4).rows():
+        if _is_data(row):
+            break
+        extra.append([(cell or "").strip() for cell in row] + [""] * len(headers))
+    else:
+        extra = extra if body.height < 4 else []
+    under = [[row[n] for row in extra if row[n]] for n in range(len(headers))]
+    if len(head) > 1 and len(set(_filled(headers))) < len(_filled(headers)):
+        headers = _under_groups(head[-2], headers)
+    preamble = tuple(" ".join(_filled(row)) for row in head[:-1])
+    described = f"header on line {len(head)}"
+    return Sheet(name, described, headers, body.slice(len(extra)), under, preamble)
+
+
+def _under_groups(above: Sequence[str | None], headers: list[str]) -> list[str]:
+    """Join a row of turbine names, perhaps in merged cells, to the signals repeated under it."""
+    if len(_filled(above)) < 2:
+        return headers
+    joined, group = [], ""
+    for position, header in enumerate(headers):
+        group = ((above[position] if position < len(above) else "") or "").strip() or group
+        joined.append(f"{group} {header}" if group and headers.count(header) > 1 else header)
+    return joined
