@@ -1,11 +1,12 @@
 """A farm as the models see it: its settings, with a power curve for each turbine."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from windcore.arrays import Floats
+from windcore.arrays import Floats, Ints, Mask
 from windcore.errors import InputError
 from windcore.market.calendar import Calendar
 from windcore.physics.air import sheared_speed_ms
@@ -24,6 +25,11 @@ class Unit:
     id: str | None
     curve: PowerCurve
     hub_height_m: float
+    rotor_diameter_m: float | None = None
+    gear_ratio: float = 1.0
+    # It is in service from the start of the one day until the start of the other.
+    commissioned: date | None = None
+    retired: date | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,13 @@ class Site:
         """The height at which the farm's wind is stated."""
         return float(np.average([unit.hub_height_m for unit in self.units], weights=self.rated_kw))
 
+    def in_service(self, times_s: Ints) -> Mask:
+        """Tell for each instant which of `turbines` stand there."""
+        start_s = self.calendar.start_s
+        first_s = [start_s(t.commissioned) if t.commissioned else -np.inf for t in self.turbines]
+        end_s = [start_s(t.retired) if t.retired else np.inf for t in self.turbines]
+        return np.asarray((times_s[:, None] >= first_s) & (times_s[:, None] < end_s))
+
     def unit_speeds_ms(self, farm_speed_ms: Floats) -> Floats:
         """Move the farm's wind to each unit's hub."""
         return np.column_stack(
@@ -104,6 +117,10 @@ def _turbines(farm: Farm) -> tuple[Unit, ...]:
             turbine.id,
             design_curve(turbine.rated_kw, turbine.rotor_diameter_m),
             turbine.hub_height_m or farm.hub_height_m,
+            turbine.rotor_diameter_m,
+            turbine.gear_ratio,
+            turbine.commissioned,
+            turbine.retired,
         )
         for turbine in farm.turbine
     )

@@ -75,18 +75,24 @@ class Resampler:
         self, grid: Grid, starts_s: Ints, ends_s: Ints, series: Ints | None = None, width: int = 1
     ) -> None:
         edges_s = grid.edges_s
-        first = np.maximum(np.searchsorted(edges_s, starts_s, side="right") - 1, 0)
-        last = np.minimum(np.searchsorted(edges_s, ends_s, side="left"), len(grid))
-        pieces = np.maximum(last - first, 0)
-        self._row = np.repeat(np.arange(len(starts_s)), pieces)
-        cell = (first - np.cumsum(pieces) + pieces)[self._row] + np.arange(len(self._row))
-        cell_start_s, cell_end_s = edges_s[cell], edges_s[cell + 1]
-        overlap_s = np.minimum(ends_s[self._row], cell_end_s) - np.maximum(
-            starts_s[self._row], cell_start_s
-        )
-        self._share = overlap_s / (cell_end_s - cell_start_s)
-        self._slot = cell if series is None else cell * width + series[self._row]
         self._shape = (len(grid),) if series is None else (len(grid), width)
+        cell = np.maximum(np.searchsorted(edges_s, starts_s, side="right") - 1, 0)
+        self._row: Ints | slice = slice(None)
+        on_grid = np.array_equal(edges_s[cell], starts_s) and np.array_equal(
+            edges_s.take(cell + 1, mode="clip"), ends_s
+        )
+        if on_grid:
+            self._share = np.ones(len(cell))
+        else:  # cut each row into a piece for each interval that it touches
+            pieces = np.maximum(np.minimum(np.searchsorted(edges_s, ends_s), len(grid)) - cell, 0)
+            row = self._row = np.repeat(np.arange(len(starts_s)), pieces)
+            cell = (cell - np.cumsum(pieces) + pieces)[row] + np.arange(len(row))
+            from_s, to_s = edges_s[cell], edges_s[cell + 1]
+            overlap_s = np.minimum(ends_s[row], to_s) - np.maximum(starts_s[row], from_s)
+            self._share = overlap_s / (to_s - from_s)
+        self._slot = cell if series is None else cell * width + series[self._row]
+        # The usual case, in which there is nothing to average.
+        self._one_each = on_grid and np.bincount(self._slot).max(initial=0) <= 1
 
     @classmethod
     def of(cls, grid: Grid, rows: pl.DataFrame) -> "Resampler":
@@ -99,6 +105,10 @@ class Resampler:
     def mean(self, values: Floats, min_cover: float = 0.5) -> Floats:
         """Return the mean over what is known, or NaN where that covers too little."""
         pieces = values[self._row]
+        if self._one_each:
+            placed = np.full(self._shape, np.nan)
+            placed.reshape(-1)[self._slot] = pieces
+            return placed
         known = np.isfinite(pieces)
         if not known.any():
             return np.full(self._shape, np.nan)
@@ -108,13 +118,15 @@ class Resampler:
 
     def mean_direction_deg(self, directions_deg: Floats, min_cover: float = 0.5) -> Floats:
         """Average directions as vectors, so that 350° and 10° give north."""
-        if np.all(self._share == 1) and np.all(self._add(self._share) <= 1):
-            return self.mean(directions_deg)  # nothing to average: spare the trigonometry
+        if self._one_each:
+            return self.mean(directions_deg)
         east, north = unit_vector(directions_deg)
         return direction_deg(self.mean(east, min_cover), self.mean(north, min_cover))
 
     def column(self, values: pl.Series) -> Floats:
         """Average a canonical column in the way that its name calls for."""
+        if not values.count():
+            return np.full(self._shape, np.nan)
         if values.name == "wind_direction_deg":
             return self.mean_direction_deg(floats(values))
         return self.mean(floats(values))

@@ -33,6 +33,9 @@ class Restrictions:
 
 def restrictions(site: Site, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
     """Lay orders or outages over a grid. A missing limit is a full stop."""
+    if events.is_empty():
+        share = np.zeros((len(grid), len(site.turbines)))
+        return Restrictions(Caps(share[:, 0], share[:, 0] + np.nan), Caps(share, share + np.nan))
     column_of = {None: 0} | {t.id: n + 1 for n, t in enumerate(site.turbines) if t.id is not None}
     span_s = grid.edges_s[0], grid.edges_s[-1]
     starts_s = np.clip(seconds(events["starts_at"]), *span_s)

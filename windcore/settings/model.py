@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import quote, urlsplit
 from zoneinfo import ZoneInfo, available_timezones
@@ -132,6 +132,10 @@ class Turbine(Section):
     hub_height_m: Height | None = None
     rated_kw: Annotated[float, Field(gt=0, le=50_000)]
     rotor_diameter_m: Height
+    # Shaft speed in the SCADA over the rotor's speed: 1 unless it is the generator's.
+    gear_ratio: Positive = 1
+    commissioned: date | None = None
+    retired: date | None = None
     latitude: Latitude | None = None
     longitude: Longitude | None = None
 

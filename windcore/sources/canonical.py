@@ -94,9 +94,9 @@ def _inferred_lengths_s(rows: pl.DataFrame, stamped_at_end: bool) -> Ints:
     series = rows.get_column("turbine", default=pl.zeros(rows.height, eager=True))
     for members in series.to_frame("of").with_row_index().group_by("of").agg("index")["index"]:
         own = members.to_numpy()
-        stamps_s, position = np.unique(times_s[own], return_inverse=True)
+        stamps_s = np.unique(times_s[own])
         if (by_stamp_s := interval_lengths_s(stamps_s, stamped_at_end=stamped_at_end)) is not None:
-            lengths_s[own] = by_stamp_s[position]
+            lengths_s[own] = by_stamp_s[np.searchsorted(stamps_s, times_s[own])]
     if rows.height and not lengths_s.any():
         raise InputError(
             "its stamps show no step of an hour or less, so the length of its intervals is not "

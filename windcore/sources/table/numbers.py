@@ -77,8 +77,8 @@ def parse_numbers(
 ) -> dict[int, Numbers]:
     """Parse a file's numeric columns together, so that one can settle another's decimal mark."""
     plain, texts, unit_texts, marks = {}, {}, {}, {}
-    for position, cells in columns.items():
-        values = cells.cast(pl.Float64, strict=False)
+    as_floats = pl.DataFrame(list(columns.values())).cast(pl.Float64, strict=False)  # in parallel
+    for (position, cells), values in zip(columns.items(), as_floats, strict=True):
         is_text = cells.dtype == pl.String
         if not is_text or (values.null_count() == cells.null_count() and decimal != ","):
             plain[position] = values

@@ -38,7 +38,7 @@ class Sheet:
         name = str(position)
         if name in self.cells.columns:
             return self.cells[name]
-        return pl.repeat(None, self.cells.height, dtype=pl.String, eager=True)
+        return pl.repeat(None, self.cells.height, dtype=pl.String, eager=True).alias(name)
 
     @property
     def cell_columns(self) -> list[str]:

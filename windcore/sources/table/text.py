@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
+import numpy as np
 import polars as pl
 
 from windcore.errors import InputError
@@ -103,6 +104,13 @@ def _separator(text: bytes, source: Source) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
+def _count(text: bytes, letter: str, start: int) -> int:
+    """Count an ASCII letter, several times faster than bytes.count."""
+    codes, step = np.frombuffer(text, dtype=np.uint8), 1 << 18
+    chunks = (codes[first : first + step] for first in range(start, len(codes), step))
+    return sum(np.count_nonzero(chunk == ord(letter)) for chunk in chunks)
+
+
 def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | None:
     """Read quickly a file in which every line after the header has the same fields."""
     head = _head(text, separator)
@@ -112,8 +120,8 @@ def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | 
     width = len(head[position + 1])
     stream = io.BytesIO(text)
     start = sum(map(len, islice(stream, position + 1)))
-    lines = text.count(b"\n", start) + (not text.endswith(b"\n"))
-    if width < 2 or text.count(separator.encode(), start) != lines * (width - 1):
+    lines = _count(text, "\n", start) + (not text.endswith(b"\n"))
+    if width < 2 or _count(text, separator, start) != lines * (width - 1):
         return None
     if text.count(b'"', 0, start) % 2 or f'{separator} "'.encode() in text[:100_000]:
         return None
