@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints, ratio, row_sum
+from windcore.arrays import Floats, Ints, Mask, ratio, row_sum
 from windcore.series.panel import Panel
 from windcore.states.labels import Labels, State
 from windcore.timeline import HOUR_S, Grid
@@ -33,6 +33,8 @@ class MuInputs:
     grid: Grid
     real: Floats
     model: Floats
+    # False where every unit is left out.
+    counted: Mask
 
     def fit(self, until_s: Ints, window_hours: float) -> Mu:
         """Fit μ on the hours before each instant, reaching back further while wind is too thin."""
@@ -58,9 +60,11 @@ def mu_inputs(panel: Panel, labels: Labels) -> MuInputs:
     outage is on record: the forecast applies that by itself.
     """
     left_out = labels.are(State.CURTAILED, State.BAD_DATA, State.MISALIGNED) | panel.in_outage
+    left_out |= np.isnan(panel.power_kw + panel.curve_kw)
     capacity_kw = panel.site.capacity_kw
     return MuInputs(
         panel.grid,
         row_sum(np.where(left_out, 0.0, panel.power_kw)) / capacity_kw,
         row_sum(np.where(left_out, 0.0, panel.curve_kw)) / capacity_kw,
+        np.any(~left_out, axis=1),
     )
