@@ -5,6 +5,7 @@ from pathlib import Path
 
 from windcore.settings.load import load_settings
 from windcore.settings.model import Settings
+from windcore.sources.turbine_files import own_types
 
 
 @dataclass(frozen=True)
@@ -14,4 +15,4 @@ class Project:
 
     @classmethod
     def load(cls, folder: Path | str) -> "Project":
-        return cls(Path(folder), load_settings(Path(folder)))
+        return cls(Path(folder), load_settings(Path(folder), lambda: own_types(Path(folder))))

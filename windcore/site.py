@@ -10,9 +10,9 @@ from windcore.arrays import Floats, Ints, Mask
 from windcore.errors import InputError
 from windcore.market.calendar import Calendar
 from windcore.physics.air import sheared_speed_ms
-from windcore.physics.design import design_curve, generic_curve
-from windcore.physics.power_curve import PowerCurve
-from windcore.settings.model import Calibration, Farm, Settings
+from windcore.physics.design import generic_curve
+from windcore.physics.power_curve import PowerCurve, ThrustCurve
+from windcore.settings.model import Calibration, Farm, Settings, Turbine
 
 # Hellman's exponent over open land, for when shear is neither set nor measured.
 OPEN_LAND_SHEAR = 0.14
@@ -30,6 +30,9 @@ class Unit:
     # It is in service from the start of the one day until the start of the other.
     commissioned: date | None = None
     retired: date | None = None
+    thrust: ThrustCurve | None = None
+    latitude: float | None = None
+    longitude: float | None = None
 
 
 @dataclass(frozen=True)
@@ -115,15 +118,25 @@ def _turbines(farm: Farm) -> tuple[Unit, ...]:
     return tuple(
         Unit(
             turbine.id,
-            design_curve(turbine.rated_kw, turbine.rotor_diameter_m),
+            turbine.curve,
             turbine.hub_height_m or farm.hub_height_m,
             turbine.rotor_diameter_m,
             turbine.gear_ratio,
             turbine.commissioned,
             turbine.retired,
+            _thrust(turbine),
+            turbine.latitude,
+            turbine.longitude,
         )
         for turbine in farm.turbine
     )
+
+
+def _thrust(turbine: Turbine) -> ThrustCurve | None:
+    if turbine.thrust_curve is None:
+        return None
+    speeds_ms, coefficients = np.transpose(turbine.thrust_curve)
+    return ThrustCurve(speeds_ms=speeds_ms, coefficients=coefficients)
 
 
 def _stand_in(farm: Farm, has_scada: bool) -> tuple[Unit, ...]:

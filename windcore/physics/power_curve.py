@@ -10,6 +10,17 @@ from windcore.physics.air import STANDARD_DENSITY_KG_M3, normalised_speed_ms
 DensityCorrection = Literal["speed", "power", "none"]
 
 
+class ThrustCurve(PlainData):
+    """The thrust coefficient Ct against wind speed."""
+
+    speeds_ms: StoredFloats
+    coefficients: StoredFloats
+
+    def at(self, speed_ms: Floats) -> Floats:
+        """Return Ct: 0 outside the table, where the rotor stands."""
+        return np.interp(speed_ms, self.speeds_ms, self.coefficients, left=0.0, right=0.0)
+
+
 class PowerCurve(PlainData):
     """Power against wind speed at one air density, read by linear interpolation."""
 
@@ -22,6 +33,11 @@ class PowerCurve(PlainData):
     def cut_out_ms(self) -> float:
         """The highest tabulated speed with power."""
         return float(self.speeds_ms[self.powers_kw > 0].max(initial=0.0))
+
+    def points(self) -> list[list[float]]:
+        """Return the table as pairs of speed and power, to a tenth of a watt."""
+        pairs: list[list[float]] = np.c_[self.speeds_ms, self.powers_kw.round(4)].tolist()
+        return pairs
 
     def at(self, speed_ms: Floats) -> Floats:
         """Return power at the curve's own density: 0 outside the table, NaN for unknown wind."""

@@ -2,13 +2,15 @@
 
 import codecs
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from windcore.catalogue.turbine_type import TurbineType
 from windcore.errors import InputError, suggestion
 from windcore.settings.model import Settings
 
@@ -16,14 +18,20 @@ SETTINGS_FILE = "windcore.toml"
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_settings(folder: Path) -> Settings:
+def settings_path(folder: Path) -> Path:
     path = folder / SETTINGS_FILE
     if not path.is_file():
         raise InputError(
             f"There is no {SETTINGS_FILE} in {folder}. Name the project's folder with -p, "
             "or make a project with `windcore init` or `windcore demo`."
         )
-    return validate(Settings, read_toml(path), str(path))
+    return path
+
+
+def load_settings(folder: Path, own_types: Callable[[], Sequence[TurbineType]] = tuple) -> Settings:
+    """Read a project's settings. `own_types` is called only if a turbine names a model."""
+    path = settings_path(folder)
+    return validate(Settings, read_toml(path), str(path), cache(own_types))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -41,10 +49,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def validate(model: type[Model], values: dict[str, Any], origin: str) -> Model:
+def validate(
+    model: type[Model], values: dict[str, Any], origin: str, context: object = None
+) -> Model:
     """Check values against a model. `origin` says where they came from."""
     try:
-        return model.model_validate(values)
+        return model.model_validate(values, context=context)
     except ValidationError as error:
         mistakes = error.errors()
         # A misspelt key is also a missing one: report the cause alone.
@@ -60,6 +70,10 @@ def _describe(model: type[BaseModel], mistake: ErrorDetails) -> str:
         case "extra_forbidden":
             known = _section(model, location[:-1]).model_fields
             return f"{key} is not a setting. {suggestion(str(location[-1]), known)}"
+        case "missing" if location[-1] in ("rated_kw", "rotor_diameter_m") and len(location) > 1:
+            return f'{key} is missing. Add it, or name a type with model = "...".'
+        case "string_pattern_mismatch" if location == ("name",):
+            return f"name is {mistake['input']!r}. Give it letters or digits."
         case "missing":
             return f"{key} is missing. Add it."
         case "value_error":

@@ -8,11 +8,13 @@ from typing import Annotated, Any, Literal, Self
 from urllib.parse import quote, urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from windcore.errors import suggestion
 from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
+from windcore.settings.curves import CurveKeys
+from windcore.settings.section import Section
 
 
 def known_timezone(name: str) -> str:
@@ -55,6 +57,13 @@ def _instant(value: object) -> datetime:
     return parsed
 
 
+def _day(value: object) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"{value} is not a date. Write it like 2025-03-31.") from None
+
+
 def _mirror(url: str) -> str:
     # No message repeats the address, which may hold a secret.
     parts = urlsplit(url)
@@ -94,6 +103,7 @@ def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
 Timezone = Annotated[str, AfterValidator(known_timezone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
+Day = Annotated[date, BeforeValidator(_day)]
 ServiceModel = Annotated[str, AfterValidator(_service_model)]
 Hour = Annotated[int, Field(ge=0, le=23)]
 Name = Annotated[str, Field(min_length=1, strict=False, coerce_numbers_to_str=True)]
@@ -101,10 +111,6 @@ Positive = Annotated[float, Field(gt=0)]
 Height = Annotated[float, Field(gt=0, le=400)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Market(Section):
@@ -127,17 +133,24 @@ class Calibration(Section):
     max_yaw_error_deg: Annotated[float, Field(gt=0, le=180)] = 15
 
 
-class Turbine(Section):
+class Turbine(CurveKeys):
     id: Name
     hub_height_m: Height | None = None
-    rated_kw: Annotated[float, Field(gt=0, le=50_000)]
-    rotor_diameter_m: Height
     # Shaft speed in the SCADA over the rotor's speed: 1 unless it is the generator's.
     gear_ratio: Positive = 1
-    commissioned: date | None = None
-    retired: date | None = None
+    commissioned: Day | None = None
+    retired: Day | None = None
     latitude: Latitude | None = None
     longitude: Longitude | None = None
+
+    @model_validator(mode="after")
+    def _retires_later(self) -> Self:
+        if self.commissioned and self.retired and self.retired <= self.commissioned:
+            raise ValueError(
+                f"retired ({self.retired}) is not after commissioned ({self.commissioned}). "
+                "Set retired to the first day without the turbine."
+            )
+        return self
 
 
 class Farm(Section):

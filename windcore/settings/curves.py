@@ -1,0 +1,95 @@
+"""The keys that give a turbine its curve: a data sheet, a type's name, or points."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from windcore.catalogue.bundled import with_bundled
+from windcore.catalogue.names import named
+from windcore.catalogue.turbine_type import (
+    USUAL_CUT_OUT_MS,
+    Diameter,
+    Points,
+    PowerPoints,
+    Rating,
+    ThrustPoints,
+    check_power,
+    ending_at,
+    stops_short,
+    tabulated_curve,
+)
+from windcore.errors import InputError
+from windcore.physics.design import DriveTrain, design_curve
+from windcore.physics.power_curve import PowerCurve
+from windcore.settings.section import Section
+
+_BETZ_LIMIT = 0.593
+_DESIGN_KEYS = ("drive_train", "peak_cp", "tip_speed_ms", "tip_speed_ratio", "cut_in_ms")
+
+
+class CurveKeys(Section):
+    """A type's figures are copied in as it is validated, so the settings change when it does.
+
+    The validation's context, if any, is a function that returns the user's own types.
+    """
+
+    model: str | None = None
+    rated_kw: Rating
+    rotor_diameter_m: Diameter
+    power_curve: PowerPoints | None = None
+    thrust_curve: ThrustPoints | None = None
+    drive_train: DriveTrain | None = None
+    peak_cp: Annotated[float, Field(ge=0.1, le=_BETZ_LIMIT)] | None = None
+    tip_speed_ms: Annotated[float, Field(ge=20, le=150)] | None = None
+    tip_speed_ratio: Annotated[float, Field(ge=2, le=15)] | None = None
+    cut_in_ms: Annotated[float, Field(ge=0, le=8)] | None = None
+    cut_out_ms: Annotated[float, Field(ge=10, le=40)] | None = None
+
+    @property
+    def curve(self) -> PowerCurve:
+        if self.power_curve is None:
+            return self.designed_curve()
+        return tabulated_curve(self._until_cut_out(self.power_curve), self.rated_kw)
+
+    def designed_curve(self, elevation_m: float = 0.0) -> PowerCurve:
+        given = self.model_dump(include={*_DESIGN_KEYS, "cut_out_ms"}, exclude_none=True)
+        return design_curve(self.rated_kw, self.rotor_diameter_m, elevation_m=elevation_m, **given)
+
+    def _until_cut_out(self, points: Points) -> Points:
+        return points if self.cut_out_ms is None else ending_at(points, self.cut_out_ms)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _figures_of_its_type(cls, values: Any, info: ValidationInfo) -> Any:
+        if not isinstance(values, dict) or values.get("model") is None:
+            return values
+        if not isinstance(values["model"], str):
+            raise ValueError("model is the name of a turbine type. Put it in quotes.")
+        types = with_bundled(info.context() if info.context else ())
+        try:
+            found = named(values["model"], types)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        figures = found.model_dump(include={"rated_kw", "rotor_diameter_m", "power_curve"})
+        for key, figure in figures.items():
+            if values.get(key, figure) != figure:
+                raise ValueError(f"{key} differs from that of {found.name!r}. Remove it, or model.")
+        return {"thrust_curve": found.thrust_curve} | values | figures | {"model": found.name}
+
+    @model_validator(mode="after")
+    def _gives_one_curve(self) -> Self:
+        if self.power_curve is None:
+            return self
+        for key in _DESIGN_KEYS:
+            if getattr(self, key) is not None:
+                rival = "model" if self.model else "power_curve"
+                raise ValueError(
+                    f"{key} shapes a designed curve, but {rival} gives it. Remove one."
+                )
+        check_power(self._until_cut_out(self.power_curve), self.rated_kw, self.rotor_diameter_m)
+        if self.model is None and self.cut_out_ms is None and stops_short(self.power_curve):
+            raise ValueError(
+                f"the power curve ends at {self.power_curve[-1][0]:g} m/s, still with power. Set "
+                f"cut_out_ms (often {USUAL_CUT_OUT_MS:g}), and its last power is held until then."
+            )
+        return self

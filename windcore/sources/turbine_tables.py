@@ -1,0 +1,156 @@
+"""Reads power curves from delimited text: one type's points, or SAM's library of types."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from windcore.catalogue.turbine_type import (
+    USUAL_CUT_OUT_MS,
+    Points,
+    TurbineType,
+    ending_at,
+    stops_short,
+)
+from windcore.errors import InputError
+from windcore.settings.load import validate
+from windcore.sources.table.decoding import to_utf8
+
+_MAX_BYTES = 20_000_000
+_SAM_COLUMNS = ("name", "kwrating", "rotordiameter", "windspeedarray", "powercurvearray")
+_POINT_COLUMNS = {
+    "speed": re.compile(r"(?:windspeed|speed|wind|ws|v)(ms|mps)?"),
+    "power": re.compile(r"(?:power|p)(kw|mw|w)?"),
+    "thrust": re.compile(r"(?:ct|thrustcoefficient)()"),
+}
+_KW_PER_UNIT = {"mw": 1000.0, "w": 0.001}
+_Row = tuple[int, list[str]]
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _table(
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str
+) -> tuple[list[str], list[_Row]]:
+    """Return the plain headings, and the numbered rows below them."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check its name.")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is too large to hold power curves. Check its name.")
+    try:
+        text = to_utf8(path.read_bytes(), None)[0].decode().rstrip("\x00\x1a")
+        for separator in ",;\t|":
+            lines = io.StringIO(text, newline=None)
+            reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+            rows = [(reader.line_num, _trimmed(cells)) for cells in reader]
+            for position, (_, cells) in enumerate(rows[:50]):
+                if is_header(header := [_plain(cell) for cell in cells]):
+                    below = (row for row in rows[position + 1 :] if row[1] and row[1] != cells)
+                    return header, [row for row in below if not row[1][0].startswith("#")]
+    except (csv.Error, InputError):
+        raise InputError(f"{path} is not a table in text. Save it as CSV in UTF-8.") from None
+    raise InputError(f"{path} has no header with {wanted}.")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _number(cell: str, where: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+        raise InputError(
+            f"{where}: the comma in {cell!r} may mark thousands or decimals. Write numbers "
+            "like 1234.5."
+        )
+    text = cell.strip().replace(",", ".").replace("−", "-")
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+        raise InputError(f"{where}: {cell!r} is not a number. Write numbers like 1234.5.")
+    return float(text)
+
+
+def _point_columns(header: list[str]) -> dict[str, list[int]]:
+    return {
+        what: [n for n, heading in enumerate(header) if pattern.fullmatch(heading)]
+        for what, pattern in _POINT_COLUMNS.items()
+    }
+
+
+def read_points(path: Path) -> tuple[Points, Points | None]:
+    """Return a file's power curve in kW, and its thrust curve if it has one."""
+    header, rows = _table(
+        path,
+        lambda cells: all(_point_columns(cells)[what] for what in ("speed", "power")),
+        "wind_speed_ms and power_kw. Save it as CSV with those columns, and ct if it is known",
+    )
+    columns = _point_columns(header)
+    for what, found in columns.items():
+        if len(found) > 1:
+            raise InputError(f"{path} has {len(found)} columns of {what}. Keep one.")
+    [speed], [power] = columns["speed"], columns["power"]
+    kw_per_unit = _KW_PER_UNIT.get(header[power].removeprefix("power").removeprefix("p"), 1.0)
+    powers, thrusts = [], []
+    for line, cells in rows:
+        where = f"{path}, line {line}"
+        if len(cells) > len(header):
+            raise InputError(f"{where} has more cells than the header. Write numbers like 1234.5.")
+        cells += [""] * (len(header) - len(cells))
+        speed_ms = _number(cells[speed], where)
+        powers.append([speed_ms, round(kw_per_unit * _number(cells[power], where), 9)])
+        thrusts += [[speed_ms, _number(cells[n], where)] for n in columns["thrust"] if cells[n]]
+    return sorted(powers), sorted(thrusts) or None
+
+
+def read_sam_library(path: Path) -> tuple[list[TurbineType], list[str]]:
+    """Return the types in SAM's `Wind Turbines.csv`, and why any others were left out."""
+    header, rows = _table(
+        path,
+        lambda cells: set(_SAM_COLUMNS) <= set(cells),
+        "Name, kW Rating, Rotor Diameter, Wind Speed Array and Power Curve Array. Give SAM's "
+        "`Wind Turbines.csv`, or use `windcore turbines add` for one curve",
+    )
+    types, refusals = [], []
+    for line, cells in rows:
+        # SAM's own file has a name with a comma and no quotes.
+        if header[0] == "name" and (extra := len(cells) - len(header)) > 0:
+            cells = [",".join(cells[: extra + 1]), *cells[extra + 1 :]]
+        values = dict(zip(header, cells, strict=False))
+        if _plain(values.get("name", "")) in ("units", "0"):
+            continue
+        try:
+            types.append(_sam_type(values, path.name, f"line {line} ({values.get('name', '')})"))
+        except InputError as error:
+            refusals.append(str(error))
+    return types, refusals
+
+
+def _sam_type(values: dict[str, str], file_name: str, where: str) -> TurbineType:
+    name, rating, diameter, *arrays = (values.get(column, "") for column in _SAM_COLUMNS)
+    speeds_ms, powers_kw = ([_number(x, where) for x in a.rstrip("|").split("|")] for a in arrays)
+    if len(speeds_ms) != len(powers_kw):
+        raise InputError(
+            f"{where}: it has {len(speeds_ms)} speeds and {len(powers_kw)} powers. Make them match."
+        )
+    # A point that is merely repeated is harmless.
+    points = [list(pair) for pair in dict.fromkeys(zip(speeds_ms, powers_kw, strict=True))]
+    note = ""
+    if stops_short(points):
+        note = (
+            f"The table ends at {points[-1][0]:g} m/s; its last power is held to the assumed "
+            "cut-out."
+        )
+        points = ending_at(points, USUAL_CUT_OUT_MS)
+    figures = {
+        "name": " ".join(name.split()),
+        "rated_kw": _number(rating, where),
+        "rotor_diameter_m": _number(diameter, where),
+        "source": f"{file_name}, in the format of NREL's System Advisor Model",
+        "note": note,
+        "power_curve": points,
+    }
+    return validate(TurbineType, figures, where)
