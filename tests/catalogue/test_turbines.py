@@ -123,9 +123,26 @@ def test_points_in_a_spreadsheets_form(tmp_path):
     path = tmp_path / "points.csv"
     path.write_text("Curve\nPower [MW];Wind speed (m/s)\n2;12\n0,35;6,5\n;\n", encoding="utf-16")
     assert read_points(path) == ([[6.5, 350], [12, 2000]], None)
-    path.write_text("speed;power\n12;2,000\n")
-    with pytest.raises(InputError, match=r"line 2.*thousands"):
-        read_points(path)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("12;2,000", r"line 2.*thousands"),
+        ("8;900\n9;1.250", "marks thousands"),
+        ("#N/A;900", r"line 2.*not a number"),
+    ],
+)
+def test_doubtful_points_are_refused(tmp_path, rows, words):
+    (tmp_path / "points.csv").write_text(f"speed;power\n{rows}\n")
+    with pytest.raises(InputError, match=words):
+        read_points(tmp_path / "points.csv")
+
+
+def test_import_refuses_other_units(cli, tmp_path):
+    (tmp_path / "sam.csv").write_text(SAM.replace("m/s", "mph"))
+    ran = cli("turbines", "import", tmp_path / "sam.csv", "-p", project(tmp_path), status=2)
+    assert "'mph'" in ran.err
 
 
 def test_import_keeps_namesakes_reports_bad_rows_and_repeats_nothing(cli, tmp_path):

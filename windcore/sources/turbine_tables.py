@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 from windcore.catalogue.turbine_type import (
@@ -25,6 +26,13 @@ _POINT_COLUMNS = {
     "thrust": re.compile(r"(?:ct|thrustcoefficient)()"),
 }
 _KW_PER_UNIT = {"mw": 1000.0, "w": 0.001}
+_COMMENT = re.compile(r"#(\s|#|$)")  # but not a spreadsheet's #N/A
+_SAM_UNITS = {
+    "kwrating": "kw",
+    "rotordiameter": "m",
+    "windspeedarray": "ms",
+    "powercurvearray": "kw",
+}
 _Row = tuple[int, list[str]]
 
 
@@ -49,7 +57,7 @@ def _table(
             for position, (_, cells) in enumerate(rows[:50]):
                 if is_header(header := [_plain(cell) for cell in cells]):
                     below = (row for row in rows[position + 1 :] if row[1] and row[1] != cells)
-                    return header, [row for row in below if not row[1][0].startswith("#")]
+                    return header, [row for row in below if not _COMMENT.match(row[1][0])]
     except (csv.Error, InputError):
         raise InputError(f"{path} is not a table in text. Save it as CSV in UTF-8.") from None
     raise InputError(f"{path} has no header with {wanted}.")
@@ -103,7 +111,18 @@ def read_points(path: Path) -> tuple[Points, Points | None]:
         speed_ms = _number(cells[speed], where)
         powers.append([speed_ms, round(kw_per_unit * _number(cells[power], where), 9)])
         thrusts += [[speed_ms, _number(cells[n], where)] for n in columns["thrust"] if cells[n]]
+    _refuse_thousands_points(path, sorted(powers))
     return sorted(powers), sorted(thrusts) or None
+
+
+def _refuse_thousands_points(path: Path, points: Points) -> None:
+    """Catch 1.250 written for 1250, which shows as a collapse from hundreds to units."""
+    for (_, before_kw), (speed_ms, power_kw) in pairwise(points):
+        if 1 <= power_kw < before_kw / 100:
+            raise InputError(
+                f"{path}: power falls from {before_kw:g} to {power_kw:g} kW at {speed_ms:g} m/s. "
+                "If a point marks thousands, remove it; for a cut-out, write 0."
+            )
 
 
 def read_sam_library(path: Path) -> tuple[list[TurbineType], list[str]]:
@@ -120,7 +139,15 @@ def read_sam_library(path: Path) -> tuple[list[TurbineType], list[str]]:
         if header[0] == "name" and (extra := len(cells) - len(header)) > 0:
             cells = [",".join(cells[: extra + 1]), *cells[extra + 1 :]]
         values = dict(zip(header, cells, strict=False))
-        if _plain(values.get("name", "")) in ("units", "0"):
+        label = values.get("name", "").casefold()
+        if label == "units":
+            for column, unit in _SAM_UNITS.items():
+                if _plain(values.get(column, "")) not in (unit, ""):
+                    raise InputError(
+                        f"{path}, line {line}: {values[column]!r} is not SAM's unit. "
+                        "Give the figures in kW, m and m/s."
+                    )
+        if label in ("units", "[0]"):
             continue
         try:
             types.append(_sam_type(values, path.name, f"line {line} ({values.get('name', '')})"))
