@@ -1,6 +1,7 @@
 """Each turbine's performance against its own past and its neighbours. See docs/health.md."""
 
 from datetime import date
+from statistics import median
 
 import numpy as np
 import polars as pl
@@ -92,8 +93,12 @@ def health_rows(panel: Panel, labels: Labels, baseline: HealthBaseline, day: dat
         neighbours_pct[n] = [_median(part) for part in pairs_pct.T]
         compared[n] = np.isfinite(pairs_pct[:, 0]).sum()
 
-    # An anemometer or the season moves only the first measure, a neighbour only the second.
-    milder_pct = np.maximum(own_pct, neighbours_pct)
+    # The season moves every turbine's curve alike, by enough to hide a drop or to feign one.
+    season_pct = np.full_like(own_pct, np.nan)
+    for n, past in enumerate(baseline.units):
+        season_pct[n] = [_median(part) for part in own_pct[list(past.power_ratios)].T]
+    # An anemometer moves only the first measure, and a change in the wakes only the second.
+    milder_pct = np.maximum(own_pct - season_pct, neighbours_pct)
     limits_pct = -DROP_PCT * np.array([1, 0.5, 0.5])
     dropped, ruled_out = (milder_pct <= limits_pct).all(axis=1), milder_pct > limits_pct
     return pl.DataFrame(
@@ -170,5 +175,5 @@ def _change_pct(power_kw: Floats, expected_kw: Floats, parts_hours: Floats) -> F
 
 
 def _median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else np.nan
+    known = values[np.isfinite(values)].tolist()
+    return float(median(known)) if known else np.nan
