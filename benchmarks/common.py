@@ -2,16 +2,28 @@
 
 import argparse
 import gzip
+import json
+import os
 import resource
 import subprocess
+import sys
+import tempfile
 import time
+import tomllib
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from windcore.settings.model import Settings
+from windcore.kinds import KINDS
+from windcore.series.panel import FARM_TABLES
+from windcore.settings.model import Settings, Source
+from windcore.site import Site
+from windcore.sources.canonical import to_tables
+from windcore.sources.read import read_source
+from windcore.store.connection import connect
+from windcore.store.reader import no_rows
 
 SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"
@@ -82,7 +94,57 @@ def la_haute_borne(data: Path) -> pl.DataFrame:
     )
 
 
-def settings_of(text: str) -> Settings:
-    import tomllib
+def la_haute_borne_rows(data: Path, scada: pl.DataFrame, site: Site) -> dict[str, pl.DataFrame]:
+    """Return SCADA and ERA5 as a job is handed them, for benchmarks that call the models."""
+    era5 = Source(kind="weather", path="-", reanalysis=True, timezone="UTC")
+    tables = read_source(data / ERA5, era5, site.calendar).tables
+    tables |= to_tables(scada, Source(kind="scada", path="-"), site.calendar)
+    return {
+        name: pl.concat([no_rows(name), tables.get(name, no_rows(name))], how="diagonal_relaxed")
+        for name in FARM_TABLES
+    }
 
+
+def settings_of(text: str) -> Settings:
     return Settings.model_validate(tomllib.loads(text))
+
+
+def write_project(folder: Path, head: str, files: dict[str, pl.DataFrame], farm: str) -> None:
+    """Write a project with a Parquet source for each kind."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind, rows in files.items():
+        rows.write_parquet(folder / f"{kind}.parquet")
+        owner = f'farm = "{farm}"\n' if KINDS[kind].per_farm else ""
+        head += f'\n[[source]]\nkind = "{kind}"\n{owner}path = "{kind}.parquet"\n'
+    (folder / "windcore.toml").write_text(head, encoding="utf-8")
+
+
+def era5_source(data: Path) -> str:
+    path = json.dumps(str((data / ERA5).resolve()))
+    return f'[[source]]\nkind = "weather"\nfarm = "lhb"\npath = {path}\nreanalysis = true\ntimezone = "UTC"\n'
+
+
+def windcore(*words: object) -> tuple[float, float]:
+    """Run the command as a user would, and return its seconds and its peak memory in GB."""
+    started_s = time.perf_counter()
+    command = [Path(sys.executable).with_name("windcore"), *map(str, words)]
+    with tempfile.TemporaryFile() as printed:
+        process = subprocess.Popen(command, stdout=printed, stderr=printed)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            printed.seek(0)
+            sys.exit(printed.read().decode())
+    return time.perf_counter() - started_s, usage.ru_maxrss / 1024**2
+
+
+def backfill_2015(data: Path, folder: Path, scada: pl.DataFrame, **more: pl.DataFrame) -> None:
+    """Run the nights of 2015 on La Haute Borne, in UTC."""
+    head = f'timezone = "UTC"\n{FARM}{era5_source(data)}'
+    write_project(folder, head, {"scada": scada, **more}, "lhb")
+    figures = windcore("backfill", "-p", folder, "--from", "2015-01-02", "--to", "2016-01-01")
+    print("backfill of 365 days: {:.0f} s, {:.2f} GB".format(*figures), flush=True)
+
+
+def query(folder: Path, sql: str) -> pl.DataFrame:
+    with connect(folder / "warehouse.duckdb", read_only=True) as db:
+        return db.sql(sql).pl()

@@ -1,10 +1,6 @@
 """Read La Haute Borne's CSV and assign states, beside OpenOA; then ingest ten times as much."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +15,7 @@ from common import (
     peer_figures,
     settings_of,
     unpacked,
+    windcore,
 )
 
 from windcore.series.panel import FARM_TABLES, build_panel
@@ -53,15 +50,6 @@ print(min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2)
 """
 
 
-def ingest_figures(folder: Path) -> tuple[float, float]:
-    started_s = time.perf_counter()
-    command = [Path(sys.executable).with_name("windcore"), "ingest", "-p", folder]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - started_s, usage.ru_maxrss / 1024**2
-
-
 def main(data: Path, peers: str, scratch: Path) -> None:
     path, text = scratch / "scada.csv", unpacked(data, SCADA)
     path.write_bytes(text)
@@ -94,7 +82,7 @@ def main(data: Path, peers: str, scratch: Path) -> None:
                 stream.write(moved.replace(b",2015-", b",%d-" % (2015 - 2 * copy)))
         print(
             "windcore ingest at {} times the size: {:.1f} s  {:.2f} GB".format(
-                times, *ingest_figures(folder)
+                times, *windcore("ingest", "-p", folder)
             )
         )
 

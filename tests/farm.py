@@ -36,6 +36,10 @@ RESULT_VIEWS = (
     "operating_states",
     "calibrations",
     "power_models",
+    "power_bands",
+    "data_quality",
+    "turbine_health",
+    "yaw_offsets",
     "forecasts",
     "forecast_quantiles",
     "forecast_scores",
@@ -156,7 +160,8 @@ def results(folder, views=RESULT_VIEWS, where="true"):
 
 
 def site(turbines=("T1", "T2"), calibration=None, **farm):
-    listed = [{"id": name, "rated_kw": 2000, "rotor_diameter_m": 90} for name in turbines]
+    sheet = {"rated_kw": 2000, "rotor_diameter_m": 90}
+    listed = [sheet | ({"id": each} if isinstance(each, str) else each) for each in turbines]
     settings = {
         "timezone": "UTC",
         "calibration": calibration or {},

@@ -9,7 +9,7 @@ COMMENT ON COLUMN operating_states.day IS 'Local date.';
 COMMENT ON COLUMN operating_states.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN operating_states.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN operating_states.state IS 'normal, curtailed, bad_data, stopped, iced, misaligned or outlier.';
-COMMENT ON COLUMN operating_states.evidence IS 'What showed the state, such as order, setpoint or detected for a curtailment.';
+COMMENT ON COLUMN operating_states.evidence IS 'What showed the state: order, setpoint or detected for a curtailment; outage, status, storm or detected for a stop.';
 
 CREATE OR REPLACE VIEW calibrations AS
 SELECT farm, day, mu, window_hours, loss_factor
@@ -30,7 +30,7 @@ COMMENT ON VIEW power_models IS 'Each turbine''s power models, as recalibrated e
 COMMENT ON COLUMN power_models.farm IS 'The farm''s id.';
 COMMENT ON COLUMN power_models.turbine IS 'The turbine; NULL for a farm known only by its meter.';
 COMMENT ON COLUMN power_models.day IS 'The last day of data in the fit.';
-COMMENT ON COLUMN power_models.model IS 'curve (the fixed one), bins or gp.';
+COMMENT ON COLUMN power_models.model IS 'curve (the fixed one), bins or gp, which read only the air; or cp, gp_published or gp_hybrid, which read pitch and rotor speed too.';
 COMMENT ON COLUMN power_models.in_use IS 'True for the model that gives possible power.';
 COMMENT ON COLUMN power_models.holdout_rmse_kw IS 'Error on the last week''s normal rows, before the model saw them.';
 COMMENT ON COLUMN power_models.parameters IS 'The fitted values.';

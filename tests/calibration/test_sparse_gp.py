@@ -32,10 +32,10 @@ def test_the_posterior_built_day_by_day_is_gpflows(fitted):
     stored = Kernel.from_json(kernel.to_json())
     first = stored.statistics(inputs[:1000], targets[:1000], np.ones(1000))
     posterior = stored.posterior(
-        first.then(stored.statistics(inputs[1000:], targets[1000:], np.ones(500)))
+        first.plus(stored.statistics(inputs[1000:], targets[1000:], np.ones(500)))
     )
-    assert posterior.mean(new) == pytest.approx(mean, abs=1e-6)
-    assert posterior.variance(new) == pytest.approx(variance, abs=1e-6)
+    assert posterior.mean(stored.features(new)) == pytest.approx(mean, abs=1e-6)
+    assert posterior.variance(stored.features(new)) == pytest.approx(variance, abs=1e-6)
 
 
 def test_a_fit_does_not_depend_on_the_one_before(fitted):

@@ -1,25 +1,50 @@
-"""Each turbine's power models: fitted on a calendar, updated every night, checked before use."""
+"""Each turbine's power models: fitted on a calendar, updated every night, checked before use.
 
-from dataclasses import dataclass
+    curve         the fixed curve
+    bins          the IEC curve
+    gp            a Gaussian process on the air alone, over the bins: what the turbine could do
+    cp            the Cp(λ, β) surface
+    gp_published  a Gaussian process on [v, β, λ], with zero mean and one noise
+    gp_hybrid     the same inputs, over the Cp surface
+
+The last three read pitch and rotor speed, so they tell only what the turbine did.
+"""
+
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from windcore.arrays import Floats, Mask, PlainData
-from windcore.calibration.gp_training import fit_kernel
-from windcore.calibration.sparse_gp import Kernel, Statistics
+from windcore.calibration.bins import Bins
+from windcore.calibration.cp import CpSurface, tip_speed_ratio
+from windcore.calibration.cp_training import NoFit, fit_cp
+from windcore.calibration.hybrid import (
+    AIR_INPUTS,
+    MIN_ROWS,
+    Hybrid,
+    Problem,
+    Updated,
+    air_inputs,
+    fit_hybrid,
+)
 from windcore.market.calendar import DAY
-from windcore.physics.angles import unit_vector
 from windcore.series.panel import Panel
 from windcore.states.labels import Labels
+from windcore.timeline import DAY_S
 
 HOLDOUT_DAYS = 7
-_MIN_GP_ROWS = 500
+_MIN_HOLDOUT_ROWS = 24
+_OPERATING_INPUTS = ("wind", "pitch", "tip_speed_ratio")
+_TOO_FEW = f"fewer than {MIN_ROWS} normal intervals before the held-out week"
 
 
 class TurbineFit(PlainData):
-    kernel: Kernel | None = None
-    statistics: Statistics | None = None
+    bins: Bins = Bins.of(np.empty(0), np.empty(0))
+    cp: CpSurface | None = None
+    processes: dict[str, Hybrid] = {}
+    # Why a model is missing.
+    skipped: dict[str, str] = {}
 
 
 class FarmFit(PlainData):
@@ -30,63 +55,173 @@ class FarmFit(PlainData):
 
 @dataclass(frozen=True)
 class Model:
-    name: str
-    power_kw: Floats
-    holdout_rmse_kw: float
-    parameters: dict[str, object]
+    # For every interval of the panel; None when the model could not be fitted.
+    power_kw: Floats | None = None
+    holdout_rmse_kw: float = np.nan
+    parameters: dict[str, object] = field(default_factory=dict)
+    note: str | None = None
+    process: Updated | None = None
 
 
-def _air_inputs(panel: Panel, n: int) -> Floats:
-    east, north = unit_vector(panel.farm_direction_deg)
-    speed, density = panel.normalised_wind_ms[:, n], panel.density_kg_m3[:, n]
-    return np.nan_to_num(np.column_stack([speed / 1.5, (density - 1.2) / 0.05, east, north]))
+@dataclass(frozen=True)
+class TurbineModels:
+    by_name: dict[str, Model]
+    # The air-only model that gives possible power.
+    in_use: str
+
+    @property
+    def possible_kw(self) -> Floats:
+        power_kw = self.by_name[self.in_use].power_kw
+        assert power_kw is not None
+        return power_kw
 
 
-def _residual(panel: Panel, n: int) -> Floats:
-    residual: Floats = (panel.power_kw - panel.curve_kw)[:, n] / panel.site.rated_kw[n]
-    return residual
+class _Turbine:
+    """One unit's columns of a panel, as the models want them."""
+
+    def __init__(self, panel: Panel, n: int, air: Floats, end_s: int) -> None:
+        self.unit, self.power_kw = panel.site.units[n], panel.power_kw[:, n]
+        self.normalised_ms, self._air = panel.normalised_wind_ms[:, n], air
+        rotor_rpm = panel.rotor_speed_rpm[:, n] / self.unit.gear_ratio
+        self.signals = (
+            panel.best_wind_ms[:, n],
+            rotor_rpm,
+            panel.pitch_deg[:, n],
+            panel.density_kg_m3[:, n],
+        )
+        self._age_days = (end_s - panel.grid.ends_s) / DAY_S
+
+    def cp_kw(self, surface: CpSurface) -> Floats:
+        power_kw = surface.power_kw(*self.signals, self.unit.rotor_diameter_m or np.nan)
+        return np.minimum(power_kw, self.unit.curve.rated_kw)
+
+    def problem(self, name: str, fit: TurbineFit) -> Problem:
+        if name == "gp":
+            inputs, base_kw = self._air, fit.bins.power_kw(self.unit.curve, self.normalised_ms)
+        else:
+            speed_ms, rotor_rpm, pitch_deg, _ = self.signals
+            ratio = tip_speed_ratio(speed_ms, rotor_rpm, self.unit.rotor_diameter_m or np.nan)
+            inputs = np.column_stack(
+                [speed_ms / 2.5, pitch_deg.clip(-15, 30) / 4, ratio.clip(0, 20) / 1.5]
+            )
+            base_kw = self.cp_kw(fit.cp) if name == "gp_hybrid" and fit.cp else 0 * speed_ms
+        return Problem(inputs, base_kw, self.normalised_ms, self.power_kw, self._age_days)
+
+
+def _turbines(panel: Panel, end_s: int) -> list[_Turbine]:
+    return [_Turbine(panel, n, air, end_s) for n, air in enumerate(air_inputs(panel))]
 
 
 def fit_farm(panel: Panel, labels: Labels, until: date) -> FarmFit:
-    before = panel.grid.ends_s <= panel.site.calendar.start_s(until)
-    units = []
-    for n in range(len(panel.site.units)):
-        rows = labels.normal[:, n] & before
-        if rows.sum() < _MIN_GP_ROWS or not panel.site.has_scada:
-            units.append(TurbineFit())
-            continue
-        inputs, residual = _air_inputs(panel, n)[rows], _residual(panel, n)[rows]
-        kernel = fit_kernel(inputs, residual)
-        statistics = kernel.statistics(inputs, residual, np.ones(len(inputs)))
-        units.append(TurbineFit(kernel=kernel, statistics=statistics))
+    """Fit on the normal rows before `until`."""
+    until_s = panel.site.calendar.start_s(until)
+    rows = labels.normal & (panel.grid.ends_s <= until_s)[:, None]
+    units = [_fit(turbine, rows[:, n]) for n, turbine in enumerate(_turbines(panel, until_s))]
     return FarmFit(until=until, units=units)
 
 
-def recalibrate(panel: Panel, labels: Labels, fit: FarmFit, n: int, day: date) -> list[Model]:
-    """Return a unit's models brought up to `day`, the best on the held-out week first."""
-    calendar, rated_kw = panel.site.calendar, panel.site.rated_kw[n]
-    starts_s, curve_kw = panel.grid.starts_s, panel.curve_kw[:, n]
-    unseen = labels.normal[:, n] & (starts_s >= calendar.start_s(fit.until))
-    held_out = unseen & (starts_s >= calendar.end_s(day - HOLDOUT_DAYS * DAY))
+def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
+    fit = TurbineFit(bins=Bins.of(turbine.normalised_ms[rows], turbine.power_kw[rows]))
+    if turbine.unit.id is None:  # a farm's meter against the weather is too rough for more
+        return fit
+    names, skipped = ["gp"], {}
+    speed_ms, rotor_rpm, pitch_deg, density = (signal[rows] for signal in turbine.signals)
+    if not np.isfinite(rotor_rpm + pitch_deg).any():
+        skipped["cp"] = "it needs pitch, and rotor or generator speed" if rows.any() else _TOO_FEW
+    else:
+        try:
+            diameter_m = turbine.unit.rotor_diameter_m or np.nan
+            surface = fit_cp(
+                speed_ms, rotor_rpm, pitch_deg, density, turbine.power_kw[rows], diameter_m
+            )
+            fit, names = (
+                fit.model_copy(update={"cp": surface}),
+                [*names, "gp_published", "gp_hybrid"],
+            )
+        except NoFit as reason:
+            skipped["cp"] = str(reason)
+    processes = {}
+    for name in names:
+        problem, rated_kw = turbine.problem(name, fit), turbine.unit.curve.rated_kw
+        if (usable := rows & problem.usable).sum() < MIN_ROWS:
+            skipped[name] = _TOO_FEW
+        else:
+            processes[name] = fit_hybrid(
+                problem, usable, rated_kw, one_noise=name == "gp_published"
+            )
+    return fit.model_copy(update={"processes": processes, "skipped": skipped})
 
-    def rmse_kw(power_kw: Floats) -> float:
-        errors_kw = (power_kw - panel.power_kw[:, n])[held_out]
-        return float(np.sqrt(np.mean(errors_kw**2))) if len(errors_kw) else np.nan
 
-    models = [Model("curve", curve_kw, rmse_kw(curve_kw), {})]
-    kernel, statistics = fit.units[n].kernel, fit.units[n].statistics
-    if kernel is not None and statistics is not None:
-        inputs, residual = _air_inputs(panel, n), _residual(panel, n)
+def recalibrate(panel: Panel, labels: Labels, fit: FarmFit, day: date) -> list[TurbineModels]:
+    """Bring each unit's models up to the end of `day`, scoring them on its last week first."""
+    calendar, grid = panel.site.calendar, panel.grid
+    until_s, end_s = calendar.start_s(fit.until), calendar.end_s(day)
+    unseen = labels.normal & ((grid.starts_s >= until_s) & (grid.ends_s <= end_s))[:, None]
+    last_week = grid.starts_s >= calendar.end_s(day - HOLDOUT_DAYS * DAY)
+    recalibrated = []
+    for n, turbine in enumerate(_turbines(panel, end_s)):
+        earlier, held_out = unseen[:, n] & ~last_week, unseen[:, n] & last_week
+        models = _updated(turbine, fit.units[n], earlier, held_out, (end_s - until_s) / DAY_S)
+        curve_kw = panel.curve_kw[:, n]
+        models["curve"] = Model(curve_kw, _rmse_kw(turbine, curve_kw, held_out))
+        recalibrated.append(_choose(models))
+    return recalibrated
 
-        def added(seen: Statistics, rows: Mask) -> Statistics:
-            return seen.then(kernel.statistics(inputs[rows], residual[rows], np.ones(rows.sum())))
 
-        def power_kw(seen: Statistics) -> Floats:
-            mean_kw: Floats = curve_kw + rated_kw * kernel.posterior(seen).mean(inputs)
-            return mean_kw.clip(0, rated_kw)
+def _rmse_kw(turbine: _Turbine, power_kw: Floats, rows: Mask) -> float:
+    errors_kw = (power_kw - turbine.power_kw)[rows & np.isfinite(power_kw)]
+    return float(np.sqrt(np.mean(errors_kw**2))) if len(errors_kw) >= _MIN_HOLDOUT_ROWS else np.nan
 
-        earlier = added(statistics, unseen & ~held_out)
-        parameters = kernel.model_dump(exclude={"inducing"})
-        now_kw = power_kw(added(earlier, held_out))
-        models.insert(0, Model("gp", now_kw, rmse_kw(power_kw(earlier)), parameters))
-    return sorted(models, key=lambda model: np.nan_to_num(model.holdout_rmse_kw))
+
+def _updated(
+    turbine: _Turbine, fit: TurbineFit, earlier: Mask, held_out: Mask, fit_age_days: float
+) -> dict[str, Model]:
+    curve, speed_ms, power_kw = turbine.unit.curve, turbine.normalised_ms, turbine.power_kw
+    models = {name: Model(note=f"skipped: {reason}") for name, reason in fit.skipped.items()}
+    before = fit.bins.plus(Bins.of(speed_ms[earlier], power_kw[earlier]))
+    bins = before.plus(Bins.of(speed_ms[held_out], power_kw[held_out]))
+    if not bins.is_empty:
+        tested_kw = (
+            np.full_like(speed_ms, np.nan) if before.is_empty else before.power_kw(curve, speed_ms)
+        )
+        speeds_ms, powers_kw = bins.points(curve)
+        points: dict[str, object] = {
+            "speeds_ms": speeds_ms.round(2).tolist(),
+            "powers_kw": powers_kw.round(1).tolist(),
+        }
+        models["bins"] = Model(
+            bins.power_kw(curve, speed_ms), _rmse_kw(turbine, tested_kw, held_out), points
+        )
+    if fit.cp is not None:
+        cp_kw = turbine.cp_kw(fit.cp)
+        models["cp"] = Model(cp_kw, _rmse_kw(turbine, cp_kw, held_out), fit.cp.model_dump())
+    for name, hybrid in fit.processes.items():
+        process = Updated(hybrid, turbine.problem(name, fit), fit_age_days, curve.rated_kw)
+        process.add(earlier)
+        rmse_kw = _rmse_kw(turbine, process.power_kw(), held_out)
+        process.add(held_out)
+        parameters = hybrid.kernel.model_dump(exclude={"inducing"})
+        parameters["inputs"] = AIR_INPUTS if name == "gp" else _OPERATING_INPUTS
+        models[name] = Model(process.power_kw(), rmse_kw, parameters, process=process)
+    return models
+
+
+def _choose(models: dict[str, Model]) -> TurbineModels:
+    """Use a richer model only if it beat the simpler one on the week that neither had seen."""
+    in_use = "curve"
+    for name in ("bins", "gp"):
+        if name not in models or models[name].power_kw is None:
+            continue
+        rmse_kw = models[name].holdout_rmse_kw
+        # With no recent normal week to test on, a season of bins still beats a data sheet.
+        untested_bins = name == "bins" and np.isnan(models["curve"].holdout_rmse_kw)
+        if untested_bins or rmse_kw <= models[in_use].holdout_rmse_kw:
+            in_use = name
+        else:
+            why = (
+                "not yet tested on unseen data"
+                if np.isnan(rmse_kw)
+                else f"worse than {in_use} on the last week"
+            )
+            models[name] = replace(models[name], note=why)
+    return TurbineModels(models, in_use)

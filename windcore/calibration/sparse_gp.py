@@ -6,7 +6,7 @@ only has to add the new ones, and nothing here needs TensorFlow.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -22,11 +22,17 @@ class Statistics(PlainData):
     gram: StoredFloats
     moment: StoredFloats
 
-    def then(self, newer: "Statistics", fade: float = 1.0) -> "Statistics":
-        """Add newer rows, after weighting these by `fade`."""
-        return Statistics(
-            gram=fade * self.gram + newer.gram, moment=fade * self.moment + newer.moment
-        )
+    @classmethod
+    def of(cls, features: Floats, targets: Floats, weights: Floats) -> "Statistics":
+        root = np.sqrt(weights)
+        weighted = features * root[:, None]
+        return cls(gram=weighted.T @ weighted, moment=(root * targets) @ weighted)
+
+    def plus(self, other: "Statistics") -> "Statistics":
+        return Statistics(gram=self.gram + other.gram, moment=self.moment + other.moment)
+
+    def faded(self, weight: float) -> "Statistics":
+        return Statistics(gram=weight * self.gram, moment=weight * self.moment)
 
 
 class Kernel(PlainData):
@@ -53,15 +59,9 @@ class Kernel(PlainData):
         return self._to_inducing(inputs) @ self._whitening
 
     def statistics(self, inputs: Floats, targets: Floats, weights: Floats) -> Statistics:
-        size = len(self.inducing)
-        gram, moment = np.zeros((size, size)), np.zeros(size)
-        for start in range(0, len(inputs), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            root = np.sqrt(weights[rows])
-            features = self.features(inputs[rows]) * root[:, None]
-            gram += features.T @ features
-            moment += (root * targets[rows]) @ features
-        return Statistics(gram=gram, moment=moment)
+        chunks = (slice(n, n + _ROWS_AT_ONCE) for n in range(0, len(inputs), _ROWS_AT_ONCE))
+        parts = (Statistics.of(self.features(inputs[c]), targets[c], weights[c]) for c in chunks)
+        return reduce(Statistics.plus, parts)
 
     def posterior(self, statistics: Statistics) -> "Posterior":
         precision = np.eye(len(self.inducing)) + statistics.gram / self.noise_variance
@@ -75,13 +75,12 @@ class Posterior:
     weights: Floats
     covariance: Floats
 
-    def mean(self, inputs: Floats) -> Floats:
+    def mean(self, features: Floats) -> Floats:
         """Return the expected target. Far from all data it is zero."""
-        return self.kernel.features(inputs) @ self.weights
+        return features @ self.weights
 
-    def variance(self, inputs: Floats) -> Floats:
+    def variance(self, features: Floats) -> Floats:
         """Return the variance of a new observation, noise included."""
-        features = self.kernel.features(inputs)
         explained = np.einsum("ij,ij->i", features - features @ self.covariance, features)
         variance: Floats = self.kernel.variance - explained + self.kernel.noise_variance
         return variance

@@ -5,9 +5,11 @@ from datetime import date
 import numpy as np
 
 from windcore.arrays import PlainData
+from windcore.calibration.health import HealthBaseline, fit_health
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, fit_farm
 from windcore.calibration.production import loss_factor, production
+from windcore.calibration.yaw import YawOffsets, fit_yaw_offsets
 from windcore.curtailment.losses import lost_kw
 from windcore.daily.job import Given, Outcome
 from windcore.forecast.outlook import day_ahead_outlook
@@ -15,13 +17,21 @@ from windcore.forecast.wind import WindModel, fit_wind_model
 from windcore.market.calendar import DAY
 from windcore.series.panel import Panel, build_panel
 from windcore.site import Site
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.states.band import Band
+from windcore.states.classify import classify, fit_farm_band, fit_yardsticks
 from windcore.states.labels import Labels
 from windcore.states.typical import Typical, from_curve
 
 
 class Yardsticks(PlainData):
     units: list[Typical]
+    farm_band: Band | None = None
+
+
+class TurbineFits(PlainData):
+    power: FarmFit
+    health: HealthBaseline = HealthBaseline()
+    yaw: YawOffsets = YawOffsets()
 
 
 def labelled(site: Site, first: date, last: date, given: Given) -> tuple[Panel, Labels]:
@@ -31,7 +41,9 @@ def labelled(site: Site, first: date, last: date, given: Given) -> tuple[Panel, 
 
 def yardsticks(site: Site, first: date, day: date, given: Given) -> Outcome:
     panel = build_panel(site, first, day - DAY, given.rows)
-    return Outcome(data=Yardsticks(units=fit_yardsticks(panel)))
+    units = fit_yardsticks(panel)
+    farm_band = fit_farm_band(panel, classify(panel, units))
+    return Outcome(data=Yardsticks(units=units, farm_band=farm_band))
 
 
 def no_yardsticks(site: Site) -> Outcome:
@@ -40,12 +52,16 @@ def no_yardsticks(site: Site) -> Outcome:
 
 def power_models(site: Site, first: date, day: date, given: Given) -> Outcome:
     panel, labels = labelled(site, first, day - DAY, given)
-    return Outcome(data=fit_farm(panel, labels, day - HOLDOUT_DAYS * DAY))
+    power = fit_farm(panel, labels, day - HOLDOUT_DAYS * DAY)
+    if not site.has_scada:
+        return Outcome(data=TurbineFits(power=power))
+    health, yaw = fit_health(panel, labels), fit_yaw_offsets(panel, labels)
+    return Outcome(data=TurbineFits(power=power, health=health, yaw=yaw))
 
 
 def no_power_models(site: Site, day: date) -> Outcome:
     units = [TurbineFit() for _ in site.units]
-    return Outcome(data=FarmFit(until=day - HOLDOUT_DAYS * DAY, units=units))
+    return Outcome(data=TurbineFits(power=FarmFit(until=day - HOLDOUT_DAYS * DAY, units=units)))
 
 
 def wind_model(site: Site, first: date, day: date, given: Given) -> Outcome:

@@ -1,7 +1,7 @@
 """The night's work on a finished day: states, calibration, curtailed energy and the accounts."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -9,16 +9,19 @@ import numpy as np
 import polars as pl
 
 from windcore.arrays import Floats, PlainData, StoredFloats
+from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
-from windcore.calibration.power_models import FarmFit, Model, recalibrate
+from windcore.calibration.power_models import TurbineModels, recalibrate
 from windcore.calibration.production import loss_factor, production
+from windcore.calibration.yaw import yaw_rows
 from windcore.curtailment import losses
-from windcore.daily.fits import labelled
+from windcore.daily.fits import TurbineFits, Yardsticks, labelled
 from windcore.daily.job import Given, Outcome
 from windcore.market.calendar import Calendar
 from windcore.series.panel import Panel
 from windcore.site import Site
 from windcore.states.labels import Evidence, Labels, State, names
+from windcore.states.quality import quality_rows
 from windcore.timeline import WHOLE, Grid, Resampler, column_on, floats, instants, seconds
 
 # Marks a window that holds rows which came after the cutoff.
@@ -38,8 +41,8 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
     calibration = pl.DataFrame({"mu": mu.value, "window_hours": mu.window_hours}).with_columns(
         loss_factor=pl.lit(loss_factor(panel), pl.Float64)
     )
-    fit = given.get("power_models", FarmFit)
-    models = [recalibrate(panel, labels, fit, n, day) for n in range(len(site.units))]
+    fit = given.get("power_models", TurbineFits)
+    models = recalibrate(panel, labels, fit.power, day)
     power_models = _model_rows(site, models)
 
     # Fits keep to the clock. The accounts below take whatever has come since.
@@ -47,16 +50,17 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
     if late:
         given = replace(given, rows={**given.rows, **late})
         panel, labels = labelled(site, first, day, given)
-        models = [recalibrate(panel, labels, fit, n, day) for n in range(len(site.units))]
-    possible_kw = np.column_stack([ranked[0].power_kw for ranked in models])
+        models = recalibrate(panel, labels, fit.power, day)
+    possible_kw = np.column_stack([turbine.possible_kw for turbine in models]).clip(0)
     added_kw = np.where(labels.curtailed_on_record, losses.lost_kw(panel, labels, possible_kw), 0)
     periods = site.calendar.periods(day)
     output = production(panel, given.rows["meter"], added_kw, periods)
-    methods = [ranked[0].name for ranked in models]
+    methods = [turbine.in_use for turbine in models]
     tables = {
         "calibrations": calibration,
         "power_models": power_models,
-        "operating_states": _state_rows(panel, labels, day),
+        "power_bands": _band_rows(site, given.get("yardsticks", Yardsticks)),
+        **_turbine_tables(panel, labels, fit, day),
         "curtailed_energy": losses.by_interval(panel, labels, possible_kw, methods, day),
         "event_parts": losses.by_event(panel, labels, possible_kw, day),
         "production": pl.DataFrame(
@@ -80,23 +84,58 @@ def unknown_output(calendar: Calendar, day: date) -> Outcome:
     return Outcome(data=Output(produced_kw=np.full(len(calendar.periods(day)), np.nan)))
 
 
-def _model_rows(site: Site, models: Sequence[Sequence[Model]]) -> pl.DataFrame:
-    return pl.DataFrame(
+def _model_rows(site: Site, models: Sequence[TurbineModels]) -> pl.DataFrame:
+    rows = [
         {
             "turbine": unit.id,
-            "model": model.name,
-            "in_use": model is ranked[0],
+            "model": name,
+            "in_use": name == turbine.in_use,
             "holdout_rmse_kw": model.holdout_rmse_kw,
-            "parameters": json.dumps(model.parameters),
+            "parameters": json.dumps(model.parameters) if model.parameters else None,
+            "note": model.note,
         }
-        for unit, ranked in zip(site.units, models, strict=True)
-        for model in ranked
-    )
+        for unit, turbine in zip(site.units, models, strict=True)
+        for name, model in turbine.by_name.items()
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _band_rows(site: Site, yardsticks: Yardsticks) -> pl.DataFrame:
+    bands = {
+        unit.id: typical.band for unit, typical in zip(site.units, yardsticks.units, strict=True)
+    }
+    if site.has_scada:
+        bands[None] = yardsticks.farm_band
+    rows = [
+        {
+            "turbine": turbine,
+            **band.model_dump(include={"k_sup", "k_inf", "points"}),
+            "a_kw": band.fitted.top_kw,
+            "v0_ms": band.fitted.top_ms,
+            "b": band.fitted.width_ms**4,
+        }
+        for turbine, band in bands.items()
+        if band is not None
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _turbine_tables(
+    panel: Panel, labels: Labels, fit: TurbineFits, day: date
+) -> dict[str, pl.DataFrame]:
+    tables: dict[str, Callable[[], pl.DataFrame]] = {
+        "operating_states": lambda: _state_rows(panel, labels, day),
+        "data_quality": lambda: quality_rows(panel, labels, day),
+        "turbine_health": lambda: health_rows(panel, labels, fit.health, day),
+        "yaw_offsets": lambda: yaw_rows(panel.site, fit.yaw),
+    }
+    # Empty ones still replace what a farm stored while it had SCADA.
+    return {
+        name: rows() if panel.site.has_scada else pl.DataFrame() for name, rows in tables.items()
+    }
 
 
 def _state_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
-    if not panel.site.has_scada:
-        return pl.DataFrame()
     today = panel.rows_of(day)
     row, unit = np.nonzero((panel.reported | labels.are(State.CURTAILED))[today])
     row += today.start

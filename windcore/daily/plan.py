@@ -6,7 +6,6 @@ from functools import partial
 
 from windcore import __version__
 from windcore.arrays import PlainData
-from windcore.calibration.power_models import FarmFit
 from windcore.daily import fits, morning, night
 from windcore.daily.job import Given, Job, Outcome, short_hash
 from windcore.forecast.demand import HISTORY_DAYS
@@ -94,7 +93,7 @@ class Planner:
                 reads[night.LATEST + table] = latest
         yardsticks = self._yardsticks(site, today)
         fallback = partial(fits.no_power_models, site, yardsticks.day)
-        models = self._fit(site, today, fits.power_models, FarmFit, fallback, yardsticks)
+        models = self._fit(site, today, fits.power_models, fits.TurbineFits, fallback, yardsticks)
         return Job(
             "night",
             site.id,

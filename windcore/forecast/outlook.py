@@ -7,6 +7,7 @@ import numpy as np
 
 from windcore.arrays import Floats, Ints, Mask
 from windcore.series.air import Air
+from windcore.series.panel import service_share
 from windcore.series.weather import DeliveryDays, Runs
 from windcore.site import Site
 from windcore.timeline import DAY_S, HOUR_S, Grid
@@ -36,7 +37,7 @@ class Outlook:
         """Return the farm's power by its fixed curves."""
         speeds_ms = site.unit_speeds_ms(self.air.speed_ms)
         power_kw: Floats = site.curve_power_kw(speeds_ms, self.air.density_kg_m3(site)[:, None])
-        return np.asarray(power_kw.sum(axis=1))
+        return np.asarray((power_kw * service_share(site, self.periods)).sum(axis=1))
 
     def from_older_run(self) -> Mask:
         """Flag periods whose run is older than the one usually at hand."""

@@ -46,6 +46,8 @@ class Panel:
     grid: Grid
     # Whether the source has a row at all, even a blank one.
     reported: Mask
+    # The share of the unit that has been commissioned and not retired.
+    in_service: Floats
     power_kw: Floats
     # The unit's own reading; NaN where it is missing or cannot be believed.
     wind_speed_ms: Floats
@@ -85,7 +87,7 @@ class Panel:
     @cached_property
     def curve_kw(self) -> Floats:
         """Power by the fixed curves."""
-        return self.site.curve_power_kw(self.best_wind_ms, self.density_kg_m3)
+        return self.in_service * self.site.curve_power_kw(self.best_wind_ms, self.density_kg_m3)
 
     @cached_property
     def in_outage(self) -> Mask:
@@ -114,11 +116,13 @@ def build_panel(site: Site, first: date, last: date, rows: Mapping[str, pl.DataF
         orders, outages = for_whole_farm(site, orders), for_whole_farm(site, outages)
     temperature_c = first_known(signals["temperature_c"], outside.temperature_c[:, None])
     pressure_pa = first_known(signals["pressure_pa"], outside.pressure_pa[:, None])
+    in_service = service_share(site, grid)
     return Panel(
         site=site,
         grid=grid,
         reported=np.isfinite(signals["stopped"]),
-        power_kw=signals["power_kw"],
+        in_service=in_service,
+        power_kw=first_known(signals["power_kw"], np.where(in_service > 0, np.nan, 0.0)),
         wind_speed_ms=signals["wind_speed_ms"],
         wind_direction_deg=signals["wind_direction_deg"],
         yaw_error_deg=signals["yaw_error_deg"],
@@ -135,6 +139,15 @@ def build_panel(site: Site, first: date, last: date, rows: Mapping[str, pl.DataF
         orders=orders,
         outages=outages,
     )
+
+
+def service_share(site: Site, grid: Grid) -> Floats:
+    """Return the share of each unit that is in service in each interval."""
+    standing = site.in_service(grid.starts_s).astype(np.float64)
+    if site.has_scada:
+        return standing
+    ratings_kw = [turbine.curve.rated_kw for turbine in site.turbines]
+    return np.asarray(np.average(standing, axis=1, weights=ratings_kw)[:, None])
 
 
 def _grid(day_edges_s: Ints, measured: pl.DataFrame) -> Grid:

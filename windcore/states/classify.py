@@ -4,22 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windcore.arrays import Floats, Mask
+from windcore.arrays import Floats, Mask, row_mean, row_sum
+from windcore.physics.air import normalised_speed_ms
 from windcore.series.panel import Panel
+from windcore.states.band import Band, fit_band
 from windcore.states.labels import Evidence, Labels, State
 from windcore.states.records import Running, binds_on_farm, binds_on_turbine, down_anyway
-from windcore.states.typical import Typical, fit_typical, from_curve
+from windcore.states.symptoms import held_level, iced, pitched_out, storm_stopped
+from windcore.states.typical import ENOUGH_WIND, Typical, fit_typical, from_curve
 
-# As shares of rating.
-_IDLE = 0.002
-_ENOUGH_WIND = 0.03
-_OUTLIER_SPREADS = 5
+_IDLE_SHARE = 0.002
 
 
 def fit_yardsticks(panel: Panel) -> list[Typical]:
     """Learn how each unit typically runs, from the rows that no record or rule speaks against."""
     units = panel.site.units
-    rough = classify(panel, [from_curve(unit.curve) for unit in units])
+    rough = classify(
+        panel, [from_curve(u.curve, panel.power_kw[:, n]) for n, u in enumerate(units)]
+    )
     usable = rough.are(State.NORMAL, State.OUTLIER)
     signals = panel.normalised_wind_ms, panel.power_kw, panel.pitch_deg
     return [
@@ -28,32 +30,58 @@ def fit_yardsticks(panel: Panel) -> list[Typical]:
     ]
 
 
+def fit_farm_band(panel: Panel, labels: Labels) -> Band | None:
+    """Fit the band of the farm's total, against the mast if there is one, while all units run."""
+    site = panel.site
+    has_mast = np.isfinite(panel.mast.speed_ms).any()
+    at_mast_ms = normalised_speed_ms(panel.mast.speed_ms, panel.density_kg_m3[:, 0])
+    speed_ms = at_mast_ms if has_mast else row_mean(panel.normalised_wind_ms)
+    rows = labels.are(State.NORMAL, State.OUTLIER).all(axis=1) & np.isfinite(speed_ms)
+    rows &= row_sum(labels.typical_kw) > ENOUGH_WIND * site.capacity_kw
+    return fit_band(speed_ms[rows], row_sum(panel.power_kw)[rows])
+
+
 def classify(panel: Panel, yardsticks: Sequence[Typical]) -> Labels:
-    wind_ms, power_kw, site = panel.normalised_wind_ms, panel.power_kw, panel.site
-    typical_kw = np.column_stack([y.power_kw(wind_ms[:, n]) for n, y in enumerate(yardsticks)])
-    spread_kw = np.column_stack([y.spread_kw(wind_ms[:, n]) for n, y in enumerate(yardsticks)])
-    idle = power_kw <= _IDLE * site.rated_kw
-    standing = idle & (typical_kw > _ENOUGH_WIND * site.rated_kw)
-    running = Running(
-        typical_kw, standing | (power_kw < typical_kw - 2 * spread_kw), idle, standing
-    )
+    power_kw, site = panel.power_kw, panel.site
+    typical_kw, spread_kw, lower_kw, upper_kw = np.empty((4, *power_kw.shape))
+    for n, yardstick in enumerate(yardsticks):
+        wind_ms = np.ascontiguousarray(panel.normalised_wind_ms[:, n])
+        typical_kw[:, n], spread_kw[:, n] = (
+            yardstick.power_kw(wind_ms),
+            yardstick.spread_kw(wind_ms),
+        )
+        lower_kw[:, n], upper_kw[:, n] = yardstick.edges_kw(wind_ms)
+    typical_kw *= panel.in_service
+    idle = power_kw <= _IDLE_SHARE * site.rated_kw
+    windy = typical_kw > ENOUGH_WIND * site.rated_kw
+    held_down = (idle & windy) | (power_kw < typical_kw - 2 * spread_kw)
+    running = Running(typical_kw, spread_kw, held_down, idle, idle & windy)
 
     by_order, by_setpoint = _curtailed_on_record(panel, running)
-    misaligned = abs(panel.yaw_error_deg) > site.calibration.max_yaw_error_deg
-    outlier = abs(power_kw - typical_kw) > _OUTLIER_SPREADS * spread_kw
     rules: list[tuple[Mask, State, Evidence]] = [
         (by_order, State.CURTAILED, Evidence.ORDER),
         (by_setpoint, State.CURTAILED, Evidence.SETPOINT),
         (np.isnan(power_kw) | np.isnan(panel.wind_speed_ms), State.BAD_DATA, Evidence.NONE),
+        # A derating on record is no curtailment, however level the power.
         (panel.in_outage, State.STOPPED, Evidence.OUTAGE),
     ]
-    if site.has_scada:  # the wind of a farm known only by its meter is too rough for these
-        rules += [
-            (panel.status_stopped, State.STOPPED, Evidence.STATUS),
-            (standing, State.STOPPED, Evidence.DETECTED),
-            (misaligned & ~idle, State.MISALIGNED, Evidence.NONE),
-            (outlier & ~idle, State.OUTLIER, Evidence.NONE),
-        ]
+    if not site.has_scada:  # the wind of a farm known only by its meter is too rough for the rest
+        return _first_that_applies(rules, typical_kw)
+
+    fine_pitch_deg = np.array([y.fine_pitch_deg for y in yardsticks], dtype=float)
+    detected = held_level(panel, running) | pitched_out(panel, running, fine_pitch_deg)
+    below = windy & (power_kw < lower_kw)
+    above = (power_kw > upper_kw) & (windy | (power_kw > 3 * ENOUGH_WIND * site.rated_kw))
+    misaligned = abs(panel.yaw_error_deg) > site.calibration.max_yaw_error_deg
+    rules += [
+        (detected & ~panel.status_stopped, State.CURTAILED, Evidence.DETECTED),
+        (storm_stopped(panel, running), State.STOPPED, Evidence.STORM),
+        (panel.status_stopped, State.STOPPED, Evidence.STATUS),
+        (running.standing, State.STOPPED, Evidence.DETECTED),
+        (iced(panel, below & held_down), State.ICED, Evidence.DETECTED),
+        (misaligned & ~idle, State.MISALIGNED, Evidence.NONE),
+        (below | above, State.OUTLIER, Evidence.NONE),
+    ]
     return _first_that_applies(rules, typical_kw)
 
 
@@ -63,7 +91,7 @@ def _curtailed_on_record(panel: Panel, running: Running) -> tuple[Mask, Mask]:
     under_limit = under_order | (panel.setpoint_kw < rated_kw)
     if not under_limit.any():
         return under_limit, under_limit
-    available = ~down_anyway(panel, running, under_limit)
+    available = ~down_anyway(panel, running, under_limit) & (panel.in_service > 0)
     by_order = binds_on_turbine(panel, running, orders.on_turbines.limit_kw)
     by_order |= binds_on_farm(panel, running, available)[:, None]
     # A controller that stops on a fault sets its own setpoint to zero.

@@ -16,6 +16,7 @@ class Running:
     """How each cell's power compares with the wind."""
 
     typical_kw: Floats
+    spread_kw: Floats
     # Clearly less than typical.
     held_down: Mask
     idle: Mask

@@ -1,0 +1,14 @@
+CREATE OR REPLACE VIEW power_bands AS
+SELECT farm, turbine, day, a_kw, v0_ms, b, k_sup, k_inf, points
+FROM store.power_bands;
+
+COMMENT ON VIEW power_bands IS 'The maximum-likelihood curve P = A exp(-(V - V0)^4 / B) in force on each day, and the width of its 95 % band.';
+COMMENT ON COLUMN power_bands.farm IS 'The farm''s id.';
+COMMENT ON COLUMN power_bands.turbine IS 'The turbine; NULL for the farm''s total.';
+COMMENT ON COLUMN power_bands.day IS 'Local date.';
+COMMENT ON COLUMN power_bands.a_kw IS 'A: the top of the curve.';
+COMMENT ON COLUMN power_bands.v0_ms IS 'V0: the speed from which the curve is held at A.';
+COMMENT ON COLUMN power_bands.b IS 'B, in (m/s)^4.';
+COMMENT ON COLUMN power_bands.k_sup IS 'Mean distance up to the band''s edge, as a share of the curve''s mean.';
+COMMENT ON COLUMN power_bands.k_inf IS 'Mean distance down to the band''s edge, as a share of the curve''s mean.';
+COMMENT ON COLUMN power_bands.points IS 'Intervals in the fit.';

@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests import farm
+from tests.farm import START, at
+from windcore.calibration.power_models import FarmFit, fit_farm, recalibrate
+from windcore.market.calendar import DAY
+from windcore.states.classify import classify, fit_yardsticks
+
+UNTIL, LAST = START + 23 * DAY, START + 29 * DAY
+SITE = farm.site(turbines=("T1",))
+
+
+def directional_scada():
+    """A turbine that makes 8 % more in an east wind than in a west wind, below rating."""
+    scada = farm.scada(days=30, turbines=("T1",), wind=np.tile(farm.wind_ms(1440), 3))
+    direction_deg = (pl.int_range(pl.len()) * 1.7) % 360
+    gain = 1 + 0.04 * direction_deg.radians().sin() * (pl.col("wind_speed_ms") < 10.5)
+    return scada.with_columns(wind_direction_deg=direction_deg, power_kw=pl.col("power_kw") * gain)
+
+
+def labelled(scada):
+    panel = farm.panel(SITE, scada=scada)
+    return panel, classify(panel, fit_yardsticks(panel))
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return FarmFit.from_json(fit_farm(*labelled(directional_scada()), UNTIL).to_json())
+
+
+def test_the_gp_learns_what_bins_cannot_and_knows_its_scatter(fit):
+    panel, labels = labelled(directional_scada())
+    [models] = recalibrate(panel, labels, fit, LAST)
+    gp, bins = models.by_name["gp"], models.by_name["bins"]
+    assert models.in_use == "gp" and gp.holdout_rmse_kw < 0.85 * bins.holdout_rmse_kw
+    assert "needs pitch, and rotor" in models.by_name["cp"].note
+    rows = labels.normal[:, 0]
+    inside = abs(gp.power_kw - panel.power_kw[:, 0])[rows] <= 1.96 * gp.process.deviation_kw(rows)
+    assert 0.93 < inside.mean() < 0.99
+
+
+def test_a_gp_that_fails_on_the_last_week_gives_way(fit):
+    turned_deg = (pl.col("wind_direction_deg") + 180) % 360
+    scada = farm.edited(
+        directional_scada(), pl.col("time") >= at(UNTIL), wind_direction_deg=turned_deg
+    )
+    [models] = recalibrate(*labelled(scada), fit, LAST)
+    assert models.in_use == "bins" and "worse than bins" in models.by_name["gp"].note
+
+
+def test_outside_its_data_the_gp_follows_the_curve_and_stays_under_rating(fit):
+    gale = pl.col("time") >= at(LAST)
+    scada = farm.edited(directional_scada(), gale, wind_speed_ms=pl.col("wind_speed_ms") / 9 + 22)
+    [models] = recalibrate(*labelled(scada), fit, LAST - DAY)
+    assert models.by_name["gp"].power_kw[-144:] == pytest.approx(2000, rel=0.02)
+    assert np.nanmax(models.by_name["gp"].power_kw) <= 2000
+
+
+def test_a_new_turbine_starts_from_its_curve():
+    panel, labels = labelled(farm.scada(days=1, turbines=("T1",)))
+    [models] = recalibrate(panel, labels, fit_farm(panel, labels, START - 7 * DAY), START)
+    assert models.in_use == "curve" and "fewer than" in models.by_name["gp"].note
+
+
+def test_rotor_speed_brings_the_cp_surface_and_its_gps():
+    rotor_rpm = (pl.col("wind_speed_ms").clip(4.5, 9.5) * 8 / 45) * 30 / np.pi
+    scada = directional_scada().with_columns(rotor_speed_rpm=100 * rotor_rpm)
+    panel = farm.panel(farm.site(turbines=({"id": "T1", "gear_ratio": 100},)), scada=scada)
+    labels = classify(panel, fit_yardsticks(panel))
+    [models] = recalibrate(panel, labels, fit_farm(panel, labels, UNTIL), LAST)
+    rmse_kw = {name: model.holdout_rmse_kw for name, model in models.by_name.items()}
+    assert rmse_kw["gp_hybrid"] < rmse_kw["cp"] < 150 and rmse_kw["gp_published"] < 60
+    assert models.in_use in ("gp", "bins")
+
+
+def test_prediction_does_not_import_tensorflow():
+    script = "import sys, windcore.daily.plan; sys.exit('tensorflow' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
