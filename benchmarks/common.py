@@ -121,7 +121,8 @@ def write_project(folder: Path, head: str, files: dict[str, pl.DataFrame], farm:
 
 def era5_source(data: Path) -> str:
     path = json.dumps(str((data / ERA5).resolve()))
-    return f'[[source]]\nkind = "weather"\nfarm = "lhb"\npath = {path}\nreanalysis = true\ntimezone = "UTC"\n'
+    source = f'[[source]]\nkind = "weather"\nfarm = "lhb"\npath = {path}\n'
+    return source + 'reanalysis = true\ntimezone = "UTC"\n'
 
 
 def windcore(*words: object) -> tuple[float, float]:

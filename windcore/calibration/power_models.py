@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
+from pydantic import Field
 
 from windcore.arrays import Floats, Mask, PlainData
 from windcore.calibration.bins import Bins
@@ -42,9 +43,9 @@ _TOO_FEW = f"fewer than {MIN_ROWS} normal intervals before the held-out week"
 class TurbineFit(PlainData):
     bins: Bins = Bins.of(np.empty(0), np.empty(0))
     cp: CpSurface | None = None
-    processes: dict[str, Hybrid] = {}
+    processes: dict[str, Hybrid] = Field(default_factory=dict)
     # Why a model is missing.
-    skipped: dict[str, str] = {}
+    skipped: dict[str, str] = Field(default_factory=dict)
 
 
 class FarmFit(PlainData):
