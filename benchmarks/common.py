@@ -17,13 +17,14 @@ from pathlib import Path
 import polars as pl
 
 from windcore.kinds import KINDS
-from windcore.series.panel import FARM_TABLES
+from windcore.series.panel import FARM_TABLES, Panel, build_panel
 from windcore.settings.model import Settings, Source
-from windcore.site import Site
+from windcore.site import Site, build_sites
 from windcore.sources.canonical import to_tables
 from windcore.sources.read import read_source
 from windcore.store.connection import connect
 from windcore.store.reader import no_rows
+from windcore.timeline import instants
 
 SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"
@@ -149,3 +150,14 @@ def backfill_2015(data: Path, folder: Path, scada: pl.DataFrame, **more: pl.Data
 def query(folder: Path, sql: str) -> pl.DataFrame:
     with connect(folder / "warehouse.duckdb", read_only=True) as db:
         return db.sql(sql).pl()
+
+
+def panel_of(site: Site, rows: dict[str, pl.DataFrame], first: date, last: date) -> Panel:
+    span = instants(site.calendar.day_edges_s(first, last)[[0, -1]])
+    inside = pl.col("starts_at").is_between(*span, closed="left")
+    return build_panel(site, first, last, {name: r.filter(inside) for name, r in rows.items()})
+
+
+def la_haute_borne_site() -> Site:
+    source = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "-"'
+    return build_sites(settings_of(f'timezone = "UTC"\n{FARM}{source}'))[0]

@@ -1,31 +1,57 @@
 """Benchmark D: find curtailment on La Haute Borne in 2015 with the orders withheld."""
 
-import tempfile
+from datetime import date
 from pathlib import Path
 
+import numpy as np
 import polars as pl
-from common import TURBINES, arguments, backfill_2015, la_haute_borne, query
+from common import (
+    TURBINES,
+    arguments,
+    la_haute_borne,
+    la_haute_borne_rows,
+    la_haute_borne_site,
+    panel_of,
+)
 from orders import draw_orders, obey
 
+from windcore.daily.plan import FIT_WINDOW
+from windcore.market.calendar import DAY
+from windcore.states.classify import classify, fit_yardsticks
+from windcore.states.labels import State, names
+from windcore.timeline import instants
 
-def states(data: Path, scada: pl.DataFrame, folder: Path) -> pl.DataFrame:
-    backfill_2015(data, folder, scada)
-    return query(folder, "SELECT turbine, starts_at AS time, state FROM operating_states")
+
+def states(data: Path, scada: pl.DataFrame) -> pl.DataFrame:
+    """Label each month by the fit on the year before it, as the nightly flow does."""
+    site, months = la_haute_borne_site(), []
+    rows = la_haute_borne_rows(data, scada, site)
+    for month in range(1, 13):
+        first, last = date(2015, month, 1), date(2015 + month // 12, month % 12 + 1, 1) - DAY
+        yardsticks = fit_yardsticks(panel_of(site, rows, first - FIT_WINDOW, first - DAY))
+        panel = panel_of(site, rows, first, last)
+        labels = {
+            "time": instants(np.repeat(panel.grid.starts_s, len(TURBINES))),
+            "turbine": TURBINES * len(panel.grid),
+            "state": names(State, classify(panel, yardsticks).state.ravel()),
+        }
+        months.append(pl.DataFrame(labels))
+    return pl.concat(months)
 
 
-def main(data: Path, scratch: Path) -> None:
+def main(data: Path) -> None:
     untouched = la_haute_borne(data)
-    orders = draw_orders(untouched).filter(pl.col("starts_at").dt.year() == 2015)
+    orders = draw_orders(untouched)
     curtailed = obey(untouched, orders, TURBINES)
-    before = states(data, untouched, scratch / "untouched").rename({"state": "before"})
-    after = states(data, curtailed.select(untouched.columns), scratch / "curtailed")
+    before = states(data, untouched).rename({"state": "before"})
+    after = states(data, curtailed.select(untouched.columns))
     rows = curtailed.join(before, on=["turbine", "time"]).join(after, on=["turbine", "time"])
     is_curtailed = pl.col("state") == "curtailed"
     at_zero = (pl.col("state") == "stopped") & (pl.col("power_kw") == 0)
     found = rows.filter(pl.col("cut_kw") > 100).select(is_curtailed | at_zero).to_series()
     quiet = rows.filter(pl.col("event").is_null(), pl.col("before") == "normal")
     false = quiet.select(is_curtailed).to_series()
-    print(f"{orders.height} events")
+    print(f"{rows['event'].drop_nulls().n_unique()} events")
     print(
         f"flagged: {found.mean():.2%} of {len(found):,} intervals that lost over 100 kW "
         "(target 90 %)"
@@ -37,5 +63,4 @@ def main(data: Path, scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(arguments(__doc__).parse_args().data, Path(folder))
+    main(arguments(__doc__).parse_args().data)

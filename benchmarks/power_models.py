@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from common import (
-    FARM,
     FIRST_DAY,
     arguments,
     best_time_s,
     la_haute_borne,
     la_haute_borne_rows,
+    la_haute_borne_site,
+    panel_of,
     peak_gb,
     settings_of,
 )
@@ -21,12 +22,11 @@ from windcore.calibration.hybrid import air_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, fit_farm, recalibrate
 from windcore.daily.plan import FIT_WINDOW, RECENT_WINDOW, fit_day
 from windcore.market.calendar import DAY, days_between
-from windcore.series.panel import FARM_TABLES, Panel, build_panel
+from windcore.series.panel import FARM_TABLES, Panel
 from windcore.site import Site, build_sites
 from windcore.sources.read import read_source
 from windcore.states.classify import classify, fit_yardsticks
 from windcore.store.reader import no_rows
-from windcore.timeline import instants
 
 HOMER = """
 timezone = "UTC"
@@ -38,12 +38,6 @@ turbine = [
     { id = "HMR_T02", rated_kw = 1330, rotor_diameter_m = 62, gear_ratio = 79 },
 ]
 """
-
-
-def panel_of(site: Site, rows: dict[str, pl.DataFrame], first: date, last: date) -> Panel:
-    span = instants(site.calendar.day_edges_s(first, last)[[0, -1]])
-    inside = pl.col("starts_at").is_between(*span, closed="left")
-    return build_panel(site, first, last, {name: r.filter(inside) for name, r in rows.items()})
 
 
 def rmse_kw(errors_kw: np.ndarray) -> np.ndarray:
@@ -145,6 +139,5 @@ def homer_errors(data: Path) -> None:
 if __name__ == "__main__":
     data = arguments(__doc__).parse_args().data
     homer_errors(data)
-    source = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "-"'
-    [lhb] = build_sites(settings_of(f'timezone = "UTC"\n{FARM}{source}'))
+    lhb = la_haute_borne_site()
     la_haute_borne_errors(lhb, la_haute_borne_rows(data, la_haute_borne(data), lhb))

@@ -74,8 +74,12 @@ class Engine:
         stored = self.stored.get(job.key)
         return stored is not None and stored.inputs_hash != self.stamp(job).inputs_hash
 
-    def carry_out(self, goal: Job, *, force: bool = False) -> Batch:
-        """Compute a job and what it needs. Fits are stored at once; the rest is returned."""
+    def carry_out(self, goal: Job, *, force: bool = False, in_bulk: bool = False) -> Batch:
+        """Compute a job and what it needs. Fits are stored at once; the rest is returned.
+
+        `in_bulk` makes tasks of the fits alone: Prefect's record of a task costs more than a
+        farm's ordinary day does.
+        """
         batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._holdings)
         for level in _levels(goal):
             due = []
@@ -84,7 +88,7 @@ class Engine:
                     self._recall(job, batch)
                 else:
                     due.append(job)
-            for job, finish in self._started(due, inputs, batch):
+            for job, finish in self._started(due, inputs, batch, in_bulk):
                 self._collect(job, finish, batch)
         return batch
 
@@ -106,7 +110,7 @@ class Engine:
                 self._fits[job.name, job.farm] = job.key, self.stamp(job), batch.data[job.key]
 
     def _started(
-        self, jobs: Sequence[Job], inputs: Inputs, batch: Batch
+        self, jobs: Sequence[Job], inputs: Inputs, batch: Batch, in_bulk: bool
     ) -> Iterator[tuple[Job, Callable[[], Outcome]]]:
         """Yield each job with a call that waits for its outcome."""
         running: deque[tuple[Job, PrefectFuture[Outcome]]] = deque()
@@ -117,6 +121,9 @@ class Engine:
                 f"{job.name} {job.farm} {job.day}",
                 partial(job.compute, Given(rows, data)),
             )
+            if in_bulk and not job.is_fit:
+                yield job, work
+                continue
             running.append((job, compute.submit(label, work)))
             if len(running) >= _TASKS_IN_FLIGHT:
                 oldest, future = running.popleft()

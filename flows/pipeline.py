@@ -82,7 +82,7 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
     with _session(project, [day], keep_going) as session:
         results = [session.work("nightly", day)]
         for part, stale_day in track(session.stale_work(), "Revising earlier days"):
-            results.append(session.work(part, stale_day))
+            results.append(session.work(part, stale_day, in_bulk=True))
         session.mark_caught_up()
     return _checked(results)
 
@@ -131,7 +131,7 @@ def backfill(
     days = days_between(first, last)
     with _session(project, days, keep_going, fetch_warnings) as session:
         for day in track(days, "Backfilling"):
-            results.append(session.work("morning", day, skip_done=True, force=force))
-            results.append(session.work("nightly", day, skip_done=True, force=force))
+            results.append(session.work("morning", day, in_bulk=True, force=force))
+            results.append(session.work("nightly", day, in_bulk=True, force=force))
             session.publish(only_if_overdue=True)
     return _checked(results)

@@ -44,23 +44,21 @@ class Session:
     def _plan(self, part: Part, day: date) -> Job:
         return self._planner.night(day) if part == "nightly" else self._planner.morning(day)
 
-    def work(
-        self, part: Part, day: date, *, skip_done: bool = False, force: bool = False
-    ) -> Result:
-        """Do the night that ends on `day`, or its morning."""
+    def work(self, part: Part, day: date, *, in_bulk: bool = False, force: bool = False) -> Result:
+        """Do the night that ends on `day`, or its morning. In bulk, done work is skipped."""
         goal = self._plan(part, day)
-        if skip_done and not force and self._engine.is_up_to_date(goal):
+        if in_bulk and not force and self._engine.is_up_to_date(goal):
             result = Result(part, day, "up to date")
         else:
-            result = self._carry_out(part, day, goal, force)
+            result = self._carry_out(part, day, goal, force, in_bulk)
         if part == "morning":
             folder = self._project.folder
             purchases.export_purchase(self._warehouse.db, self._calendar, day + DAY, folder)
         return result
 
-    def _carry_out(self, part: Part, day: date, goal: Job, force: bool) -> Result:
+    def _carry_out(self, part: Part, day: date, goal: Job, force: bool, in_bulk: bool) -> Result:
         started_at = datetime.now(UTC)
-        batch = self._engine.carry_out(goal, force=force)
+        batch = self._engine.carry_out(goal, force=force, in_bulk=in_bulk)
         notes = (*batch.faults, *batch.notes, *self._warnings)
         result = Result(
             part, day, "failed" if batch.faults else "degraded" if notes else "ok", notes
