@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 RATED_KW = 2050
-_WINDY_KW = 400
+_WINDY_KW = 350
 _STEPS_PER_DAY = 144
 
 
