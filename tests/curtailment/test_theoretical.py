@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests import farm
+from windcore.curtailment.theoretical import theoretical_kw
+from windcore.physics.geometry import EARTH_RADIUS_M
+from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
+from windcore.series.air import Air
+from windcore.states.labels import Labels, State
+
+# Four turbines in a line from west to east on the equator, and a mast behind them.
+ROTORS = Layout(450.0 * np.arange(4), np.zeros(4), np.full(4, 100.0), np.full(4, 45.0))
+MAST = Layout(np.array([1700.0]), np.zeros(1), np.array([100.0]), np.zeros(1))
+IDS = ("T1", "T2", "T3", "T4")
+
+
+def air(speed_ms, direction_deg):
+    return replace(Air.unknown(len(speed_ms)), speed_ms=speed_ms, direction_deg=direction_deg)
+
+
+def labelled(panel, state):
+    codes = np.broadcast_to(state, panel.power_kw.shape).astype(np.int8)
+    return Labels(codes, np.zeros_like(codes), panel.power_kw)
+
+
+@pytest.fixture(scope="module")
+def blank():
+    turbines = [
+        {"id": name, "latitude": 0.0, "longitude": float(np.degrees(east_m / EARTH_RADIUS_M))}
+        for name, east_m in zip(IDS, ROTORS.east_m, strict=True)
+    ]
+    mast_longitude = float(np.degrees(MAST.east_m[0] / EARTH_RADIUS_M))
+    site = farm.site(turbines, mast_latitude=0.0, mast_longitude=mast_longitude)
+    return farm.panel(site, scada=farm.scada(days=4, turbines=IDS))
+
+
+def simulated(blank, limit_kw):
+    """Return the farm under a limit on each turbine, its labels, and its power without one."""
+    count = len(blank.grid)
+    free_ms, direction_deg = np.tile(farm.wind_ms(count), (4, 1)).T, np.linspace(255, 285, count)
+    wakes = Wakes(ROTORS)
+
+    def power_kw(thrust):
+        speeds_ms = free_ms * wakes.speed_share(direction_deg, thrust)
+        return blank.site.curve_power_kw(speeds_ms, blank.density_kg_m3)
+
+    thrust = free_thrust = generic_thrust(farm.CURVE).at(free_ms)
+    # Each rotor unloads against the wind that reaches it, so each pass settles one more.
+    for _ in IDS:
+        available_kw = power_kw(thrust)
+        share = np.where(available_kw > limit_kw, limit_kw / np.maximum(available_kw, 1e-9), 1)
+        thrust = curtailed_thrust(free_thrust, share)
+    mast_ms = free_ms[:, 0] * wakes.speed_share(direction_deg, thrust, MAST)[:, 0]
+    made_kw = np.minimum(available_kw, limit_kw)
+    panel = replace(blank, power_kw=made_kw, mast=air(mast_ms, direction_deg))
+    labels = labelled(panel, np.where(share < 1, State.CURTAILED, State.NORMAL))
+    return panel, labels, power_kw(free_thrust)
+
+
+@pytest.mark.parametrize("limit_kw", [2000, 600, 200, 0])
+def test_the_correction_removes_the_bias_of_a_waked_mast(blank, limit_kw):
+    panel, labels, true_kw = simulated(blank, limit_kw)
+    raw, corrected = (
+        theoretical_kw(panel, labels, correct_mast=on).sum() / true_kw.sum() - 1
+        for on in (False, True)
+    )
+    print(f"limit {limit_kw} kW: bias {raw:+.2%} uncorrected, {corrected:+.2%} corrected")
+    assert abs(corrected) < 0.01
+    # Rotors that all stand leave the mast in free wind.
+    assert raw < -0.03 if limit_kw else raw == pytest.approx(0, abs=1e-9)
+
+
+def test_a_standing_turbine_casts_no_wake_but_gets_a_value(blank):
+    count = len(blank.grid)
+    panel = replace(blank, weather=air(np.full(count, 8.0), np.full(count, 270.0)))
+    stopped = theoretical_kw(panel, labelled(panel, [State.STOPPED, 0, 0, 0]))
+    assert stopped[:, 0] == pytest.approx(stopped[:, 1])
+    assert (stopped[:, 2] < 0.7 * stopped[:, 1]).all()
+    unbuilt = replace(panel, in_service=panel.in_service * [0, 1, 1, 1])
+    assert theoretical_kw(unbuilt, labelled(panel, 0)) == pytest.approx(stopped)
+
+
+def test_it_is_unknown_without_wind_direction_or_positions(blank):
+    panel, labels, _ = simulated(blank, 600)
+    no_vane = replace(panel, mast=air(panel.mast.speed_ms, np.nan * panel.mast.speed_ms))
+    for lacking in (blank, no_vane, replace(panel, site=farm.site(IDS))):
+        assert np.isnan(theoretical_kw(lacking, labels)).all()
