@@ -1,0 +1,85 @@
+"""Issues a month's statement: records it, writes its files and says what it still lacks."""
+
+import shlex
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from windcore.errors import InputError
+from windcore.market.calendar import DAY, days_between
+from windcore.store import statements
+from windcore.store.connection import Connection
+from windcore.store.warehouse import open_warehouse
+
+from .progress import tell
+from .project import Project
+from .statement_files import file_stem, write_files
+
+
+@dataclass(frozen=True)
+class Issued:
+    revision: int
+    is_new: bool
+    totals: pl.DataFrame
+    warnings: list[str]
+    paths: list[Path]
+
+
+def issue_statement(project: Project, month: date, only_farm: str | None) -> Issued:
+    calendar = project.settings.calendar
+    if month > calendar.today():
+        raise InputError(f"{month:%Y-%m} has not begun. Give an earlier --month.")
+    tariffs_eur_mwh = {farm.id: farm.tariff_eur_mwh for farm in project.settings.farm}
+    if only_farm is not None:
+        if only_farm not in tariffs_eur_mwh:
+            known = ", ".join(tariffs_eur_mwh)
+            raise InputError(f"There is no farm {only_farm!r}. The project has: {known}.")
+        tariffs_eur_mwh = {only_farm: tariffs_eur_mwh[only_farm]}
+    farms = list(tariffs_eur_mwh)
+    with open_warehouse(project.folder, tell) as warehouse:
+        with warehouse.step() as db:
+            is_new = statements.save_statement(db, month, tariffs_eur_mwh, datetime.now(UTC))
+            lines = statements.current_lines(db, month, farms)
+            totals = statements.current_totals(db, month, farms)
+            warnings = _unfinished(db, project, month, farms)
+        warehouse.publish()
+        if remarked := lines["remarks"].count():
+            warnings.append(f"{remarked} event(s) have remarks: read them before invoicing.")
+        revision = max(totals["revision"])
+        local = lines.with_columns(
+            pl.col(pl.Datetime)
+            .dt.convert_time_zone(calendar.timezone)
+            .dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
+        )
+        # Still under the lock, so that two statements cannot mix their files.
+        stem = project.folder / "out" / file_stem(month, only_farm)
+        paths = write_files(stem, revision, local, totals, warnings)
+    return Issued(revision, is_new, totals, warnings, paths)
+
+
+def _unfinished(db: Connection, project: Project, month: date, farms: list[str]) -> list[str]:
+    """Warn of days whose figures are missing or out of date."""
+    month_end = month.replace(day=monthrange(month.year, month.month)[1])
+    last = min(month_end, project.settings.calendar.today() - DAY)
+    warnings = [] if last == month_end else [f"{month:%Y-%m} is not over yet."]
+    elsewhere = "" if project.folder == Path() else f" -p {shlex.quote(str(project.folder))}"
+    for farm in farms:
+        done = statements.days_run(db, month, farm)
+        for days, trouble in (
+            (set(days_between(month, last)) - done, "have not been run"),
+            (
+                statements.days_changed(db, farm, month, last) & done,
+                "have orders or measurements that are loaded but not yet worked",
+            ),
+        ):
+            if days:
+                # A day's losses are worked out by the run of the day after.
+                warnings.append(
+                    f"Farm {farm}: {len(days)} day(s) from {min(days)} to {max(days)} {trouble}. "
+                    f"Run: windcore backfill --from {min(days) + DAY} --to {max(days) + DAY}"
+                    f"{elsewhere}"
+                )
+    return warnings
