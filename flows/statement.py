@@ -17,6 +17,7 @@ from windcore.store.warehouse import open_warehouse
 from .progress import tell
 from .project import Project
 from .statement_files import file_stem, write_files
+from .statement_freshness import still_to_work
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,11 @@ def _unfinished(db: Connection, project: Project, month: date, farms: list[str])
     elsewhere = "" if project.folder == Path() else f" -p {shlex.quote(str(project.folder))}"
     for farm in farms:
         done = statements.days_run(db, month, farm)
+        changed = statements.days_changed(db, farm, month, last) & done
         for days, trouble in (
             (set(days_between(month, last)) - done, "have not been run"),
             (
-                statements.days_changed(db, farm, month, last) & done,
+                still_to_work(db, project.settings, farm, changed),
                 "have orders or measurements that are loaded but not yet worked",
             ),
         ):

@@ -7,8 +7,14 @@ import pytest
 
 from tests import farm
 from tests.farm import at
+from windcore.daily.plan import Planner
+from windcore.site import build_sites
+from windcore.store import digests, results
 from windcore.store.warehouse import open_warehouse
+from windcore_flows.engine import Engine
+from windcore_flows.project import Project
 from windcore_flows.statement_files import file_stem
+from windcore_flows.statement_freshness import still_to_work
 
 DAY = date(2024, 3, 10)
 HEAD = farm.FARM + '[[farm]]\nid = "=dale/.."\ncapacity_kw = 900\ntariff_eur_mwh = 80\n'
@@ -112,6 +118,20 @@ def test_a_revision_keeps_the_earlier_figures_and_shows_the_differences(folder, 
         {"lost_mwh": 7.2, "difference_mwh": None},
         {"lost_mwh": 9.9, "difference_mwh": 2.7},
     ]
+
+
+def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
+    settings = Project.load(folder).settings
+    with open_warehouse(folder) as warehouse:
+        holdings = digests.load_holdings(warehouse.db)
+        job = (
+            Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11)).uses["hill"]
+        )
+        engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log")
+        engine.save([results.Record(job.key, engine.stamp(job), [], None, {})])
+        assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()
+        warehouse.db.execute("UPDATE store.jobs SET inputs_hash = 'of earlier orders'")
+        assert still_to_work(warehouse.db, settings, "hill", {DAY}) == {DAY}
 
 
 def test_a_month_that_was_never_run_is_unknown_and_not_zero(folder, state):

@@ -182,7 +182,7 @@ def days_run(db: Connection, month: date, farm: str) -> set[date]:
 
 
 def days_changed(db: Connection, farm: str, first: date, last: date) -> set[date]:
-    """Return the days whose orders or measurements were loaded after the last run."""
+    """Return the days whose orders or measurements are marked as changed."""
     rows = db.execute(
         """
         WITH spans AS (
