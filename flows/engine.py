@@ -15,12 +15,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 
 from windcore.arrays import PlainData
-from windcore.daily.job import Given, Job, Outcome, short_hash
-from windcore.holdings import Holdings
+from windcore.daily.job import Given, Job, Outcome
+from windcore.daily.stamps import Stamps
+from windcore.holdings import Holdings, JobKey, Stamp
 from windcore.market.calendar import Calendar
 from windcore.store import results
 from windcore.store.reader import Inputs
-from windcore.store.results import JobKey, Record, Stamp
+from windcore.store.results import Record
 from windcore.store.warehouse import Warehouse
 
 # Bounds the memory that waiting inputs take.
@@ -51,28 +52,9 @@ class Engine:
     ) -> None:
         self._warehouse, self._calendar, self._holdings = warehouse, calendar, holdings
         self._fault_log = fault_log
-        self.stored = results.load_stamps(warehouse.db)
-        self._stamps: dict[JobKey, Stamp] = {}
+        self.stamps = Stamps(holdings, results.load_stamps(warehouse.db))
         # The newest fit of each kind and farm, kept because parsing one is slow.
         self._fits: dict[tuple[str, str], tuple[JobKey, Stamp, PlainData]] = {}
-
-    def stamp(self, job: Job) -> Stamp:
-        """Return hashes of all that a job depends on, through the jobs that it uses too."""
-        if job.key not in self._stamps:
-            used = [(other.key, self.stamp(other)) for other in job.uses.values()]
-            rows = [(window, self._holdings.digest(window)) for window in job.reads.values()]
-            self._stamps[job.key] = Stamp(
-                short_hash(rows, [(key, stamp.inputs_hash) for key, stamp in used]),
-                short_hash(job.settings_hash, [stamp.settings_hash for _, stamp in used]),
-            )
-        return self._stamps[job.key]
-
-    def is_up_to_date(self, job: Job) -> bool:
-        return self.stored.get(job.key) == self.stamp(job)
-
-    def inputs_changed(self, job: Job) -> bool:
-        stored = self.stored.get(job.key)
-        return stored is not None and stored.inputs_hash != self.stamp(job).inputs_hash
 
     def carry_out(self, goal: Job, *, force: bool = False, in_bulk: bool = False) -> Batch:
         """Compute a job and what it needs. Fits are stored at once; the rest is returned.
@@ -84,7 +66,7 @@ class Engine:
         for level in _levels(goal):
             due = []
             for job in level:
-                if self.is_up_to_date(job) and (job.is_fit or not force):
+                if self.stamps.is_up_to_date(job) and (job.is_fit or not force):
                     self._recall(job, batch)
                 else:
                     due.append(job)
@@ -94,12 +76,12 @@ class Engine:
 
     def save(self, records: Sequence[Record]) -> None:
         """Store results. Call it within a step."""
-        results.save(self._warehouse.db, records, self.stored)
-        self.stored.update({record.key: record.stamp for record in records})
+        results.save(self._warehouse.db, records, self.stamps.stored)
+        self.stamps.stored.update({record.key: record.stamp for record in records})
 
     def _recall(self, job: Job, batch: Batch) -> None:
         key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
-        if fit is not None and (key, stamp) == (job.key, self.stamp(job)):
+        if fit is not None and (key, stamp) == (job.key, self.stamps.of(job)):
             batch.data[job.key] = fit
             return
         notes, text = results.load_job(self._warehouse.db, job.key)
@@ -107,7 +89,7 @@ class Engine:
         if job.gives and text is not None:
             batch.data[job.key] = job.gives.from_json(text)
             if job.is_fit:
-                self._fits[job.name, job.farm] = job.key, self.stamp(job), batch.data[job.key]
+                self._fits[job.name, job.farm] = job.key, self.stamps.of(job), batch.data[job.key]
 
     def _started(
         self, jobs: Sequence[Job], inputs: Inputs, batch: Batch, in_bulk: bool
@@ -148,7 +130,7 @@ class Engine:
         text = None
         if outcome.data is not None:
             batch.data[job.key], text = outcome.data, outcome.data.to_json()
-        stamp = _FAILED if job.key in batch.failed else self.stamp(job)
+        stamp = _FAILED if job.key in batch.failed else self.stamps.of(job)
         record = Record(job.key, stamp, outcome.notes, text, outcome.tables)
         if job.is_fit:
             with self._warehouse.step():

@@ -47,7 +47,7 @@ class Session:
     def work(self, part: Part, day: date, *, in_bulk: bool = False, force: bool = False) -> Result:
         """Do the night that ends on `day`, or its morning. In bulk, done work is skipped."""
         goal = self._plan(part, day)
-        if in_bulk and not force and self._engine.is_up_to_date(goal):
+        if in_bulk and not force and self._engine.stamps.is_up_to_date(goal):
             result = Result(part, day, "up to date")
         else:
             result = self._carry_out(part, day, goal, force, in_bulk)
@@ -83,11 +83,12 @@ class Session:
         return [
             (part, day)
             for day, part in sorted(self._work_done())
-            if day >= changed_from - 2 * DAY and self._engine.inputs_changed(self._plan(part, day))
+            if day >= changed_from - 2 * DAY
+            and self._engine.stamps.inputs_changed(self._plan(part, day))
         ]
 
     def _work_done(self) -> Iterator[tuple[date, Part]]:
-        for name, _, day in self._engine.stored:
+        for name, _, day in self._engine.stamps.stored:
             if name == "accounts":
                 yield day + DAY, "nightly"
             elif name == "purchase":

@@ -47,6 +47,8 @@ RESULT_VIEWS = (
     "settlements",
     "curtailed_energy",
     "curtailment_events",
+    "curtailment_methods",
+    "method_errors",
 )
 
 

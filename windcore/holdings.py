@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from windcore.arrays import Ints
 
+# A job's name, farm and day.
+JobKey = tuple[str, str, date]
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -22,6 +24,14 @@ class Window:
     last_day: date
     # The day whose cutoff is the clock. None takes the latest, for accounts of the past.
     as_of: date | None
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What a result was computed from."""
+
+    inputs_hash: str
+    settings_hash: str
 
 
 class Holdings:

@@ -137,7 +137,7 @@ CREATE TABLE store.operating_states (
 
 CREATE TABLE store.calibrations (
     farm VARCHAR NOT NULL, day DATE NOT NULL, mu DOUBLE NOT NULL, window_hours DOUBLE,
-    loss_factor DOUBLE
+    loss_factor DOUBLE, nacelle_bias_pct DOUBLE, nacelle_bias_sd_pct DOUBLE
 );
 
 CREATE TABLE store.power_models (
@@ -178,14 +178,32 @@ CREATE TABLE store.production (
 CREATE TABLE store.curtailed_energy (
     farm VARCHAR NOT NULL, day DATE NOT NULL, turbine VARCHAR, starts_at TIMESTAMPTZ NOT NULL,
     ends_at TIMESTAMPTZ NOT NULL, evidence VARCHAR NOT NULL, method VARCHAR, produced_mwh DOUBLE,
-    possible_mwh DOUBLE, lost_mwh DOUBLE
+    possible_mwh DOUBLE, lost_mwh DOUBLE, flag VARCHAR, model_version VARCHAR
+);
+
+CREATE TABLE store.curtailed_by_method (
+    farm VARCHAR NOT NULL, day DATE NOT NULL, turbine VARCHAR, starts_at TIMESTAMPTZ NOT NULL,
+    ends_at TIMESTAMPTZ NOT NULL, evidence VARCHAR NOT NULL, method VARCHAR NOT NULL,
+    produced_mwh DOUBLE, possible_mwh DOUBLE, lost_mwh DOUBLE
 );
 
 -- An event that crosses midnight has a part on each day.
 CREATE TABLE store.event_parts (
     farm VARCHAR NOT NULL, day DATE NOT NULL, starts_at TIMESTAMPTZ NOT NULL,
     ends_at TIMESTAMPTZ NOT NULL, evidence VARCHAR NOT NULL, lost_mwh DOUBLE, lost_p05_mwh DOUBLE,
-    lost_p95_mwh DOUBLE
+    lost_p95_mwh DOUBLE,
+    shared_mwh DOUBLE,  -- the part of the interval's half-width that recurs from event to event
+    trials INTEGER, unknown_intervals INTEGER
+);
+
+CREATE TABLE store.method_errors (
+    farm VARCHAR NOT NULL, day DATE NOT NULL, method VARCHAR NOT NULL, turbines INTEGER NOT NULL,
+    trials INTEGER NOT NULL, bias_pct DOUBLE, error_pct DOUBLE
+);
+
+CREATE TABLE store.other_losses (
+    farm VARCHAR NOT NULL, day DATE NOT NULL, turbine VARCHAR, cause VARCHAR NOT NULL,
+    hours DOUBLE NOT NULL, lost_mwh DOUBLE
 );
 
 CREATE TABLE store.forecasts (

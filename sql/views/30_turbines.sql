@@ -12,7 +12,7 @@ COMMENT ON COLUMN operating_states.state IS 'normal, curtailed, bad_data, stoppe
 COMMENT ON COLUMN operating_states.evidence IS 'What showed the state: order, setpoint or detected for a curtailment; outage, status, storm or detected for a stop.';
 
 CREATE OR REPLACE VIEW calibrations AS
-SELECT farm, day, mu, window_hours, loss_factor
+SELECT farm, day, mu, window_hours, loss_factor, nacelle_bias_pct, nacelle_bias_sd_pct
 FROM store.calibrations;
 
 COMMENT ON VIEW calibrations IS 'Each farm''s daily factors.';
@@ -21,6 +21,8 @@ COMMENT ON COLUMN calibrations.day IS 'The last day of data in the fit.';
 COMMENT ON COLUMN calibrations.mu IS 'Real power over the power of the fixed curves, by least squares.';
 COMMENT ON COLUMN calibrations.window_hours IS 'How far back the fit reached; NULL when data was too thin and mu is 1.';
 COMMENT ON COLUMN calibrations.loss_factor IS 'The meter''s energy over the turbines'' sum; NULL without both.';
+COMMENT ON COLUMN calibrations.nacelle_bias_pct IS 'How much higher the anemometers read while curtailed; 0 until past events show it.';
+COMMENT ON COLUMN calibrations.nacelle_bias_sd_pct IS 'The standard deviation of that figure, which widens the intervals around losses.';
 
 CREATE OR REPLACE VIEW power_models AS
 SELECT farm, turbine, day, model, in_use, holdout_rmse_kw, parameters::JSON AS parameters, note

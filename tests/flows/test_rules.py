@@ -59,6 +59,10 @@ def test_a_late_order_revises_the_accounts_and_not_the_purchase(tmp_path, cli, s
     [event] = sql(folder, ordered)
     assert tuple(map(datetime.fromisoformat, event.values())) == ORDER
     assert farm.results(folder, clocked) == before
+    views = ("curtailed_energy", "curtailment_events", "curtailment_months")
+    total = "SELECT sum(lost_mwh) AS mwh FROM {} WHERE evidence = 'order'"
+    totals_mwh = [sql(folder, total.format(view))[0]["mwh"] for view in views]
+    assert totals_mwh == pytest.approx([totals_mwh[0]] * 3) and totals_mwh[0] > 1
 
 
 def gefcom_project(folder, data, spoil_after=None):

@@ -128,7 +128,7 @@ def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
             Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11)).uses["hill"]
         )
         engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log")
-        engine.save([results.Record(job.key, engine.stamp(job), [], None, {})])
+        engine.save([results.Record(job.key, engine.stamps.of(job), [], None, {})])
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()
         warehouse.db.execute("UPDATE store.jobs SET inputs_hash = 'of earlier orders'")
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == {DAY}

@@ -10,7 +10,7 @@ from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, fit_farm
 from windcore.calibration.production import loss_factor, production
 from windcore.calibration.yaw import YawOffsets, fit_yaw_offsets
-from windcore.curtailment.losses import lost_kw
+from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
 from windcore.daily.job import Given, Outcome
 from windcore.forecast.outlook import day_ahead_outlook
 from windcore.forecast.wind import WindModel, fit_wind_model
@@ -32,6 +32,7 @@ class TurbineFits(PlainData):
     power: FarmFit
     health: HealthBaseline = HealthBaseline()
     yaw: YawOffsets = YawOffsets()
+    nacelle: NacelleBias = NacelleBias()
 
 
 def labelled(site: Site, first: date, last: date, given: Given) -> tuple[Panel, Labels]:
@@ -56,7 +57,8 @@ def power_models(site: Site, first: date, day: date, given: Given) -> Outcome:
     if not site.has_scada:
         return Outcome(data=TurbineFits(power=power))
     health, yaw = fit_health(panel, labels), fit_yaw_offsets(panel, labels)
-    return Outcome(data=TurbineFits(power=power, health=health, yaw=yaw))
+    nacelle = fit_nacelle_bias(panel, labels)
+    return Outcome(data=TurbineFits(power=power, health=health, yaw=yaw, nacelle=nacelle))
 
 
 def no_power_models(site: Site, day: date) -> Outcome:
@@ -68,7 +70,8 @@ def wind_model(site: Site, first: date, day: date, given: Given) -> Outcome:
     """Replay past mornings from the archived weather, and learn from their errors."""
     panel, labels = labelled(site, first, day - DAY, given)
     outlook = day_ahead_outlook(site, panel.weather_models, first, day - DAY)
-    added_kw = np.where(labels.curtailed_on_record, lost_kw(panel, labels, labels.typical_kw), 0)
+    shortfall_kw = (labels.typical_kw - panel.power_kw.clip(0)).clip(0)
+    added_kw = np.where(labels.curtailed_on_record, shortfall_kw, 0)
     actual = production(panel, given.rows["meter"], added_kw, outlook.periods)
     mu = mu_inputs(panel, labels).fit(outlook.days.cutoffs_s, site.calibration.mu_window_hours)
     scale = mu.value[outlook.days.number(outlook.periods.middles_s)] * (loss_factor(panel) or 1.0)

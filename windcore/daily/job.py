@@ -13,7 +13,7 @@ from typing import TypeVar
 import polars as pl
 
 from windcore.arrays import PlainData
-from windcore.holdings import Window
+from windcore.holdings import JobKey, Window
 
 Data = TypeVar("Data", bound=PlainData)
 
@@ -57,7 +57,7 @@ class Job:
     fallback: Callable[[], Outcome] | None = None
 
     @property
-    def key(self) -> tuple[str, str, date]:
+    def key(self) -> JobKey:
         return self.name, self.farm, self.day
 
 

@@ -8,16 +8,19 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from windcore import __version__
 from windcore.arrays import Floats, PlainData, StoredFloats
 from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
-from windcore.calibration.power_models import TurbineModels, recalibrate
+from windcore.calibration.power_models import HOLDOUT_DAYS, TurbineModels, recalibrate
 from windcore.calibration.production import loss_factor, production
 from windcore.calibration.yaw import yaw_rows
-from windcore.curtailment import losses
+from windcore.curtailment.losses import day_losses, other_losses
+from windcore.curtailment.methods import Methods
+from windcore.curtailment.uncertainty import method_errors
 from windcore.daily.fits import TurbineFits, Yardsticks, labelled
 from windcore.daily.job import Given, Outcome
-from windcore.market.calendar import Calendar
+from windcore.market.calendar import DAY, Calendar
 from windcore.series.panel import Panel
 from windcore.site import Site
 from windcore.states.labels import Evidence, Labels, State, names
@@ -35,15 +38,23 @@ class Output(PlainData):
 
 
 def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
+    fit, yardsticks = given.get("power_models", TurbineFits), given.get("yardsticks", Yardsticks)
     panel, labels = labelled(site, first, day, given)
     end_s = np.array([site.calendar.end_s(day)])
     mu = mu_inputs(panel, labels).fit(end_s, site.calibration.mu_window_hours)
-    calibration = pl.DataFrame({"mu": mu.value, "window_hours": mu.window_hours}).with_columns(
-        loss_factor=pl.lit(loss_factor(panel), pl.Float64)
-    )
-    fit = given.get("power_models", TurbineFits)
     models = recalibrate(panel, labels, fit.power, day)
-    power_models = _model_rows(site, models)
+    calibration = {
+        "mu": mu.value,
+        "window_hours": mu.window_hours,
+        "loss_factor": loss_factor(panel) or np.nan,
+        "nacelle_bias_pct": 100 * np.expm1(fit.nacelle.log_ratio) if site.has_scada else np.nan,
+        "nacelle_bias_sd_pct": 100 * fit.nacelle.sd if site.has_scada else np.nan,
+    }
+    tables = {
+        "calibrations": pl.DataFrame(calibration),
+        "power_models": _model_rows(site, models),
+        "power_bands": _band_rows(site, yardsticks),
+    }
 
     # Fits keep to the clock. The accounts below take whatever has come since.
     late = {k.removeprefix(LATEST): rows for k, rows in given.rows.items() if k.startswith(LATEST)}
@@ -51,18 +62,22 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
         given = replace(given, rows={**given.rows, **late})
         panel, labels = labelled(site, first, day, given)
         models = recalibrate(panel, labels, fit.power, day)
-    possible_kw = np.column_stack([turbine.possible_kw for turbine in models]).clip(0)
-    added_kw = np.where(labels.curtailed_on_record, losses.lost_kw(panel, labels, possible_kw), 0)
-    periods = site.calendar.periods(day)
-    output = production(panel, given.rows["meter"], added_kw, periods)
-    methods = [turbine.in_use for turbine in models]
-    tables = {
-        "calibrations": calibration,
-        "power_models": power_models,
-        "power_bands": _band_rows(site, given.get("yardsticks", Yardsticks)),
+    methods, today = (
+        Methods(panel, labels, models, yardsticks.units, fit.nacelle),
+        panel.rows_of(day),
+    )
+    lost, periods = day_losses(methods, today), site.calendar.periods(day)
+    output = production(panel, given.rows["meter"], lost.on_record_kw, periods)
+    version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
+    tables |= {
         **_turbine_tables(panel, labels, fit, day),
-        "curtailed_energy": losses.by_interval(panel, labels, possible_kw, methods, day),
-        "event_parts": losses.by_event(panel, labels, possible_kw, day),
+        "curtailed_energy": lost.settled.with_columns(model_version=pl.lit(version)).head(
+            lost.settled.height
+        ),
+        "curtailed_by_method": lost.by_method,
+        "event_parts": lost.events,
+        "method_errors": method_errors(methods),
+        "other_losses": other_losses(methods, today),
         "production": pl.DataFrame(
             {
                 **periods.columns(),

@@ -94,6 +94,13 @@ class Panel:
         """Whether a stop or a derating is on record."""
         return (self.outages.on_turbines.share > 0) | (self.outages.on_farm.share > 0)[:, None]
 
+    @cached_property
+    def order_share(self) -> Floats:
+        """The share of each interval in which the unit is under some order."""
+        return np.asarray(
+            np.maximum(self.orders.on_turbines.share, self.orders.on_farm.share[:, None])
+        )
+
     def rows_of(self, first: date, last: date | None = None) -> slice:
         calendar = self.site.calendar
         return self.grid.between(calendar.start_s(first), calendar.end_s(last or first))

@@ -100,6 +100,17 @@ def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
             raise ValueError(f"two {what}s have the id {repeated!r}. Give each its own.")
 
 
+CurtailmentMethod = Literal[
+    "best",
+    "gp",
+    "bins",
+    "reference",
+    "empirical",
+    "theoretical",
+    "pauschal",
+    "spitz",
+    "spitz_light",
+]
 Timezone = Annotated[str, AfterValidator(known_timezone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
@@ -163,6 +174,13 @@ class Farm(Section):
     hub_height_m: Height = 100
     shear_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
     density_correction: Literal["speed", "power", "none"] = "speed"
+    curtailment_method: CurtailmentMethod = "best"
+    grid_steers: bool = True
+    tariff_eur_mwh: float | None = None
+    mast_latitude: Latitude | None = None
+    mast_longitude: Longitude | None = None
+    wake_model: Literal["jensen", "mosetti", "frandsen"] = "jensen"
+    wake_growth: Annotated[float, Field(gt=0, le=0.3)] = 0.075
     stop_statuses: list[Name] = []
     weather_models: list[Name] = []
     turbine: list[Turbine] = []

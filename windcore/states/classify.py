@@ -54,7 +54,9 @@ def classify(panel: Panel, yardsticks: Sequence[Typical]) -> Labels:
     typical_kw *= panel.in_service
     idle = power_kw <= _IDLE_SHARE * site.rated_kw
     windy = typical_kw > ENOUGH_WIND * site.rated_kw
-    held_down = (idle & windy) | (power_kw < typical_kw - 2 * spread_kw)
+    # Against a borrowed wind, a turbine that runs free would often look held down.
+    has_wind = np.isfinite(panel.wind_speed_ms)
+    held_down = (idle & windy) | (has_wind & (power_kw < typical_kw - 2 * spread_kw))
     running = Running(typical_kw, spread_kw, held_down, idle, idle & windy)
 
     by_order, by_setpoint = _curtailed_on_record(panel, running)
@@ -87,8 +89,7 @@ def classify(panel: Panel, yardsticks: Sequence[Typical]) -> Labels:
 
 def _curtailed_on_record(panel: Panel, running: Running) -> tuple[Mask, Mask]:
     orders, rated_kw = panel.orders, panel.site.rated_kw
-    under_order = (orders.on_turbines.share > 0) | (orders.on_farm.share > 0)[:, None]
-    under_limit = under_order | (panel.setpoint_kw < rated_kw)
+    under_limit = (panel.order_share > 0) | (panel.setpoint_kw < rated_kw)
     if not under_limit.any():
         return under_limit, under_limit
     available = ~down_anyway(panel, running, under_limit) & (panel.in_service > 0)

@@ -47,7 +47,8 @@ def binds_on_turbine(panel: Panel, running: Running, limit_kw: Floats) -> Mask:
     is_stop = limit_kw <= tolerance_kw
     in_reach = running.typical_kw > limit_kw
     at_limit = abs(panel.power_kw - limit_kw) <= tolerance_kw
-    at_limit &= ~is_stop | ~(running.typical_kw <= limit_kw + 0.1 * tolerance_kw)
+    calm = running.typical_kw <= limit_kw + 0.1 * tolerance_kw
+    at_limit &= ~(is_stop & calm & np.isfinite(panel.wind_speed_ms))
     # Told to run at part load but standing still, it has stopped for some reason of its own.
     held = in_reach & running.held_down & (is_stop | ~running.idle)
     unmeasured = in_reach & np.isnan(panel.power_kw)

@@ -6,18 +6,8 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
+from windcore.holdings import JobKey, Stamp
 from windcore.store.connection import Connection, insert, scalar
-
-# A job's name, farm and day.
-JobKey = tuple[str, str, date]
-
-
-@dataclass(frozen=True)
-class Stamp:
-    """What a result was computed from."""
-
-    inputs_hash: str
-    settings_hash: str
 
 
 @dataclass(frozen=True)

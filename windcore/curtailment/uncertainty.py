@@ -1,0 +1,85 @@
+"""How wrong an event's loss may be, and how wrong each method is, by make-believe events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from windcore.arrays import Floats
+from windcore.curtailment.case import MIN_TRIALS, Case, make_believe_case
+from windcore.curtailment.learned import reference_kw, sensitivity
+from windcore.curtailment.methods import LAST_RESORT, Methods
+
+_Z_95 = 1.645
+# With too few trials, as a share of the possible energy.
+_UNCALIBRATED_HALF_WIDTH = 0.4
+# The part of an event's error that is taken to recur in every event of a month.
+_SHARED_AT_LEAST = 0.3
+_EXERCISE_HOURS = 4.0
+
+
+@dataclass(frozen=True)
+class Margins:
+    below_kwh: float
+    above_kwh: float
+    # The part of them that does not average out over events.
+    shared_kwh: float
+    trials: int
+
+
+def margins(case: Case, possible_kw: Floats, anemometer_sd_kwh: float) -> Margins:
+    """Return the distances from an event's loss to its 5 and 95 % bounds.
+
+    Neighbouring intervals and turbines err together, so the errors are those of whole trials.
+    """
+    rated_kw = case.panel.site.rated_kw[case.units]
+    hours = case.panel.grid.hours[case.rows][..., None]
+    energy_kwh = np.nansum(np.where(case.cells, hours * possible_kw, 0), axis=(1, 2))
+    binding = case.truth_kw > case.held_kw
+    binding[0] = case.cells
+    scale_kw = rated_kw * (0.2 + sensitivity(possible_kw / rated_kw))
+    scale_kwh = np.nansum(binding * hours * scale_kw, axis=(1, 2))
+    estimated_kwh, true_kwh = case.trial_losses_kwh(possible_kw)
+    usable = np.flatnonzero(true_kwh > 0)
+    if len(usable) < MIN_TRIALS:
+        half_kwh = _UNCALIBRATED_HALF_WIDTH * float(energy_kwh[0])
+        return Margins(half_kwh, half_kwh, half_kwh, 0)
+    # Errors depend on the level, so take the trials whose estimate is most like the event's.
+    alike = usable[np.argsort(abs(energy_kwh[1:][usable] - energy_kwh[0]), kind="stable")]
+    alike = alike[: max(3 * MIN_TRIALS, len(alike) * 2 // 3)]
+    errors_kwh = (true_kwh - estimated_kwh)[alike] * scale_kwh[0] / scale_kwh[1:][alike]
+    low_kwh, high_kwh = np.quantile(errors_kwh, [0.05, 0.95])
+    # A few dozen trials may show a long tail, but cannot prove a short one.
+    mean_kwh, normal_kwh = errors_kwh.mean(), _Z_95 * errors_kwh.std()
+    reach_kwh = np.maximum([-low_kwh, high_kwh], [normal_kwh - mean_kwh, normal_kwh + mean_kwh])
+    bias_kwh = _Z_95 * anemometer_sd_kwh
+    # Trials overlap. Widen as Student's t would for the number that are really separate.
+    separate = len(np.unique(case.rows[1:][alike])) / len(case.cells)
+    below_kwh, above_kwh = np.hypot((1 + 1.5 / separate) * reach_kwh.clip(0), bias_kwh)
+    shared_kwh = max(np.hypot(mean_kwh, bias_kwh), _SHARED_AT_LEAST * (below_kwh + above_kwh) / 2)
+    return Margins(below_kwh, above_kwh, shared_kwh, len(alike))
+
+
+def method_errors(methods: Methods) -> pl.DataFrame:
+    """Score every method on make-believe stops of the whole farm, and `reference` on half of it."""
+    panel, everyone = methods.panel, np.arange(len(methods.panel.site.units))
+    whole = make_believe_case(panel, methods.free, everyone, _EXERCISE_HOURS)
+    if not len(whole.starts):
+        return pl.DataFrame()
+    scored = {name: (whole, kw) for name, kw in methods.estimate(whole).by_method.items()}
+    half = make_believe_case(panel, methods.free, everyone[::2], _EXERCISE_HOURS)
+    scored["reference"] = half, half.take(reference_kw(panel, methods.free, half.units))
+    rows = []
+    for name, (case, possible_kw) in scored.items():
+        estimated_kwh, true_kwh = case.trial_losses_kwh(possible_kw)
+        if true_kwh.sum() > 0 and name != LAST_RESORT:
+            rows.append(
+                {
+                    "method": name,
+                    "turbines": len(case.units),
+                    "trials": int((true_kwh > 0).sum()),
+                    "bias_pct": 100 * (estimated_kwh.sum() / true_kwh.sum() - 1),
+                    "error_pct": 100 * abs(estimated_kwh - true_kwh).sum() / true_kwh.sum(),
+                }
+            )
+    return pl.DataFrame(rows)
