@@ -65,8 +65,8 @@ def test_each_method_that_has_its_inputs_comes_close():
         "spitz",
         "spitz_light",
     }
-    # These two rest on a single quarter-hour and a single hour.
-    tolerance = {"pauschal": 0.4, "spitz_light": 0.15}
+    del by_method["pauschal"]  # it ignores the wind, and is checked by hand below
+    tolerance = {"spitz_light": 0.15}  # one hour of another turbine's wind sets its factor
     for name, lost_mwh in by_method.items():
         assert lost_mwh == pytest.approx(cut_mwh(scada), rel=tolerance.get(name, 0.06)), name
     [event] = lost.events.to_dicts()
