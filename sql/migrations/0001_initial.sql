@@ -234,7 +234,7 @@ CREATE TABLE store.accounts (
 CREATE TABLE store.purchases (
     day DATE NOT NULL, revision INTEGER NOT NULL, starts_at TIMESTAMPTZ NOT NULL,
     ends_at TIMESTAMPTZ NOT NULL, demand_mwh DOUBLE, wind_mwh DOUBLE, generation_mwh DOUBLE,
-    buy_mwh DOUBLE
+    buy_mwh DOUBLE, level DOUBLE, mean_buy_mwh DOUBLE, plain_buy_mwh DOUBLE
 );
 
 CREATE TABLE store.purchase_revisions (

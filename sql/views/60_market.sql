@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW purchase_revisions AS
 SELECT day AS delivery_day, revision, written_at, went_out, starts_at, ends_at, demand_mwh,
-    wind_mwh, generation_mwh, buy_mwh
+    wind_mwh, generation_mwh, buy_mwh, level, mean_buy_mwh, plain_buy_mwh
 FROM store.purchases JOIN store.purchase_revisions USING (day, revision);
 
 COMMENT ON VIEW purchase_revisions IS 'Every revision of every purchase.';
@@ -14,9 +14,13 @@ COMMENT ON COLUMN purchase_revisions.demand_mwh IS 'Expected demand.';
 COMMENT ON COLUMN purchase_revisions.wind_mwh IS 'Expected wind energy of all farms.';
 COMMENT ON COLUMN purchase_revisions.generation_mwh IS 'Other contracted supply.';
 COMMENT ON COLUMN purchase_revisions.buy_mwh IS 'What to buy; a sale is negative.';
+COMMENT ON COLUMN purchase_revisions.level IS 'The quantile of the net position that was aimed at, before limits and lots.';
+COMMENT ON COLUMN purchase_revisions.mean_buy_mwh IS 'What buying the expected net position would have been, in the same lots and limits.';
+COMMENT ON COLUMN purchase_revisions.plain_buy_mwh IS 'What the plain recipe would have bought: last week''s demand less curve × μ.';
 
 CREATE OR REPLACE VIEW purchases AS
-SELECT delivery_day, starts_at, ends_at, demand_mwh, wind_mwh, generation_mwh, buy_mwh, revision
+SELECT delivery_day, starts_at, ends_at, demand_mwh, wind_mwh, generation_mwh, buy_mwh, revision,
+    level, mean_buy_mwh, plain_buy_mwh
 FROM purchase_revisions
 QUALIFY revision = max(revision) OVER (PARTITION BY delivery_day);
 
@@ -28,6 +32,9 @@ COMMENT ON COLUMN purchases.demand_mwh IS 'Expected demand.';
 COMMENT ON COLUMN purchases.wind_mwh IS 'Expected wind energy of all farms.';
 COMMENT ON COLUMN purchases.generation_mwh IS 'Other contracted supply.';
 COMMENT ON COLUMN purchases.buy_mwh IS 'What to buy; a sale is negative.';
+COMMENT ON COLUMN purchases.level IS 'The quantile of the net position that was aimed at, before limits and lots.';
+COMMENT ON COLUMN purchases.mean_buy_mwh IS 'What buying the expected net position would have been, in the same lots and limits.';
+COMMENT ON COLUMN purchases.plain_buy_mwh IS 'What the plain recipe would have bought: last week''s demand less curve × μ.';
 COMMENT ON COLUMN purchases.revision IS 'Counts from 1. Only a purchase written ahead of its day gains revisions.';
 
 CREATE OR REPLACE VIEW settlements AS
@@ -35,14 +42,27 @@ WITH positions AS (
     SELECT p.delivery_day, p.starts_at, coalesce(a.traded_mwh, p.buy_mwh) AS bought_mwh,
         a.demand_mwh - a.wind_mwh - a.generation_mwh AS needed_mwh,
         needed_mwh - bought_mwh AS imbalance_mwh,
-        a.day_ahead_eur_mwh, a.shortfall_eur_mwh, a.surplus_eur_mwh
+        a.day_ahead_eur_mwh, a.shortfall_eur_mwh, a.surplus_eur_mwh,
+        a.shortfall_eur_mwh - a.day_ahead_eur_mwh AS short_eur_mwh,
+        a.day_ahead_eur_mwh - a.surplus_eur_mwh AS long_eur_mwh,
+        p.buy_mwh, p.mean_buy_mwh, p.plain_buy_mwh
     FROM purchase_revisions AS p
     JOIN store.accounts AS a ON a.day = p.delivery_day AND a.starts_at = p.starts_at
     WHERE p.went_out
 )
-SELECT *, imbalance_mwh * (
-    if(imbalance_mwh > 0, shortfall_eur_mwh, surplus_eur_mwh) - day_ahead_eur_mwh
-) AS regret_eur
+SELECT * EXCLUDE (short_eur_mwh, long_eur_mwh, buy_mwh, mean_buy_mwh, plain_buy_mwh),
+    CASE sign(imbalance_mwh)
+        WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
+    END * abs(imbalance_mwh) AS regret_eur,
+    CASE sign(needed_mwh - buy_mwh)
+        WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
+    END * abs(needed_mwh - buy_mwh) AS purchase_regret_eur,
+    CASE sign(needed_mwh - mean_buy_mwh)
+        WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
+    END * abs(needed_mwh - mean_buy_mwh) AS mean_regret_eur,
+    CASE sign(needed_mwh - plain_buy_mwh)
+        WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
+    END * abs(needed_mwh - plain_buy_mwh) AS plain_regret_eur
 FROM positions;
 
 COMMENT ON VIEW settlements IS 'What each period''s error cost. A figure is NULL until its meters and prices have come.';
@@ -55,3 +75,33 @@ COMMENT ON COLUMN settlements.day_ahead_eur_mwh IS 'Day-ahead price.';
 COMMENT ON COLUMN settlements.shortfall_eur_mwh IS 'Price paid for energy bought too little.';
 COMMENT ON COLUMN settlements.surplus_eur_mwh IS 'Price earned for energy bought too much.';
 COMMENT ON COLUMN settlements.regret_eur IS 'The cost against having bought exactly what was needed.';
+COMMENT ON COLUMN settlements.purchase_regret_eur IS 'The regret of the purchase that went out, whatever was traded.';
+COMMENT ON COLUMN settlements.mean_regret_eur IS 'The regret of buying the expected net position.';
+COMMENT ON COLUMN settlements.plain_regret_eur IS 'The regret of the plain recipe.';
+
+CREATE OR REPLACE VIEW monthly_savings AS
+WITH months AS (
+    SELECT date_trunc('month', delivery_day)::DATE AS month, count(*) AS periods,
+        count(s.regret_eur) AS settled_periods, sum(s.regret_eur) AS regret_eur,
+        count(*) FILTER (compared) AS compared_periods,
+        sum(s.purchase_regret_eur) FILTER (compared) AS purchase_regret_eur,
+        sum(s.plain_regret_eur) FILTER (compared) AS plain_regret_eur
+    FROM (
+        SELECT *, purchase_regret_eur + plain_regret_eur IS NOT NULL AS compared FROM settlements
+    ) AS s
+    GROUP BY 1
+)
+SELECT *, plain_regret_eur - purchase_regret_eur AS saved_eur,
+    if(plain_regret_eur > 0, 100 * saved_eur / plain_regret_eur, NULL) AS saved_pct
+FROM months;
+
+COMMENT ON VIEW monthly_savings IS 'What the purchase saved against the plain recipe, over the periods in which both can be settled.';
+COMMENT ON COLUMN monthly_savings.month IS 'First day of the local month.';
+COMMENT ON COLUMN monthly_savings.periods IS 'Periods that are past and had a purchase.';
+COMMENT ON COLUMN monthly_savings.settled_periods IS 'Periods whose regret is known.';
+COMMENT ON COLUMN monthly_savings.regret_eur IS 'Regret of what was really bought, over the settled periods.';
+COMMENT ON COLUMN monthly_savings.compared_periods IS 'Periods in which the regrets of the purchase and of the plain recipe are both known.';
+COMMENT ON COLUMN monthly_savings.purchase_regret_eur IS 'Regret of the purchase that went out, over the compared periods.';
+COMMENT ON COLUMN monthly_savings.plain_regret_eur IS 'Regret of the plain recipe, over the compared periods.';
+COMMENT ON COLUMN monthly_savings.saved_eur IS 'The plain recipe''s regret less the purchase''s.';
+COMMENT ON COLUMN monthly_savings.saved_pct IS 'The saving as a share of the plain recipe''s regret; NULL unless that is above zero.';

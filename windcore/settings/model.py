@@ -1,5 +1,6 @@
 """The keys of windcore.toml, with their defaults and checks."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -13,6 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from windcore.errors import suggestion
 from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
+from windcore.market.limits import Limits
 from windcore.settings.curves import CurveKeys
 from windcore.settings.section import Section
 
@@ -135,6 +137,55 @@ class Market(Section):
             raise ValueError(
                 f"data_cutoff ({self.data_cutoff:%H:%M}) is after issue_time "
                 f"({self.issue_time:%H:%M}). Set data_cutoff to an earlier time."
+            )
+        return self
+
+
+class Demand(Section):
+    # ISO 3166 codes, for public holidays. The default is the time zone's country.
+    country: str | None = None
+    subdivision: str | None = None
+    # Whose weather gives the temperature. The default is the first farm that has any.
+    weather_farm: Name | None = None
+
+
+class Purchase(Section):
+    lot_mw: Annotated[float, Field(ge=0)] = 0.1
+    # Against the day-ahead price. Without them, they are estimated from past prices.
+    shortfall_cost_eur_mwh: Positive | None = None
+    surplus_cost_eur_mwh: Positive | None = None
+    price_window_days: Annotated[int, Field(ge=1, le=730)] = 60
+    min_level: Annotated[float, Field(gt=0, le=0.5)] = 0.2
+    max_level: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
+    min_mw: float | None = None
+    max_mw: float | None = None
+    max_ramp_mw: Annotated[float, Field(ge=0)] | None = None
+    cvar_weight: Annotated[float, Field(ge=0, le=1)] = 0
+    cvar_level: Annotated[float, Field(ge=0.5, le=0.99)] = 0.95
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            self.lot_mw,
+            -math.inf if self.min_mw is None else self.min_mw,
+            math.inf if self.max_mw is None else self.max_mw,
+            math.inf if self.max_ramp_mw is None else self.max_ramp_mw,
+        )
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if (self.shortfall_cost_eur_mwh is None) != (self.surplus_cost_eur_mwh is None):
+            raise ValueError("give both shortfall_cost_eur_mwh and surplus_cost_eur_mwh, or none.")
+        whole = self.limits.in_whole_lots()
+        if whole.min_mw > whole.max_mw:
+            raise ValueError(
+                f"no purchase in lots of {self.lot_mw} MW lies from min_mw ({self.min_mw}) "
+                f"up to max_mw ({self.max_mw}). Lower min_mw, or raise max_mw."
+            )
+        if self.max_ramp_mw and not whole.ramp_mw:
+            raise ValueError(
+                f"max_ramp_mw ({self.max_ramp_mw}) is under one lot ({self.lot_mw} MW). "
+                "Raise it, or set it to 0 for a flat purchase."
             )
         return self
 
@@ -281,6 +332,8 @@ class Source(Section):
 class Settings(Section):
     timezone: Timezone
     market: Market = Market()
+    demand: Demand = Demand()
+    purchase: Purchase = Purchase()
     calibration: Calibration = Calibration()
     farm: Annotated[list[Farm], Field(min_length=1)]
     source: list[Source] = []

@@ -1,0 +1,61 @@
+"""What an error costs on either side, and so which quantile of the net position to buy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore.arrays import Floats, Ints, ratio
+
+# With this many days of prices, an estimated level goes half of the way from the median.
+HALF_TRUST_DAYS = 14
+# A spread under this share of the costs' size is single pricing, which has no best quantile.
+LEAST_SPREAD = 0.05
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The costs of an error in each period."""
+
+    # c_short / (c_short + c_long)
+    level: Floats
+    # c_short + c_long, which weighs one period against another.
+    spread_eur_mwh: Floats
+
+    def at(self, periods: Ints) -> "Costs":
+        return Costs(self.level[periods], self.spread_eur_mwh[periods])
+
+
+def given_costs(short_eur_mwh: float, long_eur_mwh: float) -> Costs:
+    """Return the same costs for each hour of the day."""
+    spread_eur_mwh = np.full(24, short_eur_mwh + long_eur_mwh)
+    return Costs(short_eur_mwh / spread_eur_mwh, spread_eur_mwh)
+
+
+def estimated_costs(
+    local_hour: Ints, hours: Floats, short_eur_mwh: Floats, long_eur_mwh: Floats
+) -> Costs:
+    """Estimate each hour of the day's costs from past periods, which last `hours` each."""
+
+    def by_hour(values: Floats) -> tuple[Floats, Floats]:
+        # Each hour is pooled with its two neighbours, since imbalance prices are spiky.
+        known = np.isfinite(values)
+        total, weight = (
+            _with_neighbours(np.bincount(local_hour[known], amount[known], minlength=24))
+            for amount in (values * hours, hours)
+        )
+        return ratio(total, weight), weight / 3
+
+    (short, short_days), (long, long_days) = by_hour(short_eur_mwh), by_hour(long_eur_mwh)
+    size = by_hour(np.abs(short_eur_mwh))[0] + by_hour(np.abs(long_eur_mwh))[0]
+    spread = short + long
+    is_dual = spread > LEAST_SPREAD * size
+    if not is_dual.any():
+        return given_costs(1, 1)
+    spread = np.where(is_dual, spread, spread[is_dual].mean())
+    days = np.minimum(short_days, long_days)
+    lean = np.where(is_dual, np.clip(short / spread, 0, 1) - 0.5, 0.0)
+    return Costs(0.5 + lean * days / (days + HALF_TRUST_DAYS), spread)
+
+
+def _with_neighbours(by_hour: Floats | Ints) -> Floats:
+    return np.asarray(by_hour + np.roll(by_hour, 1) + np.roll(by_hour, -1), dtype=np.float64)

@@ -1,0 +1,92 @@
+"""Joint scenarios of the net position: each forecast's quantiles, tied by a Gaussian copula."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from windcore.arrays import Floats, Ints, first_known, ratio
+from windcore.forecast.distribution import LEVELS, Distribution, Fitted
+
+# A prime, so that no round level falls between two scenarios and leaves the optimum tied.
+SCENARIOS = 499
+PAST_DAYS = 365
+# Assumed correlations of errors, which count for as much as PRIOR_DAYS of measured ones.
+BETWEEN_FARMS, BETWEEN_HOURS = 0.5, 0.8
+PRIOR_DAYS = 20
+
+
+@dataclass(frozen=True)
+class Series:
+    """One uncertain part of the net position."""
+
+    forecast: Distribution
+    past: Fitted
+    is_wind: bool
+
+
+def net_scenarios_kw(series: Sequence[Series], local_hour: Ints, seed: int) -> Floats:
+    """Return demand less wind, with a row for each period and a column for each scenario."""
+    between_series, between_hours = correlations(series)
+    draws = np.random.default_rng(seed).standard_normal((len(series), 24, SCENARIOS // 2 + 1))
+    draws = np.linalg.cholesky(between_hours) @ draws
+    draws = np.tensordot(np.linalg.cholesky(between_series), draws, axes=1)
+    # Mirrored draws, used by rank alone, leave little sampling noise in the sum's quantiles.
+    draws = np.concatenate([draws, -draws], axis=2)[..., :SCENARIOS]
+    ranks = np.empty(draws.shape, dtype=np.int64)
+    np.put_along_axis(ranks, draws.argsort(axis=2), np.arange(SCENARIOS), axis=2)
+    net_kw = np.zeros((len(local_hour), SCENARIOS))
+    for one, rank in zip(series, ranks, strict=True):
+        power_kw = np.take_along_axis(_evenly_likely_kw(one.forecast), rank[local_hour], axis=1)
+        net_kw += -power_kw if one.is_wind else power_kw
+    return net_kw
+
+
+def _evenly_likely_kw(forecast: Distribution) -> Floats:
+    """Spread the quantiles over SCENARIOS rising values, with normal tails."""
+    quantiles_kw = first_known(forecast.quantiles_kw, forecast.mean_kw[:, None])
+    knots, scores = ndtri(LEVELS), ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+    below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
+    share = (scores - knots[below]) / np.diff(knots)[below]
+    power_kw = quantiles_kw[:, below] + share * np.diff(quantiles_kw, axis=1)[:, below]
+    # A tail does not cross zero unless the forecast itself does.
+    return np.asarray(np.maximum(power_kw, np.where(quantiles_kw[:, :1] < 0, -np.inf, 0.0)))
+
+
+def correlations(series: Sequence[Series]) -> tuple[Floats, Floats]:
+    """Return how the errors go together between the series, and between the hours of a day."""
+    scores = _past_scores([one.past for one in series])
+    is_wind = np.array([one.is_wind for one in series])
+    hour = np.arange(24)
+    by_series = scores.reshape(len(series), -1)
+    by_hour = scores.reshape(-1, 24).T
+    return (
+        _correlation(by_series, BETWEEN_FARMS * np.outer(is_wind, is_wind), 24 * PRIOR_DAYS),
+        _correlation(by_hour, BETWEEN_HOURS ** np.abs(hour[:, None] - hour), PRIOR_DAYS),
+    )
+
+
+def _past_scores(pasts: Sequence[Fitted]) -> Floats:
+    """Line up past errors as normal scores, by series, day and hour."""
+    days = np.unique([day for past in pasts for day in past.past_days])[-PAST_DAYS:]
+    scores = np.full((len(pasts), len(days), 24), np.nan)
+    for own, past in zip(scores, pasts, strict=True):
+        _, here, there = np.intersect1d(days, past.past_days, return_indices=True)
+        own[here] = ndtri(np.clip(past.past_levels.reshape(-1, 24)[there], 0.001, 0.999))
+    return scores
+
+
+def _correlation(scores: Floats, assumed: Floats, prior_count: int) -> Floats:
+    """Correlate each pair of rows where both are known, and shrink towards what is assumed."""
+    known = np.isfinite(scores).astype(np.float64)
+    values = np.where(known, scores, 0.0)
+    values = (values - values.sum(1, keepdims=True) / known.sum(1, keepdims=True).clip(1)) * known
+    squares, count = values**2 @ known.T, known @ known.T
+    measured = first_known(ratio(values @ values.T, np.sqrt(squares * squares.T)), assumed)
+    blend = (count * measured + prior_count * assumed) / (count + prior_count)
+    np.fill_diagonal(blend, 1)
+    # Pairs measured on different days need not make a valid matrix.
+    sizes, axes = np.linalg.eigh(blend)
+    valid = (axes * np.maximum(sizes, 1e-6)) @ axes.T
+    return np.asarray(valid / np.sqrt(np.outer(valid.diagonal(), valid.diagonal())))
