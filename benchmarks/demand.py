@@ -1,0 +1,113 @@
+"""Benchmark F: French load, forecast at 09:00 on the day before, with reanalysis temperature."""
+
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from common import FARM, arguments, era5_source, peak_gb, unpacked, windcore, write_project
+
+from windcore.arrays import PlainData
+from windcore.daily.demand import plan_demand
+from windcore.daily.job import Given, Job
+from windcore.forecast.distribution import P10, P90, Distribution
+from windcore.holdings import JobKey
+from windcore.market.calendar import days_between
+from windcore.settings.load import load_settings
+from windcore.site import build_sites
+from windcore.store.connection import connect
+from windcore.store.digests import load_holdings
+from windcore.store.reader import Inputs
+from windcore.timeline import instants
+
+ZONE = "Europe/Paris"
+
+
+def french_load(data: Path) -> pl.DataFrame:
+    """Return half-hourly load and RTE's day-ahead forecast. Stamps are read as starts."""
+    rows = []
+    for year in (2014, 2015):
+        name = f"france_load_prices/eCO2mix_RTE_Annuel-Definitif_{year}.xls.gz"
+        lines = unpacked(data, name).decode("latin-1").splitlines()[1:]
+        cells = [line.split("\t") for line in lines]
+        rows += [(f"{c[2]} {c[3]}", c[4], c[5]) for c in cells if len(c) > 5 and c[4]]
+    local = pl.col("time").str.to_datetime("%Y-%m-%d %H:%M")
+    return (
+        pl.DataFrame(rows, schema=["time", "demand_kw", "rte_kw"], orient="row")
+        .with_columns(
+            local.dt.replace_time_zone(
+                ZONE, ambiguous="earliest", non_existent="null"
+            ).dt.convert_time_zone("UTC"),
+            pl.col("demand_kw", "rte_kw").cast(pl.Float64) * 1000,
+        )
+        .drop_nulls("time")
+    )
+
+
+def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
+    """Carry out the shipped jobs against the project's warehouse."""
+    settings = load_settings(folder)
+    sites, frames = build_sites(settings), []
+    fits: dict[JobKey, PlainData | None] = {}
+    times_s: dict[str, list[float]] = {}
+    with connect(folder / "warehouse.duckdb", read_only=True) as db:
+        holdings = load_holdings(db)
+        inputs = Inputs(db, settings.calendar, holdings)
+
+        def carry_out(job: Job, **data: PlainData) -> PlainData | None:
+            rows = {name: inputs.read(window) for name, window in job.reads.items()}
+            started_s = time.thread_time()
+            outcome = job.compute(Given(rows, data))
+            times_s.setdefault(job.name, []).append(time.thread_time() - started_s)
+            return outcome.data
+
+        for day in days_between(first, last):
+            job = plan_demand(settings, sites, holdings, "", day)
+            fit = job.uses["demand_model"]
+            model = fits[fit.key] = fits.get(fit.key) or carry_out(fit)
+            assert model is not None
+            forecast = carry_out(job, demand_model=model)
+            assert isinstance(forecast, Distribution)
+            columns = {
+                "time": instants(settings.calendar.periods(day).starts_s),
+                "mean_kw": forecast.mean_kw,
+                "plain_kw": forecast.plain_kw,
+                "p10_kw": forecast.quantiles_kw[:, P10],
+                "p90_kw": forecast.quantiles_kw[:, P90],
+            }
+            frames.append(pl.DataFrame(columns))
+    for name, each_s in times_s.items():
+        print(f"{name}: median {1000 * np.median(each_s):.0f} ms of processor time")
+    return pl.concat(frames)
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--first", type=date.fromisoformat, default=date(2015, 1, 1))
+    parser.add_argument("--last", type=date.fromisoformat, default=date(2015, 12, 31))
+    options = parser.parse_args()
+    load = french_load(options.data)
+    with tempfile.TemporaryDirectory() as name:
+        head = f'timezone = "{ZONE}"\n{FARM}{era5_source(options.data)}'
+        write_project(Path(name), head, {"demand": load.drop("rte_kw")}, "lhb")
+        windcore("ingest", "-p", name)
+        forecasts = forecast_days(Path(name), options.first, options.last)
+    halves = forecasts.group_by(pl.col("time").dt.truncate("30m")).mean()
+    scored, actual = halves.join(load, on="time"), pl.col("demand_kw")
+    print(f"{len(scored)} half-hours from {options.first} to {options.last}")
+    for label, column in (
+        ("same time last week", "plain_kw"),
+        ("RTE's own forecast", "rte_kw"),
+        ("windcore", "mean_kw"),
+    ):
+        mape_pct = scored.select(100 * (pl.col(column) / actual - 1).abs().mean()).item()
+        print(f"{label}: MAPE {mape_pct:.2f} %")
+    inside_pct = scored.select(100 * actual.is_between("p10_kw", "p90_kw").mean()).item()
+    print(f"inside the 10 to 90 % band: {inside_pct:.1f} %")
+    print(f"peak memory of the forecasts: {peak_gb():.2f} GB")
+
+
+if __name__ == "__main__":
+    main()
