@@ -22,6 +22,9 @@ from windcore.timeline import Grid, column_on, instants
 # Among a purchase's inputs, these start the names of a farm's forecast and of a forecast's fit.
 WIND, FIT = "wind ", "fit of "
 DEMAND = "demand"
+# Primes, so that no round level falls between two scenarios and leaves the optimum tied. The
+# linear programme gets fewer, since its time grows much faster than their number.
+SCENARIOS, PROGRAMME_SCENARIOS = 499, 151
 
 
 def plan_purchase(
@@ -66,14 +69,18 @@ def purchase(calendar: Calendar, rules: Purchase, day: date, given: Given) -> Ou
     netted_kw = np.nan_to_num(generation_kw)
     mean_mw = (demand_kw - wind_kw - netted_kw) / 1000
     plain_mw = (sum(map(_plain_net_kw, series), none_kw) - netted_kw) / 1000
-    net_mw = (net_scenarios_kw(series, local_hour, day.toordinal()) - netted_kw[:, None]) / 1000
-    net_mw[np.isnan(mean_mw)] = np.nan
+
+    def net_mw(count: int) -> Floats:
+        net_kw = net_scenarios_kw(series, local_hour, day.toordinal(), count) - netted_kw[:, None]
+        return np.where(np.isnan(mean_mw)[:, None], np.nan, net_kw / 1000)
 
     costs, limits = _hourly_costs(calendar, rules, day - DAY, given).at(local_hour), rules.limits
-    buy_mw = quantile_mw(net_mw, costs.level)
-    if limits.can_bind or rules.cvar_weight:
+    buy_mw = quantile_mw(net_mw(SCENARIOS), costs.level)
+    if rules.cvar_weight or limits.bind(buy_mw):
         try:
-            buy_mw = programme_mw(net_mw, costs, limits, rules.cvar_weight, rules.cvar_level)
+            buy_mw = programme_mw(
+                net_mw(PROGRAMME_SCENARIOS), costs, limits, rules.cvar_weight, rules.cvar_level
+            )
         except NotSolvedError as error:
             notes.append(f"the solver gave up ({error}), so the quantile is cut to the limits")
 

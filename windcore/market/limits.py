@@ -18,9 +18,10 @@ class Limits:
     # From one period to the next.
     ramp_mw: float = math.inf
 
-    @property
-    def can_bind(self) -> bool:
-        return any(map(math.isfinite, (self.min_mw, self.max_mw, self.ramp_mw)))
+    def bind(self, wanted_mw: Floats) -> bool:
+        """Tell whether a purchase breaks a limit once it is rounded to lots."""
+        rounded_mw = Limits(self.lot_mw).tradable_mw(wanted_mw)
+        return not np.array_equal(self.tradable_mw(wanted_mw), rounded_mw, equal_nan=True)
 
     def in_whole_lots(self) -> "Limits":
         """Tighten the limits to whole lots, so that rounding a purchase cannot break them."""

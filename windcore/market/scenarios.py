@@ -9,8 +9,6 @@ from scipy.special import ndtri
 from windcore.arrays import Floats, Ints, first_known, ratio
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 
-# A prime, so that no round level falls between two scenarios and leaves the optimum tied.
-SCENARIOS = 499
 PAST_DAYS = 365
 # Assumed correlations of errors, which count for as much as PRIOR_DAYS of measured ones.
 BETWEEN_FARMS, BETWEEN_HOURS = 0.5, 0.8
@@ -26,27 +24,28 @@ class Series:
     is_wind: bool
 
 
-def net_scenarios_kw(series: Sequence[Series], local_hour: Ints, seed: int) -> Floats:
+def net_scenarios_kw(series: Sequence[Series], local_hour: Ints, seed: int, count: int) -> Floats:
     """Return demand less wind, with a row for each period and a column for each scenario."""
     between_series, between_hours = correlations(series)
-    draws = np.random.default_rng(seed).standard_normal((len(series), 24, SCENARIOS // 2 + 1))
+    draws = np.random.default_rng(seed).standard_normal((len(series), 24, count // 2 + 1))
     draws = np.linalg.cholesky(between_hours) @ draws
     draws = np.tensordot(np.linalg.cholesky(between_series), draws, axes=1)
     # Mirrored draws, used by rank alone, leave little sampling noise in the sum's quantiles.
-    draws = np.concatenate([draws, -draws], axis=2)[..., :SCENARIOS]
+    draws = np.concatenate([draws, -draws], axis=2)[..., :count]
     ranks = np.empty(draws.shape, dtype=np.int64)
-    np.put_along_axis(ranks, draws.argsort(axis=2), np.arange(SCENARIOS), axis=2)
-    net_kw = np.zeros((len(local_hour), SCENARIOS))
+    np.put_along_axis(ranks, draws.argsort(axis=2), np.arange(count), axis=2)
+    net_kw = np.zeros((len(local_hour), count))
     for one, rank in zip(series, ranks, strict=True):
-        power_kw = np.take_along_axis(_evenly_likely_kw(one.forecast), rank[local_hour], axis=1)
+        rising_kw = _evenly_likely_kw(one.forecast, count)
+        power_kw = np.take_along_axis(rising_kw, rank[local_hour], axis=1)
         net_kw += -power_kw if one.is_wind else power_kw
     return net_kw
 
 
-def _evenly_likely_kw(forecast: Distribution) -> Floats:
-    """Spread the quantiles over SCENARIOS rising values, with normal tails."""
+def _evenly_likely_kw(forecast: Distribution, count: int) -> Floats:
+    """Spread the quantiles over `count` rising values, with normal tails."""
     quantiles_kw = first_known(forecast.quantiles_kw, forecast.mean_kw[:, None])
-    knots, scores = ndtri(LEVELS), ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+    knots, scores = ndtri(LEVELS), ndtri((np.arange(count) + 0.5) / count)
     below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
     share = (scores - knots[below]) / np.diff(knots)[below]
     power_kw = quantiles_kw[:, below] + share * np.diff(quantiles_kw, axis=1)[:, below]
