@@ -147,6 +147,6 @@ def _own_offsets_kw(errors_kw: Floats, days: LocalDays, ours_kw: Floats) -> Floa
     """
     known = np.isfinite(errors_kw)
     if days.periods.hours[known].sum() < 24 * _MIN_OWN_DAYS:
-        return np.nan_to_num(ours_kw - ours_kw[:, ::-1]) / 2
+        return np.asarray(np.nan_to_num(ours_kw - ours_kw[:, ::-1]) / 2)
     size_kw = np.quantile(np.abs(errors_kw[known]), np.abs(2 * LEVELS - 1))
     return np.broadcast_to(np.sign(LEVELS - 0.5) * size_kw, ours_kw.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from windcore.arrays import Floats, Ints, Mask, first_known
 from windcore.forecast.demand_history import History, known_mean
-from windcore.forecast.holidays import Region
+from windcore.forecast.holidays import DaysOff, Region
 
 HISTORY_DAYS = 56
 # The oldest weather that a feature uses.
@@ -48,9 +48,16 @@ def build_features(history: History, region: Region, rows: Ints) -> Features:
         lags += [relative[:, lag, [hour]] for hour in (latest, latest // 2, 0)]
     for lag in (2, 9):
         lags += [known_mean(relative[:, lag], 1)[:, None], relative[:, lag, [latest]]]
-    calendar, season, unusual = _calendar(history, region, rows)
-    weather = _weather(history.temperature_c, rows)
-    return Features(base_kw, scale_kw, *map(_stack, (lags, weather, calendar, season)), unusual)
+    off = region.days_off(history.days.first, history.days.last)
+    is_off = off.holiday | off.weekend
+    # Recent demand says something else about a day off, and about the first day back.
+    for kind in (is_off, ~is_off & np.roll(is_off, 1)):
+        lags += [kind[rows, None] * lag / 2 for lag in (relative[:, 1, [latest]], relative[:, 2])]
+    calendar, season, unusual = _calendar(history, off, rows)
+    weather = _stack(_weather(history.temperature_c, rows))
+    return Features(
+        base_kw, scale_kw, _stack(lags), weather, _stack(calendar), _stack(season), unusual
+    )
 
 
 def _stack(columns: list[Floats]) -> Floats:
@@ -89,10 +96,9 @@ def _weather(temperature_c: Floats, rows: Ints) -> list[Floats]:
 
 
 def _calendar(
-    history: History, region: Region, rows: Ints
+    history: History, off: DaysOff, rows: Ints
 ) -> tuple[list[Floats], list[Floats], Mask]:
     days = history.days
-    off = region.days_off(days.first, days.last)
     weekday = np.array([day.weekday() for day in days.dates])[:, None]
     year_end = np.array([not (1, 2) < (day.month, day.day) < (12, 24) for day in days.dates])
     workday = ~(off.holiday | off.weekend)
@@ -112,9 +118,11 @@ def _calendar(
     summer = np.array([[float(bool(noon.dst()))] for noon in noons])
     columns += [np.nan_to_num(summer[rows] - _earlier(summer, rows, lag)) for lag in (2, 7)]
     angle = 2 * np.pi / 365.25 * (days.first.toordinal() + rows[:, None])
-    season = [wave(turns * angle) for turns in (1, 2) for wave in (np.sin, np.cos)]
     # The weekend's dip, and the climb out of it, change with the season.
-    for kind in (~workday, np.roll(~workday, 1), np.roll(~workday, 2)):
-        season += [kind[rows, None] * wave for wave in season[:2]]
+    season = [
+        np.roll(~workday, lag)[rows, None] * wave(angle)
+        for lag in (0, 1, 2)
+        for wave in (np.sin, np.cos)
+    ]
     unusual = off.holiday | off.bridge | year_end | np.roll(lost_workday, 1)
     return columns, season, unusual[rows]

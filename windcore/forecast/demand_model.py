@@ -23,6 +23,8 @@ _MIN_KNOWN_SHARE = 0.4
 # In units of the week's mean size. Bounds the days after a spell of next to no demand.
 _MAX_RELATIVE = 5.0
 _MIN_UNUSUAL_DAYS = 5
+# Days after the fit are a little harder than days held out from within it.
+_DRIFT = 1.05
 _TINY = 1e-9
 
 
@@ -81,7 +83,7 @@ def fit_regression(features: Features, actual_kw: Floats) -> tuple[Regression, F
     standard = np.full_like(target, np.nan)
     standard[days] = errors / size / np.where(unusual, factor, 1.0)[:, None]
     # Few days understate the errors to come.
-    caution = 1 + MIN_DAYS / 2 / len(days)
+    caution = _DRIFT + MIN_DAYS / 2 / len(days)
     regression = Regression(
         unit=unit,
         penalty=_PENALTIES[best],
