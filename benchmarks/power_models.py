@@ -20,7 +20,8 @@ from common import (
 from windcore.calibration.bins import Bins
 from windcore.calibration.hybrid import air_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, fit_farm, recalibrate
-from windcore.daily.plan import FIT_WINDOW, RECENT_WINDOW, fit_day
+from windcore.daily.job import fit_day
+from windcore.daily.plan import FIT_WINDOW, RECENT_WINDOW
 from windcore.market.calendar import DAY, days_between
 from windcore.series.panel import FARM_TABLES, Panel
 from windcore.site import Site, build_sites

@@ -11,7 +11,7 @@ COMMENT ON COLUMN forecasts.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN forecasts.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN forecasts.issued_at IS 'The market''s issue time on the day before delivery.';
 COMMENT ON COLUMN forecasts.weather_issued_at IS 'Initial time of the weather run used; NULL for reanalysis and climatology.';
-COMMENT ON COLUMN forecasts.method IS 'How the period was forecast; it names any fallback.';
+COMMENT ON COLUMN forecasts.method IS 'physics, blend or learned, with +older_run or +other_model on a fallback; or climatology or generic_climatology without weather.';
 COMMENT ON COLUMN forecasts.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN forecasts.mean_kw IS 'The expected power.';
 COMMENT ON COLUMN forecasts.p10_kw IS 'The 10 % quantile.';
@@ -29,38 +29,6 @@ COMMENT ON COLUMN forecast_quantiles.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecast_quantiles.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN forecast_quantiles.level IS 'The probability that power is at most power_kw.';
 COMMENT ON COLUMN forecast_quantiles.power_kw IS 'The quantile.';
-
-CREATE OR REPLACE VIEW forecast_scores AS
-WITH candidates AS (
-    SELECT farm, day, starts_at, 'issued' AS method, reanalysis, capacity_kw, mean_kw,
-        quantiles_kw[10] AS median_kw
-    FROM store.forecasts
-    UNION ALL
-    SELECT farm, day, starts_at, r.method, r.reanalysis, capacity_kw, r.power_kw, r.power_kw
-    FROM store.reference_forecasts AS r JOIN store.forecasts USING (farm, day, starts_at)
-), errors AS (
-    SELECT farm, day, method, reanalysis,
-        100 * (produced_kw - mean_kw) / capacity_kw AS of_mean_pct,
-        100 * (produced_kw - median_kw) / capacity_kw AS of_median_pct
-    FROM candidates JOIN store.production USING (farm, day, starts_at)
-    WHERE produced_kw IS NOT NULL AND mean_kw IS NOT NULL
-)
-SELECT farm, day AS delivery_day, method, bool_or(reanalysis) AS reanalysis, count(*) AS periods,
-    round(avg(abs(of_median_pct)), 6) AS nmae_pct,
-    round(sqrt(avg(of_mean_pct ** 2)), 6) AS nrmse_pct,
-    round(avg(of_mean_pct), 6) AS nmbe_pct
-FROM errors
-GROUP BY farm, day, method;
-
-COMMENT ON VIEW forecast_scores IS 'Daily errors of the issued forecast and of the reference methods, in per cent of capacity.';
-COMMENT ON COLUMN forecast_scores.farm IS 'The farm''s id.';
-COMMENT ON COLUMN forecast_scores.delivery_day IS 'Local date of delivery.';
-COMMENT ON COLUMN forecast_scores.method IS 'issued, or the name of a reference.';
-COMMENT ON COLUMN forecast_scores.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
-COMMENT ON COLUMN forecast_scores.periods IS 'Periods with both a forecast and a measurement.';
-COMMENT ON COLUMN forecast_scores.nmae_pct IS 'Mean absolute error of the median.';
-COMMENT ON COLUMN forecast_scores.nrmse_pct IS 'Root mean square error of the mean.';
-COMMENT ON COLUMN forecast_scores.nmbe_pct IS 'Mean of real less forecast.';
 
 CREATE OR REPLACE VIEW demand_forecasts AS
 SELECT day AS delivery_day, starts_at, method, mean_kw, p10_kw, p50_kw, p90_kw

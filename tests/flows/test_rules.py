@@ -165,9 +165,9 @@ def test_a_farm_with_no_data_at_all_still_gets_a_purchase(tmp_path, cli, sql):
 
 
 def test_one_farms_fault_does_not_stop_the_others(tmp_path, cli, sql, monkeypatch):
-    from windcore.daily import morning
+    from windcore.daily import wind
 
-    real = morning.wind_forecast
+    real = wind.wind_forecast
 
     def faulty(site, *arguments):
         return real(site, *arguments) if site.id == "hill" else 1 / 0
@@ -175,7 +175,7 @@ def test_one_farms_fault_does_not_stop_the_others(tmp_path, cli, sql, monkeypatc
     head = farm.METERED + '[[farm]]\nid = "dale"\ncapacity_kw = 1000\n'
     farm.project(tmp_path, head, meter=farm.meter(farm.scada()), weather=farm.weather())
     with monkeypatch.context() as patch:
-        patch.setattr(morning, "wind_forecast", faulty)
+        patch.setattr(wind, "wind_forecast", faulty)
         assert (
             "dale: wind_forecast failed"
             in cli("run", "-p", tmp_path, "--day", DAYS[0], status=1).err

@@ -2,18 +2,12 @@
 
 from datetime import date
 
-import numpy as np
-
 from windcore.arrays import PlainData
 from windcore.calibration.health import HealthBaseline, fit_health
-from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, fit_farm
-from windcore.calibration.production import loss_factor, production
 from windcore.calibration.yaw import YawOffsets, fit_yaw_offsets
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
 from windcore.daily.job import Given, Outcome
-from windcore.forecast.outlook import day_ahead_outlook
-from windcore.forecast.wind import WindModel, fit_wind_model
 from windcore.market.calendar import DAY
 from windcore.series.panel import Panel, build_panel
 from windcore.site import Site
@@ -64,25 +58,3 @@ def power_models(site: Site, first: date, day: date, given: Given) -> Outcome:
 def no_power_models(site: Site, day: date) -> Outcome:
     units = [TurbineFit() for _ in site.units]
     return Outcome(data=TurbineFits(power=FarmFit(until=day - HOLDOUT_DAYS * DAY, units=units)))
-
-
-def wind_model(site: Site, first: date, day: date, given: Given) -> Outcome:
-    """Replay past mornings from the archived weather, and learn from their errors."""
-    panel, labels = labelled(site, first, day - DAY, given)
-    outlook = day_ahead_outlook(site, panel.weather_models, first, day - DAY)
-    shortfall_kw = (labels.typical_kw - panel.power_kw.clip(0)).clip(0)
-    added_kw = np.where(labels.curtailed_on_record, shortfall_kw, 0)
-    actual = production(panel, given.rows["meter"], added_kw, outlook.periods)
-    mu = mu_inputs(panel, labels).fit(outlook.days.cutoffs_s, site.calibration.mu_window_hours)
-    scale = mu.value[outlook.days.number(outlook.periods.middles_s)] * (loss_factor(panel) or 1.0)
-    model = fit_wind_model(
-        outlook.air.speed_ms,
-        scale * outlook.curve_kw(site),
-        actual.uncurtailed_kw,
-        site.calendar.period_minutes / 60,
-    )
-    return Outcome(data=model)
-
-
-def no_wind_model() -> Outcome:
-    return Outcome(data=WindModel())

@@ -5,7 +5,7 @@ the two cannot drift apart.
 """
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TypeVar
@@ -14,6 +14,7 @@ import polars as pl
 
 from windcore.arrays import PlainData
 from windcore.holdings import JobKey, Window
+from windcore.market.calendar import DAY
 
 Data = TypeVar("Data", bound=PlainData)
 
@@ -63,3 +64,22 @@ class Job:
 
 def short_hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def windows(
+    tables: Iterable[str], farm: str, first: date, last: date, as_of: date | None
+) -> dict[str, Window]:
+    return {table: Window(table, farm, first, last, as_of) for table in tables}
+
+
+def fit_day(day: date, first_data: date | None) -> date:
+    """Return the day of the fit that serves `day`.
+
+    Fits are made on the first of the month. While history is short each new day matters, so they
+    are made on Mondays until there are eight weeks of it, and daily until there are two.
+    """
+    history_from = first_data or day
+    first_of_month, monday = day.replace(day=1), day - day.weekday() * DAY
+    if first_of_month - history_from >= 56 * DAY:
+        return first_of_month
+    return monday if monday - history_from >= 14 * DAY else day

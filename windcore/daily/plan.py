@@ -1,14 +1,17 @@
 """Which jobs make up a day, what each may read, and on which days the costly fits are redone."""
 
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
 from functools import partial
 
 from windcore import __version__
 from windcore.arrays import PlainData
-from windcore.daily import fits, morning, night
-from windcore.daily.job import Given, Job, Outcome, short_hash
-from windcore.forecast.demand import HISTORY_DAYS
+from windcore.daily import fits, night, wind
+from windcore.daily.demand import plan_demand
+from windcore.daily.job import Given, Job, Outcome, fit_day, short_hash, windows
+from windcore.daily.purchase import plan_purchase
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind import WindModel
 from windcore.holdings import Holdings, Window
@@ -19,21 +22,10 @@ from windcore.settings.model import Settings
 from windcore.site import Site
 
 FIT_WINDOW = 365 * DAY
+FORECAST_WINDOW = 730 * DAY
+NEIGHBOURS = 9
 # Reaches back past the last monthly fit and the week that it held out, and covers μ's window.
 RECENT_WINDOW = 40 * DAY
-
-
-def fit_day(day: date, first_data: date | None) -> date:
-    """Return the day of the fit that serves `day`.
-
-    Fits are made on the first of the month. While history is short each new day matters, so they
-    are made on Mondays until there are eight weeks of it, and daily until there are two.
-    """
-    history_from = first_data or day
-    first_of_month, monday = day.replace(day=1), day - day.weekday() * DAY
-    if first_of_month - history_from >= 56 * DAY:
-        return first_of_month
-    return monday if monday - history_from >= 14 * DAY else day
 
 
 class Planner:
@@ -61,25 +53,18 @@ class Planner:
             day,
             partial(night.accounts, self._calendar, day),
             self._hashes[PORTFOLIO],
-            reads=_windows(tables, PORTFOLIO, day, day, as_of=None),
+            reads=windows(tables, PORTFOLIO, day, day, as_of=None),
             uses={site.id: self._farm_night(site, day) for site in self._sites},
         )
 
     def morning(self, today: date) -> Job:
         """Plan the morning of `today`, whose subject is the day after."""
         day = today + DAY
-        uses = {morning.WIND + site.id: self._wind_forecast(site, day) for site in self._sites}
+        shared_hash, demand = self._hashes[PORTFOLIO], None
+        winds = {site.id: self._wind_forecast(site, day) for site in self._sites}
         if self._with_source("demand", "demand_forecast"):
-            uses["demand"] = self._demand_forecast(day)
-        return Job(
-            "purchase",
-            PORTFOLIO,
-            day,
-            partial(morning.purchase, self._calendar, day),
-            self._hashes[PORTFOLIO],
-            reads=_windows(self._with_source("generation"), PORTFOLIO, day, day, today),
-            uses=uses,
-        )
+            demand = plan_demand(self._settings, self._sites, self._holdings, shared_hash, day)
+        return plan_purchase(self._settings, shared_hash, day, winds, demand)
 
     def _with_source(self, *kinds: str) -> list[str]:
         return [kind for kind in kinds if self._settings.has_source(kind)]
@@ -108,33 +93,56 @@ class Planner:
 
     def _wind_forecast(self, site: Site, day: date) -> Job:
         today, first = day - DAY, day - RECENT_WINDOW
-        reads = _farm_windows(site, first, day, today)
+        reads = _farm_windows(site, first, day, today) | self._neighbours_weather(
+            site, day, day, today
+        )
         yardsticks = self._yardsticks(site, today)
-        model = self._fit(site, today, fits.wind_model, WindModel, fits.no_wind_model, yardsticks)
+        model = self._fit(
+            site,
+            today,
+            wind.wind_model,
+            WindModel,
+            wind.no_wind_model,
+            yardsticks,
+            window=FORECAST_WINDOW,
+        )
+        own = model.reads["meter"]
+        others = self._neighbours_weather(site, own.first_day, own.last_day, model.day)
+        model = replace(model, reads={**model.reads, **others})
         return Job(
             "wind_forecast",
             site.id,
             day,
-            partial(morning.wind_forecast, site, first, day),
+            partial(wind.wind_forecast, site, first, day),
             self._hashes[site.id],
             reads,
             uses={"yardsticks": yardsticks, "wind_model": model},
             gives=Distribution,
-            fallback=partial(morning.blind_forecast, site, day),
+            fallback=partial(wind.blind_forecast, site, day),
         )
 
-    def _demand_forecast(self, day: date) -> Job:
-        first = day - HISTORY_DAYS * DAY
-        return Job(
-            "demand_forecast",
-            PORTFOLIO,
-            day,
-            partial(morning.demand_forecast, self._calendar, day),
-            self._hashes[PORTFOLIO],
-            reads=_windows(("demand", "demand_forecast"), PORTFOLIO, first, day, day - DAY),
-            gives=Distribution,
-            fallback=partial(morning.unknown_demand, self._calendar, day),
-        )
+    def _neighbours_weather(
+        self, site: Site, first: date, last: date, as_of: date
+    ) -> dict[str, Window]:
+        """Declare the weather at the nearest other farms, or without positions the first listed."""
+
+        def distance_deg(other: Site) -> float:
+            here, there = site.farm, other.farm
+            if (
+                here.latitude is None
+                or here.longitude is None
+                or there.latitude is None
+                or there.longitude is None
+            ):
+                return math.inf
+            east_deg = (there.longitude - here.longitude) * math.cos(math.radians(here.latitude))
+            return math.hypot(east_deg, there.latitude - here.latitude)
+
+        others = sorted((other for other in self._sites if other is not site), key=distance_deg)
+        return {
+            wind.WEATHER_AT + other.id: Window("weather", other.id, first - DAY, last + DAY, as_of)
+            for other in others[:NEIGHBOURS]
+        }
 
     def _yardsticks(self, site: Site, today: date) -> Job:
         fallback = partial(fits.no_yardsticks, site)
@@ -148,11 +156,12 @@ class Planner:
         gives: type[PlainData],
         fallback: Callable[[], Outcome],
         *uses: Job,
+        window: timedelta = FIT_WINDOW,
     ) -> Job:
         measured = "scada" if site.has_scada else "meter"
         day = fit_day(today, self._holdings.first_day(measured, site.id, today))
         history_from = self._holdings.first_day(measured, site.id, day) or day
-        first = min(max(day - FIT_WINDOW, history_from), day - DAY)
+        first = min(max(day - window, history_from), day - DAY)
         return Job(
             compute.__name__,
             site.id,
@@ -167,13 +176,7 @@ class Planner:
         )
 
 
-def _windows(
-    tables: Iterable[str], farm: str, first: date, last: date, as_of: date | None
-) -> dict[str, Window]:
-    return {table: Window(table, farm, first, last, as_of) for table in tables}
-
-
 def _farm_windows(site: Site, first: date, last: date, as_of: date | None) -> dict[str, Window]:
     # Weather comes as instants, so the first and last intervals need those just outside.
     weather = Window("weather", site.id, first - DAY, last + DAY, as_of)
-    return _windows(FARM_TABLES, site.id, first, last, as_of) | {"weather": weather}
+    return windows(FARM_TABLES, site.id, first, last, as_of) | {"weather": weather}

@@ -13,3 +13,17 @@ class Distribution(PlainData):
     mean_kw: StoredFloats
     # A row for each period and a column for each of LEVELS.
     quantiles_kw: StoredFloats
+    # What the plain recipe would have said: curve × μ for wind, and last week's for demand.
+    plain_kw: StoredFloats | None = None
+
+
+class Fitted(PlainData):
+    """A forecaster's fit, with where the truth fell in its forecasts of days that it had not seen.
+
+    The same days across farms and demand show how their errors go together.
+    """
+
+    # As ordinals.
+    past_days: list[int] = []  # noqa: RUF012
+    # A row for each day and a column for each local hour: levels in (0, 1), or NaN.
+    past_levels: StoredFloats = np.empty((0, 24))

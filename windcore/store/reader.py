@@ -60,8 +60,16 @@ class Inputs:
 
     def __init__(self, db: Connection, calendar: Calendar, holdings: Holdings) -> None:
         self._db, self._calendar, self._holdings = db, calendar, holdings
+        self._weather: dict[Window, pl.DataFrame] = {}
 
     def read(self, window: Window) -> pl.DataFrame:
+        if window.table != "weather":
+            return self._read(window)
+        if window not in self._weather:  # farms read each other's, so it is asked for again
+            self._weather[window] = self._read(window)
+        return self._weather[window]
+
+    def _read(self, window: Window) -> pl.DataFrame:
         if not self._holdings.digest(window):
             return no_rows(window.table)
         calendar = self._calendar

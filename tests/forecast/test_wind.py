@@ -1,0 +1,100 @@
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests import farm
+from tests.farm import START, at, during
+from windcore.daily import fits, wind
+from windcore.daily.job import Given
+from windcore.forecast.wind import WindModel
+from windcore.market.calendar import DAY
+
+DAYS = 45
+TODAY = START + (DAYS - 1) * DAY
+TOMORROW = TODAY + DAY
+SITE = farm.site()
+
+
+def given(site=SITE, model=None, days=DAYS, **files):
+    first = TODAY - (days - 1) * DAY
+    known = during(at(first), at(TODAY, 8))
+    files = {"scada": farm.scada(days=DAYS), "weather": farm.weather(days=DAYS)} | files
+    rows = farm.stored_rows(site, **(files | {"scada": files["scada"].filter(known)}))
+    data = {"yardsticks": fits.yardsticks(site, first, TODAY, Given(rows, {})).data}
+    return Given(rows, data | {"wind_model": model})
+
+
+@cache
+def fitted(days=DAYS):
+    model = wind.wind_model(SITE, TODAY - (days - 1) * DAY, TODAY, given(days=days)).data
+    return WindModel.from_json(model.to_json())
+
+
+def forecast(site=SITE, days=DAYS, **files):
+    inputs = given(site, fitted(days), days, **files)
+    outcome = wind.wind_forecast(site, TODAY - 39 * DAY, TOMORROW, inputs)
+    return outcome.data, set(outcome.tables["forecasts"]["method"]), outcome
+
+
+@pytest.mark.parametrize(("days", "method"), [(2, "physics"), (12, "blend"), (DAYS, "learned")])
+def test_it_blends_from_physics_into_what_is_learned(days, method):
+    result, methods, _ = forecast(days=days)
+    assert methods == {method}
+    assert (np.diff(result.quantiles_kw) >= 0).all()
+    assert result.quantiles_kw.min() >= 0 and result.quantiles_kw.max() <= 4000
+
+
+def test_history_narrows_the_band_around_the_truth():
+    truth = farm.meter(farm.scada(days=DAYS + 3), 1).filter(
+        during(at(TOMORROW), at(TOMORROW + DAY))
+    )
+    cold, warm = forecast(days=2)[0], forecast()[0]
+    assert np.ptp(warm.quantiles_kw, axis=1).mean() < 0.7 * np.ptp(cold.quantiles_kw, axis=1).mean()
+    assert warm.mean_kw.mean() == pytest.approx(truth["power_kw"].mean(), abs=250)
+
+
+def test_every_reference_is_issued_beside_it():
+    references = forecast()[2].tables["reference_forecasts"]
+    assert set(references["method"]) == {"persistence", "climatology", "curve", "curve_mu"}
+    last_hour = farm.meter(farm.scada(days=DAYS), 1).filter(during(at(TODAY, 7), at(TODAY, 8)))
+    persistence_kw = references.filter(method="persistence")["power_kw"][0]
+    assert persistence_kw == pytest.approx(last_hour["power_kw"].mean())
+
+
+def test_a_turbine_that_is_down_lowers_tomorrow():
+    scada = farm.edited(
+        farm.scada(days=DAYS), during(at(TODAY - DAY), at(TOMORROW), "T1"), power_kw=0.0
+    )
+    assert 0.5 < forecast(scada=scada)[0].mean_kw.sum() / forecast()[0].mean_kw.sum() < 0.75
+
+
+def test_announced_outages_orders_and_the_export_limit_apply_afterwards():
+    free, morning = forecast()[0], (at(TOMORROW), at(TOMORROW, 12))
+    outages = farm.orders((*morning, 0), turbine="T1").drop("limit_kw")
+    halved = forecast(outages=outages)[0]
+    assert halved.mean_kw == pytest.approx(free.mean_kw * np.repeat([0.5, 1], 48))
+    ordered = forecast(orders=farm.orders((*morning, 200)))[0]
+    assert ordered.quantiles_kw[:48] == pytest.approx(free.quantiles_kw[:48].clip(max=200))
+    limited = forecast(farm.site(export_limit_kw=500))[0]
+    assert limited.quantiles_kw.max() == 500 and limited.mean_kw.max() <= 500
+
+
+def test_ordered_curtailment_is_not_learned_as_low_wind():
+    afternoons = [(at(START + n * DAY, 12), at(START + n * DAY, 20), 0) for n in range(DAYS - 1)]
+    scada = farm.capped(farm.scada(days=DAYS), pl.col("time").dt.hour().is_between(12, 19), 0)
+    model = wind.wind_model(
+        SITE, START, TODAY, given(scada=scada, orders=farm.orders(*afternoons))
+    ).data
+    assert model.climatology[0] == pytest.approx(fitted().climatology[0], rel=0.02)
+
+
+def test_another_model_fills_in_where_the_first_ends():
+    weather = farm.weather(days=DAYS)
+    first = weather.filter(pl.col("time") <= at(TOMORROW, 12)).with_columns(model=pl.lit("a"))
+    _, methods, outcome = forecast(
+        weather=pl.concat([first, weather.with_columns(model=pl.lit("b"))])
+    )
+    assert methods == {"learned", "learned+other_model"}
+    assert outcome.notes == ("48 of 96 periods use another weather model",)
