@@ -47,7 +47,7 @@ def farms_2012(data: Path) -> dict[str, Files]:
 
 
 def farms_2014(data: Path) -> dict[str, Files]:
-    """Each value is put at the middle of the hour that its stamp ends, as the contest pairs them."""
+    """Wind is put in the middle of the hour that its stamp ends, as the contest pairs them."""
     stamp = pl.col("TIMESTAMP").str.to_datetime("%Y%m%d %H:%M", time_zone="UTC")
     folder, farms = data / "gefcom2014_wind", {}
     solution = pl.read_csv(folder / "solution15_W.csv", null_values="NA", infer_schema_length=None)

@@ -17,7 +17,7 @@ REFERENCES = "winner 0.03742, LightGBM 0.03772, second 0.03831, contest benchmar
 def forecast(
     series: Series, first_day: int, end_day: int, levels: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Learn from the days before `first_day`; return the truth, mean and quantiles until `end_day`."""
+    """Learn from the days before `first_day`; return truth, mean and quantiles from it on."""
     times_s, features = series.outlook.periods.middles_s, series.features
     day = series.outlook.days.number(times_s)
     past = (day < first_day) & np.isfinite(series.load) & series.outlook.known
