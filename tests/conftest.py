@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import tempfile
 from dataclasses import dataclass
@@ -18,6 +19,16 @@ from windcore_flows.cli.main import main  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _drop_closed_log_streams():
+    """Libraries keep the captured stream of the test that imported them, and Pyomo trips on it."""
+    for logger in (logging.root, *logging.root.manager.loggerDict.values()):
+        for handler in list(getattr(logger, "handlers", ())):
+            stream = getattr(getattr(handler, "python_handler", handler), "stream", None)
+            if getattr(stream, "closed", False):
+                logger.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

@@ -57,6 +57,7 @@ def wind_features(
     def own(offset_hours: int) -> Air:
         return chosen[0].air_at(at_s + offset_hours * HOUR_S) if chosen else air
 
+    earlier, later = own(-3), own(3)
     around = {f"speed{hours:+d}h": own_ms(hours) for hours in AROUND_HOURS}
     near_ms = np.column_stack([air.speed_ms, *(around[f"speed{h:+d}h"] for h in (-2, -1, 1, 2))])
     east, north = unit_vector(air.direction_deg)
@@ -71,7 +72,11 @@ def wind_features(
             axis=1
         ),
         "speed low down": air.speed_ms * 0.1 ** first_known(air.shear_exponent, 0.14),
-        "veer": signed_deg(own(3).direction_deg - own(-3).direction_deg),
+        "veer": signed_deg(later.direction_deg - earlier.direction_deg),
+        # Warming air mixes and cooling air settles, which changes the wind at the hub.
+        "warming": later.temperature_c - earlier.temperature_c,
+        "warmth": air.temperature_c - (own(-12).temperature_c + own(11).temperature_c) / 2,
+        "pressure change": later.pressure_pa - earlier.pressure_pa,
         "season": np.cos(2 * np.pi * times_s / _YEAR_S),
         "curve": outlook.curve_kw(site) / site.capacity_kw,
         "mu": mu,

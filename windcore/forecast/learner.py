@@ -15,7 +15,7 @@ import numpy as np
 from windcore.arrays import Floats, Ints, PlainData, StoredFloats, first_known
 from windcore.forecast.features import Features
 
-_FOLDS = 3
+_FOLDS = 4
 # Weather lasts for days, so folds are made of blocks of days.
 _BLOCK_DAYS = 4
 _HALF_LIFE_DAYS = 365
@@ -25,7 +25,7 @@ _TREES = {
     "alpha": 0.12,
     "learning_rate": 0.07,
     "num_leaves": 36,
-    "min_data_in_leaf": 25,
+    "min_data_in_leaf": 50,
     "feature_fraction": 0.35,
     "extra_trees": True,
     "max_bin": 63,
@@ -57,6 +57,7 @@ def _linear_inputs(features: Features, names: list[str]) -> Floats:
     waves = [wave(k * direction) for k in (1, 2, 3) for wave in (np.sin, np.cos)]
     waves += [wave(k * day) for k in (1, 2) for wave in (np.sin, np.cos)]
     waves += [5 * (column["shear"] - 0.2), 20 * (column["density"] - 1.2)]
+    waves += [column["warming"] / 4, column["warmth"] / 4, column["pressure change"] / 300]
     return np.column_stack([speeds, np.nan_to_num(np.column_stack(waves)) * smooth[:, None] / 2])
 
 
