@@ -10,7 +10,8 @@ from windcore.errors import InputError
 from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
 from windcore.settings.load import validate
-from windcore.settings.model import Farm, Market, Source, known_kind, known_timezone
+from windcore.settings.model import Farm, Market, Source
+from windcore.settings.values import known_kind, known_timezone
 from windcore.sources.read import guess_kind, read_source
 from windcore.sources.reading import Reading
 from windcore.sources.summary import describe_note

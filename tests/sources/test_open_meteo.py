@@ -256,7 +256,7 @@ def test_the_key_goes_in_a_header_and_nowhere_else(tmp_path, service, monkeypatc
     [
         (farm.METERED + SERVICE, "needs the position of farm 'hill'"),
         (HEAD + SERVICE + 'url = "https://archive-api.open-meteo.com"', "for a mirror only"),
-        (HEAD + SERVICE + 'api_key_env = "s3cret"', "not the key itself"),
+        (HEAD + SERVICE + 'api_key_env = "s3cret"', "not the secret itself"),
         (HEAD + SERVICE + 'models = ["a,b"]', "not one model"),
         (HEAD + SERVICE + "reanalysis = true", "dates its own forecasts"),
         (HEAD + SERVICE + SERVICE, "its own path"),

@@ -1,0 +1,33 @@
+"""The settings for running unattended. None of them changes a result."""
+
+import re
+from datetime import time
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from windcore.settings.section import Section
+from windcore.settings.values import ClockTime, KindName, Positive, VariableName
+
+
+def _scheduler_address(address: str) -> str:
+    if not re.fullmatch(r"(tcp|tls)://[^/@\s]+:\d+", address):
+        raise ValueError('it is not a Dask scheduler\'s address. Write it like "tcp://dask:8786".')
+    return address
+
+
+class Schedule(Section):
+    # Later than any zone's clock change. The morning runs at the market's data cutoff.
+    nightly_time: ClockTime = time(4, 30)
+    catch_up_days: Annotated[int, Field(ge=0, le=366)] = 14
+
+
+class Alerts(Section):
+    # A webhook's address is itself a secret, so it comes from the environment.
+    webhook_url_env: VariableName = "WINDCORE_WEBHOOK_URL"
+    # By kind of source, in place of that kind's default.
+    stale_after_hours: dict[KindName, Positive] = Field(default_factory=dict)
+
+
+class Compute(Section):
+    dask_address: Annotated[str, AfterValidator(_scheduler_address)] | None = None
