@@ -127,9 +127,13 @@ def era5_source(data: Path) -> str:
 
 
 def windcore(*words: object) -> tuple[float, float]:
-    """Run the command as a user would, and return its seconds and its peak memory in GB."""
+    return timed("windcore", *words)
+
+
+def timed(program: str, *words: object) -> tuple[float, float]:
+    """Run a command as a user would, and return its seconds and its peak memory in GB."""
     started_s = time.perf_counter()
-    command = [Path(sys.executable).with_name("windcore"), *map(str, words)]
+    command = [Path(sys.executable).with_name(program), *map(str, words)]
     with tempfile.TemporaryFile() as printed:
         process = subprocess.Popen(command, stdout=printed, stderr=printed)
         _, status, usage = os.wait4(process.pid, 0)

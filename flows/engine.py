@@ -5,17 +5,14 @@ Only this thread touches the database. Tasks get data and return data.
 
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from pathlib import Path
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture
-
 from windcore.arrays import PlainData
-from windcore.daily.job import Given, Job, Outcome
+from windcore.daily.job import Given, Job, Outcome, Split
 from windcore.daily.stamps import Stamps
 from windcore.holdings import Holdings, JobKey, Stamp
 from windcore.market.calendar import Calendar
@@ -24,15 +21,15 @@ from windcore.store.reader import Inputs
 from windcore.store.results import Record
 from windcore.store.warehouse import Warehouse
 
-# Bounds the memory that waiting inputs take.
-_TASKS_IN_FLIGHT = 4
+from .workers import Workers
+
+_FITS_KEPT = 3
 # Matches no real stamp, so a job that failed, or that used one which did, is tried again.
 _FAILED = Stamp("failed", "failed")
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
-def compute(label: str, work: Callable[[], Outcome]) -> Outcome:
-    return work()
+class Interrupted(Exception):
+    """A morning is waiting to write. The fits made so far are stored."""
 
 
 @dataclass
@@ -48,36 +45,64 @@ class Batch:
 
 class Engine:
     def __init__(
-        self, warehouse: Warehouse, calendar: Calendar, holdings: Holdings, fault_log: Path
+        self,
+        warehouse: Warehouse,
+        calendar: Calendar,
+        holdings: Holdings,
+        fault_log: Path,
+        workers: Workers,
     ) -> None:
         self._warehouse, self._calendar, self._holdings = warehouse, calendar, holdings
-        self._fault_log = fault_log
+        self._fault_log, self._workers = fault_log, workers
         self.stamps = Stamps(holdings, results.load_stamps(warehouse.db))
         # The newest fit of each kind and farm, kept because parsing one is slow.
         self._fits: dict[tuple[str, str], tuple[JobKey, Stamp, PlainData]] = {}
+        self._fit_in_use: dict[tuple[str, str], date] = {}
 
-    def carry_out(self, goal: Job, *, force: bool = False, in_bulk: bool = False) -> Batch:
-        """Compute a job and what it needs. Fits are stored at once; the rest is returned.
+    def carry_out(
+        self, goals: Sequence[Job], *, forced: Collection[str] = (), in_bulk: bool = False
+    ) -> Batch:
+        """Compute jobs and what they need. Fits are stored at once; the rest is returned.
 
-        `in_bulk` makes tasks of the fits alone: Prefect's record of a task costs more than a
-        farm's ordinary day does.
+        The `forced` farms are computed even if they are up to date.
         """
         batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._holdings)
-        for level in _levels(goal):
+        for level in _levels(goals):
             due = []
             for job in level:
-                if self.stamps.is_up_to_date(job) and (job.is_fit or not force):
+                if job.is_fit:
+                    self._fit_in_use[job.name, job.farm] = job.day
+                if self.stamps.is_up_to_date(job) and (job.is_fit or job.farm not in forced):
                     self._recall(job, batch)
                 else:
                     due.append(job)
             for job, finish in self._started(due, inputs, batch, in_bulk):
                 self._collect(job, finish, batch)
+                if self._warehouse.lock.is_wanted():
+                    raise Interrupted
         return batch
 
     def save(self, records: Sequence[Record]) -> None:
         """Store results. Call it within a step."""
         results.save(self._warehouse.db, records, self.stamps.stored)
         self.stamps.stored.update({record.key: record.stamp for record in records})
+
+    def forget_old_fits(self) -> None:
+        """Drop fits that no day is likely to ask for. They are large, and can be made again."""
+        days: dict[tuple[str, str], list[date]] = {kind: [] for kind in self._fit_in_use}
+        for name, farm, day in self.stamps.stored:
+            days.get((name, farm), []).append(day)
+        old = [
+            (*kind, day)
+            for kind, in_use in self._fit_in_use.items()
+            for day in sorted(days[kind])[:-_FITS_KEPT]
+            if day != in_use
+        ]
+        if old:
+            with self._warehouse.step() as db:
+                results.forget(db, old)
+            for key in old:
+                del self.stamps.stored[key]
 
     def _recall(self, job: Job, batch: Batch) -> None:
         key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
@@ -95,23 +120,24 @@ class Engine:
         self, jobs: Sequence[Job], inputs: Inputs, batch: Batch, in_bulk: bool
     ) -> Iterator[tuple[Job, Callable[[], Outcome]]]:
         """Yield each job with a call that waits for its outcome."""
-        running: deque[tuple[Job, PrefectFuture[Outcome]]] = deque()
+        running: deque[tuple[Job, Callable[[], Outcome]]] = deque()
         for job in jobs:
             rows = {name: inputs.read(window) for name, window in job.reads.items()}
             data = {name: batch.data[other.key] for name, other in job.uses.items()}
-            label, work = (
-                f"{job.name} {job.farm} {job.day}",
-                partial(job.compute, Given(rows, data)),
-            )
-            if in_bulk and not job.is_fit:
-                yield job, work
-                continue
-            running.append((job, compute.submit(label, work)))
-            if len(running) >= _TASKS_IN_FLIGHT:
-                oldest, future = running.popleft()
-                yield oldest, future.result
-        for job, future in running:
-            yield job, future.result
+            label = " ".join(filter(None, (job.name, job.farm, str(job.day))))
+            work = partial(job.compute, Given(rows, data))
+            wait = self._workers.start(label, work, is_small=in_bulk and not job.is_fit)
+            running.append((job, partial(self._whole_outcome, label, wait)))
+            if len(running) >= self._workers.width:
+                yield running.popleft()
+        yield from running
+
+    def _whole_outcome(self, label: str, wait: Callable[[], Outcome | Split]) -> Outcome:
+        outcome = wait()
+        if isinstance(outcome, Outcome):
+            return outcome
+        waits = [self._workers.start(f"{label} {name}", p) for name, p in outcome.parts.items()]
+        return outcome.gather([wait_for_part() for wait_for_part in waits])
 
     def _collect(self, job: Job, finish: Callable[[], Outcome], batch: Batch) -> None:
         if any(other.key in batch.failed for other in job.uses.values()):
@@ -143,8 +169,8 @@ def _about(job: Job, note: str) -> str:
     return f"{job.farm}: {note}" if job.farm else note
 
 
-def _levels(goal: Job) -> list[list[Job]]:
-    """Group a job and all that it uses, so that each group needs only those before it."""
+def _levels(goals: Sequence[Job]) -> list[list[Job]]:
+    """Group jobs and all that they use, so that each group needs only those before it."""
     placed: dict[JobKey, tuple[int, Job]] = {}
 
     def place(job: Job) -> int:
@@ -152,5 +178,5 @@ def _levels(goal: Job) -> list[list[Job]]:
             placed[job.key] = 1 + max(map(place, job.uses.values()), default=-1), job
         return placed[job.key][0]
 
-    depth = place(goal)
+    depth = max(map(place, goals))
     return [[job for level, job in placed.values() if level == n] for n in range(depth + 1)]

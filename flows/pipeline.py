@@ -1,7 +1,7 @@
 """The Prefect flows. Each takes a project's folder, and publishes the warehouse as it ends."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from datetime import date
 
@@ -12,11 +12,14 @@ from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import days_between
 from windcore.store.warehouse import open_warehouse
 
+from .alerts import notify
 from .fetch import fetch
 from .ingest import ingest
 from .progress import tell, track
 from .project import Project
+from .run_summary import attach_summary
 from .session import Result, Session
+from .workers import Workers
 
 # Lets `run` share its lock, its ingest and its one publishing with its subflows.
 _open_session: ContextVar[Session | None] = ContextVar("session", default=None)
@@ -38,25 +41,63 @@ class RunFailed(WindcoreError):
 
 @contextmanager
 def _session(
-    folder: str, days: Sequence[date], keep_going: bool, fetch_warnings: list[str] | None = None
+    folder: str,
+    days: Sequence[date],
+    keep_going: bool,
+    fetch_warnings: list[str] | None = None,
+    *,
+    urgent: bool = False,
+    is_live: bool = True,
 ) -> Iterator[Session]:
-    """Fetch, ingest and open a session. A caller that has fetched already gives its warnings."""
+    """Fetch, ingest and open a session; then publish, and tell whoever should know.
+
+    A caller that has fetched already gives its warnings. Only a live run reports fallbacks.
+    """
     if (shared := _open_session.get()) is not None:
         yield shared
         return
     project = Project.load(folder)
-    with open_warehouse(project.folder, tell) as warehouse:
+    try:
         if fetch_warnings is None:
             fetch_warnings = fetch(project, days)
-        ingested = ingest(project, warehouse, keep_going=keep_going)
-        set_aside = [f"set aside {why}" for why in ingested.set_aside]
-        session = Session(project, warehouse, fetch_warnings + set_aside)
-        token = _open_session.set(session)
-        try:
-            yield session
-        finally:
-            _open_session.reset(token)
-        session.publish()
+        with (
+            open_warehouse(project.folder, tell, flow_run.get_name() or "", urgent=urgent) as db,
+            _workers(project) as workers,
+        ):
+            ingested = ingest(project, db, keep_going=keep_going)
+            session = Session(project, db, workers)
+            session.warnings = fetch_warnings + [f"set aside {why}" for why in ingested.set_aside]
+            token = _open_session.set(session)
+            try:
+                yield session
+            finally:
+                _open_session.reset(token)
+            session.finish()
+    except Exception as error:
+        notify(project, error=error)
+        raise
+    attach_summary(session.results)
+    if is_live:
+        notify(project, session.results)
+    elif failed := [result for result in session.results if result.status == "failed"]:
+        notify(project, failed)
+
+
+def _workers(project: Project) -> AbstractContextManager[Workers]:
+    if (address := project.settings.compute.dask_address) is None:
+        return nullcontext(Workers())
+    from .cluster import open_cluster  # Dask is slow to import
+
+    return open_cluster(address)
+
+
+def _run_name() -> str:
+    """Name a run after its day, which a scheduled run is not given."""
+    given = flow_run.get_parameters()
+    try:
+        return f"{flow_run.get_flow_name()} {_day_of_run(given['project'], given.get('day'))}"
+    except InputError:  # the run itself reports it
+        return str(flow_run.get_flow_name())
 
 
 def _day_of_run(folder: str, day: date | None) -> date:
@@ -75,7 +116,7 @@ def _checked(results: list[Result]) -> list[Result]:
     return results
 
 
-@flow(name="nightly", flow_run_name="nightly {day}")
+@flow(name="nightly", flow_run_name=_run_name)
 def nightly(project: str, day: date | None = None, keep_going: bool = True) -> list[Result]:
     """Do the night's work for the day before `day`, then redo what late data has touched."""
     day = _day_of_run(project, day)
@@ -87,16 +128,17 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
     return _checked(results)
 
 
-@flow(name="morning", flow_run_name="morning {day}")
+@flow(name="morning", flow_run_name=_run_name)
 def morning(project: str, day: date | None = None, keep_going: bool = True) -> list[Result]:
     """Issue the forecast and the purchase for the day after `day`."""
     day = _day_of_run(project, day)
-    with _session(project, [day], keep_going) as session:
+    with _session(project, [day], keep_going, urgent=True) as session:
         results = [session.work("morning", day)]
+        session.end_urgency()
     return _checked(results)
 
 
-@flow(name="run", flow_run_name="run {day}")
+@flow(name="run", flow_run_name=_run_name)
 def run(
     project: str,
     day: date | None = None,
@@ -106,7 +148,7 @@ def run(
     """Do one whole day. The morning goes first: it has a deadline, and needs no night."""
     results: list[Result] = []
     day = _day_of_run(project, day)
-    with _session(project, [day], keep_going, fetch_warnings):
+    with _session(project, [day], keep_going, fetch_warnings, urgent=True):
         for part in track([morning, nightly], "Running"):
             try:
                 results += part(project, day)
@@ -123,15 +165,21 @@ def backfill(
     force: bool = False,
     keep_going: bool = False,
     fetch_warnings: list[str] | None = None,
+    farms: list[str] | None = None,
 ) -> list[Result]:
     """Run each day from `first` to `last`, skipping those that are up to date."""
     if last < first:
         raise InputError(f"The backfill ends on {last}, before its start on {first}. Swap them.")
-    results = []
+    Project.load(project).check_farms(farms or ())
     days = days_between(first, last)
-    with _session(project, days, keep_going, fetch_warnings) as session:
+    with _session(project, days, keep_going, fetch_warnings, is_live=False) as session:
+        # They concern the whole run. A day that lacks its weather has notes of its own.
+        warnings, session.warnings = session.warnings, []
         for day in track(days, "Backfilling"):
-            results.append(session.work("morning", day, in_bulk=True, force=force))
-            results.append(session.work("nightly", day, in_bulk=True, force=force))
+            if day == last:
+                session.warnings = warnings
+            for part in ("morning", "nightly"):
+                session.work(part, day, in_bulk=True, force=force, farms=farms or ())
             session.publish(only_if_overdue=True)
-    return _checked(results)
+        session.mark_caught_up()
+    return _checked(session.results)

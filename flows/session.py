@@ -1,21 +1,26 @@
 """A project that is open for writing: does nights and mornings, each in one transaction."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Literal
 
+from prefect import task
+
 from windcore.daily.job import Job
 from windcore.daily.plan import Planner
+from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY
 from windcore.site import build_sites
 from windcore.store import digests, purchases, results
 from windcore.store.files import PRIVATE_FOLDER
 from windcore.store.warehouse import Warehouse
 
-from .engine import Engine
+from .engine import Engine, Interrupted
+from .progress import tell
 from .project import Project
+from .workers import PLAIN_TASK, Workers
 
 Part = Literal["nightly", "morning"]
 _PUBLISH_EVERY_S = 60
@@ -32,34 +37,68 @@ class Result:
 
 
 class Session:
-    def __init__(self, project: Project, warehouse: Warehouse, warnings: list[str]) -> None:
-        self._project, self._warehouse, self._warnings = project, warehouse, warnings
+    def __init__(self, project: Project, warehouse: Warehouse, workers: Workers) -> None:
+        self._project, self._warehouse, self._workers = project, warehouse, workers
         self._calendar = project.settings.calendar
-        holdings = digests.load_holdings(warehouse.db)
-        self._planner = Planner(project.settings, build_sites(project.settings), holdings)
-        fault_log = project.folder / PRIVATE_FOLDER / "faults.log"
-        self._engine = Engine(warehouse, self._calendar, holdings, fault_log)
         self._published_at_s = time.monotonic()
+        # What went wrong before the work began. They are noted on each run that is logged.
+        self.warnings: list[str] = []
+        self.results: list[Result] = []
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        settings, holdings = self._project.settings, digests.load_holdings(self._warehouse.db)
+        self._planner = Planner(settings, build_sites(settings), holdings)
+        fault_log = self._project.folder / PRIVATE_FOLDER / "faults.log"
+        self._engine = Engine(self._warehouse, self._calendar, holdings, fault_log, self._workers)
 
     def _plan(self, part: Part, day: date) -> Job:
         return self._planner.night(day) if part == "nightly" else self._planner.morning(day)
 
-    def work(self, part: Part, day: date, *, in_bulk: bool = False, force: bool = False) -> Result:
+    def work(
+        self,
+        part: Part,
+        day: date,
+        *,
+        in_bulk: bool = False,
+        force: bool = False,
+        farms: Collection[str] = (),
+    ) -> Result:
         """Do the night that ends on `day`, or its morning. In bulk, done work is skipped."""
-        goal = self._plan(part, day)
-        if in_bulk and not force and self._engine.stamps.is_up_to_date(goal):
-            result = Result(part, day, "up to date")
-        else:
-            result = self._carry_out(part, day, goal, force, in_bulk)
+        settings = self._project.settings
+        forced = {PORTFOLIO, *(farms or (farm.id for farm in settings.farm))} if force else set()
+        while True:
+            goals = self._goals(self._plan(part, day), farms)
+            try:
+                if in_bulk and not force and all(map(self._engine.stamps.is_up_to_date, goals)):
+                    result = Result(part, day, "up to date")
+                else:
+                    result = self._carry_out(part, day, goals, forced, in_bulk)
+                break
+            except Interrupted:
+                tell("Giving way to the morning run.")
+                self._warehouse.give_way()
+                self._take_stock()  # the morning may have loaded files
         if part == "morning":
             folder = self._project.folder
             purchases.export_purchase(self._warehouse.db, self._calendar, day + DAY, folder)
+        self.results.append(result)
         return result
 
-    def _carry_out(self, part: Part, day: date, goal: Job, force: bool, in_bulk: bool) -> Result:
+    def _goals(self, whole: Job, farms: Collection[str]) -> list[Job]:
+        """Keep to some farms. The portfolio's rows follow when no other farm stands in the way."""
+        of_farms = [job for job in whole.uses.values() if job.farm != PORTFOLIO and not job.is_fit]
+        others = (job for job in of_farms if job.farm not in farms)
+        if not farms or all(map(self._engine.stamps.is_up_to_date, others)):
+            return [whole]
+        return [job for job in of_farms if job.farm in farms]
+
+    def _carry_out(
+        self, part: Part, day: date, goals: list[Job], forced: Collection[str], in_bulk: bool
+    ) -> Result:
         started_at = datetime.now(UTC)
-        batch = self._engine.carry_out(goal, force=force, in_bulk=in_bulk)
-        notes = (*batch.faults, *batch.notes, *self._warnings)
+        batch = self._engine.carry_out(goals, forced=forced, in_bulk=in_bulk)
+        notes = (*batch.faults, *batch.notes, *self.warnings, *self._workers.warnings)
         result = Result(
             part, day, "failed" if batch.faults else "degraded" if notes else "ok", notes
         )
@@ -67,7 +106,9 @@ class Session:
             for position, record in enumerate(batch.records):
                 if "purchases" in record.tables:  # these are revised, not replaced
                     bought = record.tables["purchases"]
-                    purchases.save_purchase(db, self._calendar, goal.day, bought, datetime.now(UTC))
+                    purchases.save_purchase(
+                        db, self._calendar, day + DAY, bought, datetime.now(UTC)
+                    )
                     batch.records[position] = replace(record, tables={})
                     if bought["buy_mwh"].is_nan().any():
                         result = replace(result, status="failed")
@@ -95,11 +136,25 @@ class Session:
                 yield day - DAY, "morning"
 
     def mark_caught_up(self) -> None:
-        if digests.first_changed_day(self._warehouse.db):
+        """Forget which days changed, unless work that they touch is still to be redone."""
+        if digests.first_changed_day(self._warehouse.db) and not self.stale_work():
             with self._warehouse.step() as db:
                 digests.clear_changed_days(db)
 
+    def end_urgency(self) -> None:
+        self._warehouse.lock.drop_priority()
+
+    def finish(self) -> None:
+        self._engine.forget_old_fits()
+        self.publish()
+
     def publish(self, *, only_if_overdue: bool = False) -> None:
         if not only_if_overdue or time.monotonic() - self._published_at_s > _PUBLISH_EVERY_S:
-            self._warehouse.publish()
+            _publish(self._warehouse)
             self._published_at_s = time.monotonic()
+
+
+# A share may blink, and on Windows a reader holds up the rename.
+@task(name="publish", retries=2, retry_delay_seconds=[1, 2], **PLAIN_TASK)
+def _publish(warehouse: Warehouse) -> None:
+    warehouse.publish()

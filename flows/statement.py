@@ -35,9 +35,7 @@ def issue_statement(project: Project, month: date, only_farm: str | None) -> Iss
         raise InputError(f"{month:%Y-%m} has not begun. Give an earlier --month.")
     tariffs_eur_mwh = {farm.id: farm.tariff_eur_mwh for farm in project.settings.farm}
     if only_farm is not None:
-        if only_farm not in tariffs_eur_mwh:
-            known = ", ".join(tariffs_eur_mwh)
-            raise InputError(f"There is no farm {only_farm!r}. The project has: {known}.")
+        project.check_farms([only_farm])
         tariffs_eur_mwh = {only_farm: tariffs_eur_mwh[only_farm]}
     farms = list(tariffs_eur_mwh)
     with open_warehouse(project.folder, tell) as warehouse:

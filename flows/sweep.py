@@ -6,7 +6,7 @@ from datetime import date
 
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.sweep import H_OPT_HOURS, H_PRED_HOURS, Horizon, sweep_mu, usable_hours
-from windcore.errors import InputError, suggestion
+from windcore.errors import InputError
 from windcore.holdings import Window
 from windcore.market.calendar import DAY
 from windcore.series.panel import FARM_TABLES, build_panel
@@ -74,8 +74,7 @@ def _site(project: Project, farm: str | None) -> Site:
         if len(sites) != 1:
             raise InputError(f"Name a farm with --farm. Choose from: {', '.join(sites)}.")
         [farm] = sites
-    if farm not in sites:
-        raise InputError(f"There is no farm {farm!r}. {suggestion(farm, sites)}")
+    project.check_farms([farm])
     return sites[farm]
 
 

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 def _ingest(
-    project: "Project", days: Sequence[date] | None, keep_going: bool, *, publish: bool
+    project: "Project",
+    days: Sequence[date] | None,
+    keep_going: bool,
+    *,
+    publish: bool,
+    urgent: bool = False,
 ) -> tuple[int, list[str]]:
     """Fetch and load. Return the number of files loaded, and the warnings of the fetch."""
     from windcore.store.warehouse import open_warehouse
@@ -26,8 +31,8 @@ def _ingest(
     from ..ingest import ingest
     from ..progress import tell
 
-    with open_warehouse(project.folder, tell) as warehouse:
-        fetch_warnings = fetch(project, days)
+    fetch_warnings = fetch(project, days)
+    with open_warehouse(project.folder, tell, urgent=urgent) as warehouse:
         ingested = ingest(project, warehouse, keep_going=keep_going)
         if publish:
             warehouse.publish()
@@ -40,7 +45,9 @@ def _ingest(
     return len(ingested.loaded), fetch_warnings
 
 
-def prepare(folder: Path, keep_going: bool = False, days: Sequence[date] = ()) -> list[str]:
+def prepare(
+    folder: Path, keep_going: bool = False, days: Sequence[date] = (), *, urgent: bool = False
+) -> list[str]:
     """Check the settings and load the files, so that a mistake shows before Prefect starts.
 
     The weather of `days` is fetched first. Return the warnings of that, for the flow's notes.
@@ -51,7 +58,7 @@ def prepare(folder: Path, keep_going: bool = False, days: Sequence[date] = ()) -
 
     project = Project.load(folder)
     build_sites(project.settings)
-    return _ingest(project, days, keep_going, publish=False)[1]
+    return _ingest(project, days, keep_going, publish=False, urgent=urgent)[1]
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
@@ -72,7 +79,7 @@ def run(
     from ..project import Project
 
     day = day or Project.load(folder).settings.calendar.today()
-    fetch_warnings = prepare(folder, keep_going, [day])
+    fetch_warnings = prepare(folder, keep_going, [day], urgent=True)
     from windcore.store.purchases import purchase_path
 
     from .. import pipeline
@@ -93,6 +100,10 @@ def backfill(
     last: Annotated[date, day_option("--to", "The last day to run.")],
     folder: ProjectOption = HERE,
     force: Annotated[bool, typer.Option("--force", help="Redo up-to-date days too.")] = False,
+    farms: Annotated[
+        list[str] | None,
+        typer.Option("--farm", metavar="ID", help="Only this farm. It may be repeated."),
+    ] = None,
     keep_going: KeepGoing = False,
 ) -> None:
     """Run each day of a period, as it would have run at the time."""
@@ -100,10 +111,13 @@ def backfill(
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
     from windcore.market.calendar import days_between
 
+    from ..project import Project
+
+    Project.load(folder).check_farms(farms or ())
     fetch_warnings = prepare(folder, keep_going, days_between(first, last))
     from .. import pipeline
 
-    results = pipeline.backfill(str(folder), first, last, force, keep_going, fetch_warnings)
+    results = pipeline.backfill(str(folder), first, last, force, keep_going, fetch_warnings, farms)
     done = {result.day for result in results if result.status != "up to date"}
     print(f"Ran {len(done)} day(s); {(last - first).days + 1 - len(done)} were up to date.")
     if degraded := Counter(result.status for result in results)["degraded"]:

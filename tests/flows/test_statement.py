@@ -15,6 +15,7 @@ from windcore_flows.engine import Engine
 from windcore_flows.project import Project
 from windcore_flows.statement_files import file_stem
 from windcore_flows.statement_freshness import still_to_work
+from windcore_flows.workers import Workers
 
 DAY = date(2024, 3, 10)
 HEAD = farm.FARM + '[[farm]]\nid = "=dale/.."\ncapacity_kw = 900\ntariff_eur_mwh = 80\n'
@@ -127,7 +128,7 @@ def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
         job = (
             Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11)).uses["hill"]
         )
-        engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log")
+        engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log", Workers())
         engine.save([results.Record(job.key, engine.stamps.of(job), [], None, {})])
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()
         warehouse.db.execute("UPDATE store.jobs SET inputs_hash = 'of earlier orders'")

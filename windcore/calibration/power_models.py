@@ -10,8 +10,10 @@
 The last three read pitch and rotor speed, so they tell only what the turbine did.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -113,12 +115,16 @@ def _turbines(panel: Panel, end_s: int) -> list[_Turbine]:
     return [_Turbine(panel, n, air, end_s) for n, air in enumerate(air_inputs(panel))]
 
 
-def fit_farm(panel: Panel, labels: Labels, until: date) -> FarmFit:
-    """Fit on the normal rows before `until`."""
+def unit_fits(panel: Panel, labels: Labels, until: date) -> list[Callable[[], TurbineFit]]:
+    """Return a call for each unit that fits it on its normal rows before `until`."""
     until_s = panel.site.calendar.start_s(until)
     rows = labels.normal & (panel.grid.ends_s <= until_s)[:, None]
-    units = [_fit(turbine, rows[:, n]) for n, turbine in enumerate(_turbines(panel, until_s))]
-    return FarmFit(until=until, units=units)
+    turbines = _turbines(panel, until_s)
+    return [partial(_fit, turbine, rows[:, n]) for n, turbine in enumerate(turbines)]
+
+
+def fit_farm(panel: Panel, labels: Labels, until: date) -> FarmFit:
+    return FarmFit(until=until, units=[fit() for fit in unit_fits(panel, labels, until)])
 
 
 def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:

@@ -1,13 +1,15 @@
 """The costly fits, each made from a bounded window that ends on the day before the fit's own."""
 
 from datetime import date
+from functools import partial
+from typing import Any
 
 from windcore.arrays import PlainData
 from windcore.calibration.health import HealthBaseline, fit_health
-from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, fit_farm
+from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, unit_fits
 from windcore.calibration.yaw import YawOffsets, fit_yaw_offsets
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
-from windcore.daily.job import Given, Outcome
+from windcore.daily.job import Given, Outcome, Split
 from windcore.market.calendar import DAY
 from windcore.series.panel import Panel, build_panel
 from windcore.site import Site
@@ -45,14 +47,22 @@ def no_yardsticks(site: Site) -> Outcome:
     return Outcome(data=Yardsticks(units=[from_curve(unit.curve) for unit in site.units]))
 
 
-def power_models(site: Site, first: date, day: date, given: Given) -> Outcome:
+def power_models(site: Site, first: date, day: date, given: Given) -> Split:
     panel, labels = labelled(site, first, day - DAY, given)
-    power = fit_farm(panel, labels, day - HOLDOUT_DAYS * DAY)
-    if not site.has_scada:
-        return Outcome(data=TurbineFits(power=power))
-    health, yaw = fit_health(panel, labels), fit_yaw_offsets(panel, labels)
-    nacelle = fit_nacelle_bias(panel, labels)
-    return Outcome(data=TurbineFits(power=power, health=health, yaw=yaw, nacelle=nacelle))
+    until, others = day - HOLDOUT_DAYS * DAY, {}
+    if site.has_scada:
+        others = {
+            "health": fit_health(panel, labels),
+            "yaw": fit_yaw_offsets(panel, labels),
+            "nacelle": fit_nacelle_bias(panel, labels),
+        }
+    names = [unit.id or "meter" for unit in site.units]
+    parts = dict(zip(names, unit_fits(panel, labels, until), strict=True))
+    return Split(parts, partial(_gather_fits, until, others))
+
+
+def _gather_fits(until: date, others: dict[str, Any], units: list[TurbineFit]) -> Outcome:
+    return Outcome(data=TurbineFits(power=FarmFit(until=until, units=units), **others))
 
 
 def no_power_models(site: Site, day: date) -> Outcome:

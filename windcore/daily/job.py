@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -41,12 +41,21 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Split:
+    """An outcome that waits on parts, such as turbines, which may be computed side by side."""
+
+    parts: Mapping[str, Callable[[], Any]]
+    # Takes the parts' results, in their order.
+    gather: Callable[[list[Any]], Outcome]
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     name: str
     farm: str
     day: date
-    compute: Callable[[Given], Outcome]
+    compute: Callable[[Given], Outcome | Split]
     # A hash of the settings that `compute` was given.
     settings_hash: str
     reads: Mapping[str, Window] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from windcore import __version__
 from windcore.arrays import PlainData
 from windcore.daily import fits, night, wind
 from windcore.daily.demand import plan_demand
-from windcore.daily.job import Given, Job, Outcome, fit_day, short_hash, windows
+from windcore.daily.job import Given, Job, Outcome, Split, fit_day, short_hash, windows
 from windcore.daily.purchase import plan_purchase
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind import WindModel
@@ -152,7 +152,7 @@ class Planner:
         self,
         site: Site,
         today: date,
-        compute: Callable[[Site, date, date, Given], Outcome],
+        compute: Callable[[Site, date, date, Given], Outcome | Split],
         gives: type[PlainData],
         fallback: Callable[[], Outcome],
         *uses: Job,

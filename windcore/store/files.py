@@ -10,10 +10,14 @@ PRIVATE_FOLDER = ".windcore"
 
 
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Yield a path to write. It then takes the target's place whole, or not at all."""
+def replacing(target: Path, *, contested: bool = False) -> Iterator[Path]:
+    """Yield a path to write. It then takes the target's place whole, or not at all.
+
+    A target that is written outside the writer's lock is `contested`: each writer gets its own
+    draft. Other drafts have one name, so that the next run clears what a killed one left.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}.draft")
+    draft = target.with_name(f".{target.name}{f'.{os.getpid()}' if contested else ''}.draft")
     draft.unlink(missing_ok=True)
     try:
         yield draft

@@ -38,7 +38,7 @@ def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stam
     for record in records:
         name, farm, day = record.key
         if record.key in stored:
-            db.execute("DELETE FROM store.jobs WHERE name = ? AND farm = ? AND day = ?", record.key)
+            forget(db, [record.key])
             for table in record.tables:
                 db.execute(f"DELETE FROM store.{table} WHERE farm = ? AND day = ?", [farm, day])
         job = pl.DataFrame(
@@ -51,6 +51,10 @@ def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stam
                 new_rows.setdefault(table, []).append(owned)
     for table, frames in new_rows.items():
         insert(db, table, pl.concat(frames, how="diagonal_relaxed"))
+
+
+def forget(db: Connection, keys: Sequence[JobKey]) -> None:
+    db.executemany("DELETE FROM store.jobs WHERE name = ? AND farm = ? AND day = ?", keys)
 
 
 def log_run(

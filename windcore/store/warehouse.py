@@ -2,37 +2,43 @@
 
 import os
 import shutil
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from errno import EDQUOT, EFBIG, ENOSPC
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock, Timeout
 
 from windcore.errors import WindcoreError
 from windcore.store import schema
 from windcore.store.connection import Connection, connect, transaction
 from windcore.store.files import PRIVATE_FOLDER, PUBLISHED, replacing
+from windcore.store.lock import WriterLock
 from windcore.store.published import open_published, refuse_if_newer
 
 
 class Warehouse:
     """A project's private database. Get one from `open_warehouse`, which holds the lock."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, lock: WriterLock) -> None:
+        self.lock, self._folder = lock, folder
         self._published = folder / PUBLISHED
         self._private = folder / PRIVATE_FOLDER / "private.duckdb"
         # A file rather than a flag, so that it outlives a killed process.
         self._unpublished = folder / PRIVATE_FOLDER / "unpublished"
+        self._open()
+
+    def _open(self) -> None:
         if self._published.exists() and not self._private.exists():
-            with open_published(folder), replacing(self._private) as draft:
+            with open_published(self._folder), replacing(self._private) as draft:
                 shutil.copyfile(self._published, draft)
         elif self._published.exists():
             refuse_if_newer(self._published)
         try:
             self.db = connect(self._private)
         except duckdb.Error as error:
+            if _is_out_of_space(error):
+                raise
             raise WindcoreError(
                 f"{self._private} cannot be opened: {error} If it is damaged, move its folder "
                 f"away: the next run goes on from {PUBLISHED}."
@@ -51,6 +57,13 @@ class Warehouse:
         self._unpublished.touch()
         with transaction(self.db):
             yield self.db
+
+    def give_way(self) -> None:
+        """Let a waiting morning write, and open again when it is done. `db` is then a new one."""
+        self.db.close()
+        self.lock.release()
+        self.lock.acquire()
+        self._open()
 
     def publish(self) -> None:
         """Give readers a new copy, if anything has changed. Open connections keep the old one."""
@@ -73,25 +86,34 @@ class Warehouse:
 
 @contextmanager
 def open_warehouse(
-    folder: Path, tell: Callable[[str], None] = lambda _: None
+    folder: Path,
+    tell: Callable[[str], None] = lambda _: None,
+    purpose: str = "",
+    *,
+    urgent: bool = False,
 ) -> Iterator[Warehouse]:
-    """Open the project for writing, after any other writer has finished."""
+    """Open the project for writing, after any other writer. Long runs give way to an urgent one."""
     private_folder = folder / PRIVATE_FOLDER
     private_folder.mkdir(exist_ok=True)
-    holder = private_folder / "writer.txt"
-    # The system lets go of this lock when its process dies.
-    lock = FileLock(private_folder / "writer.lock", thread_local=False)
+    lock = WriterLock(private_folder, tell, purpose)
     try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        tell(f"Waiting for {holder.read_text() if holder.exists() else 'another run'} to finish.")
-        lock.acquire()
-    try:
-        holder.write_text(f"process {os.getpid()} ({' '.join(sys.argv[1:2]) or 'python'})")
-        warehouse = Warehouse(folder)
+        lock.acquire(urgent=urgent)
+        warehouse = Warehouse(folder, lock)
         try:
             yield warehouse
         finally:
             warehouse.db.close()
+    except (duckdb.Error, OSError) as error:
+        if not _is_out_of_space(error):
+            raise
+        raise WindcoreError(
+            f"The disk that holds {folder} is full. The last published {PUBLISHED} is whole. "
+            "Free about twice its size, and run the command again."
+        ) from None
     finally:
         lock.release()
+
+
+def _is_out_of_space(error: Exception) -> bool:
+    # DuckDB gives the system's words, but not its number.
+    return any(os.strerror(code) in str(error) for code in (ENOSPC, EDQUOT, EFBIG))

@@ -146,7 +146,8 @@ class Fetcher:
         # A mirror that does not know `run` answers with today's forecast.
         if run and not (rows["starts_at"] <= run + timedelta(hours=6)).any():
             raise NoReply("the reply is for a later run")
-        with replacing(self._path("run", run) if run else self._path("live", fetched_at)) as draft:
+        path = self._path("run", run) if run else self._path("live", fetched_at)
+        with replacing(path, contested=True) as draft:
             draft.write_text(json.dumps(document), encoding="utf-8")
 
 
