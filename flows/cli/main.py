@@ -10,7 +10,7 @@ import typer
 from windcore import __version__
 from windcore.errors import WindcoreError
 
-from . import inspecting, querying, running, starting, statement, sweep, turbines
+from . import inspecting, querying, running, serving, starting, statement, status, sweep, turbines
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,6 +22,8 @@ app.command()(starting.demo)
 app.command(cls=starting.InitCommand)(starting.init)
 for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
     app.command()(command)
+app.command()(serving.serve)
+app.command()(status.status)
 app.command()(statement.statement)
 app.command()(sweep.sweep)
 app.add_typer(turbines.app, name="turbines")

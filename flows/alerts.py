@@ -1,0 +1,177 @@
+"""Tells a webhook what went wrong. Its address is a secret, and is never shown or stored."""
+
+import base64
+import html
+import json
+import os
+import threading
+import time
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote, urlsplit
+
+from windcore import __version__
+from windcore.errors import WindcoreError
+
+from .cli.output import printable
+from .progress import tell
+from .project import Project
+from .status import Problem, describe_failure, read_status
+
+if TYPE_CHECKING:
+    from .session import Result
+
+_TIMEOUT_S = 4.0
+_PAUSES_S = (0.5, 2.0)
+# The time-out is for each read alone, and none covers looking up the host.
+_PATIENCE_S = 16.0
+# Chat services refuse a long message.
+_MAX_LINES, _MAX_EVENTS, _MAX_LETTERS = 12, 40, 300
+_INERT = str.maketrans({"`": "'", "@": "＠", "[": "(", "]": ")"})
+
+
+def notify(
+    project: Project, results: Sequence["Result"] = (), error: BaseException | None = None
+) -> None:
+    """Report a run's failures and fallbacks, and stale data, if there are any. It never raises."""
+    try:
+        if webhook_is_set(project):
+            send(project, list(_problems(project, results, error)))
+    except Exception as fault:
+        _warn(type(fault).__name__)
+
+
+def webhook_is_set(project: Project) -> bool:
+    return bool(_address(project))
+
+
+def send(project: Project, problems: Sequence[Problem]) -> None:
+    """Post the problems as one message. A failure to do so is only a warning."""
+    if not problems or not webhook_is_set(project):
+        return
+    address, body = _address(project), json.dumps(_message(project, problems)).encode()
+    failures: list[str | None] = []
+    sender = threading.Thread(target=lambda: failures.append(_deliver(address, body)), daemon=True)
+    sender.start()
+    sender.join(_PATIENCE_S)
+    if failure := failures[0] if failures else f"no reply within {_PATIENCE_S:g} s":
+        _warn(f"{failure}; check {project.settings.alerts.webhook_url_env}")
+
+
+def _address(project: Project) -> str:
+    return os.environ.get(project.settings.alerts.webhook_url_env, "").strip()
+
+
+def _warn(why: str) -> None:
+    with suppress(OSError, ValueError):  # stderr may be closed, or on a full disk
+        tell(f"Warning: the alert was not delivered ({why}).")
+
+
+def _problems(
+    project: Project, results: Sequence["Result"], error: BaseException | None
+) -> Iterator[Problem]:
+    its_results = getattr(error, "results", ())  # a run that failed in part lists its parts
+    results = results or its_results
+    if error is not None and not its_results:
+        cause = str(error) if isinstance(error, WindcoreError) else repr(error)
+        yield Problem(kind="failed", message=f"A run failed: {cause}")
+    for result in results:
+        if result.status == "failed":
+            message = describe_failure(result.part, result.day, list(result.notes))
+            yield Problem(kind="failed", message=message, day=result.day)
+
+    calendar, now = project.settings.calendar, datetime.now(UTC)
+    last_day = max((result.day for result in results), default=calendar.today())
+    if last_day < calendar.today():  # an old day's data is judged by that day's clock
+        now = datetime.fromtimestamp(calendar.issue_s(last_day), UTC)
+    try:
+        standing = [
+            p for p in read_status(project, now).problems if p.kind in ("stale", "set_aside")
+        ]
+    except Exception as fault:  # the run's own failure must still go out
+        standing = [Problem(kind="failed", message=f"The status cannot be read: {fault}")]
+    lists_files = any(problem.kind == "set_aside" for problem in standing)
+    for result in results:
+        # The fallbacks of earlier days that were revised are no news.
+        if (result.part, result.day, result.status) == ("morning", last_day, "degraded"):
+            for note in result.notes:
+                if not (lists_files and note.startswith("set aside ")):
+                    message = f"Fallback in the morning of {result.day}: {note}"
+                    yield Problem(kind="fallback", message=message, day=result.day)
+    yield from standing
+
+
+def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:
+    name, secrets = project.folder.resolve().name, _secrets(project)
+    # The first of each kind leads, so that twenty farms' fallbacks do not crowd out stale data.
+    leaders = {id(problem) for problem in {p.kind: p for p in reversed(problems)}.values()}
+    events = []
+    for problem in sorted(problems, key=lambda problem: id(problem) not in leaders)[:_MAX_EVENTS]:
+        text = problem.message
+        for secret in secrets:
+            text = text.replace(secret, "***")
+        events.append(problem.model_dump(mode="json") | {"message": printable(text)[:_MAX_LETTERS]})
+    lines = [f"windcore {_as_code(name)} has {len(problems)} problem(s):"]
+    lines += [f"- {_as_code(event['message'])}" for event in events[:_MAX_LINES]]
+    if len(problems) > _MAX_LINES:
+        lines.append(f"- and {len(problems) - _MAX_LINES} more: see `windcore status`.")
+    return {
+        "text": "\n".join(lines),
+        "project": name,
+        "sent_at": datetime.now(project.settings.calendar.zone).isoformat(timespec="seconds"),
+        "problems": len(problems),
+        "events": events,
+    }
+
+
+def _secrets(project: Project) -> list[str]:
+    """List what an error's text might quote, but no message may hold."""
+    names = {source.api_key_env for source in project.settings.source if source.api_key_env}
+    values = {_address(project), *(os.environ.get(name, "").strip() for name in names)}
+    return sorted(values - {""}, key=len, reverse=True)
+
+
+def _as_code(text: str) -> str:
+    """Keep a chat service from finding markup, links or mentions in users' text."""
+    inert = printable(text).translate(_INERT).replace("://", ": //")
+    return f"`{html.escape(inert, quote=False)}`"
+
+
+def _deliver(address: str, body: bytes) -> str | None:
+    """Return why the message was not taken, in words that do not quote the address."""
+    for pause_s in (0, *_PAUSES_S):
+        time.sleep(pause_s)
+        try:
+            status = _post(address, body)
+        except ValueError:
+            return "the address is not a usable http or https URL"
+        except Exception as error:
+            failure = f"the connection failed: {type(getattr(error, 'reason', error)).__name__}"
+            continue
+        if 200 <= status < 300:
+            return None
+        failure = f"HTTP {status}"
+        if status < 500 and status not in (408, 429):
+            break
+    return failure
+
+
+def _post(address: str, body: bytes) -> int:
+    parts = urlsplit(address)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError
+    login, _, host = parts.netloc.rpartition("@")
+    headers = {"Content-Type": "application/json", "User-Agent": f"windcore/{__version__}"}
+    if login:
+        headers["Authorization"] = f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
+    # Not httpx, which logs each address. With these handlers alone, no redirect is followed.
+    opener = urllib.request.OpenerDirector()
+    opener.add_handler(urllib.request.ProxyHandler())
+    opener.add_handler(urllib.request.HTTPHandler())
+    opener.add_handler(urllib.request.HTTPSHandler())
+    request = urllib.request.Request(parts._replace(netloc=host).geturl(), body, headers)
+    with opener.open(request, timeout=_TIMEOUT_S) as response:
+        return int(response.status)
