@@ -10,7 +10,18 @@ import typer
 from windcore import __version__
 from windcore.errors import WindcoreError
 
-from . import inspecting, querying, running, serving, starting, statement, status, sweep, turbines
+from . import (
+    backup,
+    inspecting,
+    querying,
+    running,
+    serving,
+    starting,
+    statement,
+    status,
+    sweep,
+    turbines,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -24,6 +35,9 @@ for command in (inspecting.inspect, running.ingest, running.run, running.backfil
     app.command()(command)
 app.command()(serving.serve)
 app.command()(status.status)
+app.command()(querying.export)
+app.command()(backup.backup)
+app.command()(backup.restore)
 app.command()(statement.statement)
 app.command()(sweep.sweep)
 app.add_typer(turbines.app, name="turbines")

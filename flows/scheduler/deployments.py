@@ -1,0 +1,62 @@
+"""A project's three deployments on the Prefect server."""
+
+import hashlib
+import re
+import secrets
+from datetime import time
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from prefect import Flow
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.types.entrypoint import EntrypointType
+
+from windcore import __version__
+from windcore.settings.model import Settings
+from windcore.store.files import PRIVATE_FOLDER, replacing
+
+from .. import pipeline
+from ..project import Project
+
+FLOWS: dict[str, Flow[..., Any]] = {
+    "morning": pipeline.morning,
+    "nightly": pipeline.nightly,
+    "backfill": pipeline.backfill,
+}
+
+
+def daily_times(settings: Settings) -> dict[str, time]:
+    return {"morning": settings.calendar.data_cutoff, "nightly": settings.schedule.nightly_time}
+
+
+def daily(at: time, timezone: str) -> CronSchedule:
+    """Cron moves a time that the clocks skip to an hour later. An RRule would fire it early."""
+    seconds = f" {at.second}" if at.second else ""
+    return CronSchedule(cron=f"{at.minute} {at.hour} * * *{seconds}", timezone=timezone)
+
+
+def deployment_name(folder: Path) -> str:
+    """Name a project apart from its copies, and from others at the same path on other machines."""
+    token = folder / PRIVATE_FOLDER / "serve.id"
+    if not token.exists():
+        with replacing(token) as draft:
+            draft.write_text(secrets.token_hex(8))
+    mark = hashlib.sha256(token.read_bytes() + bytes(folder)).hexdigest()[:8]
+    return re.sub(r"[^\w-]+", "-", f"{folder.name}-{mark}")
+
+
+def deploy(project: Project, name: str) -> dict[str, UUID]:
+    """Create or renew the deployments, and return their ids by flow."""
+    times, zone = daily_times(project.settings), project.settings.calendar.timezone
+    ids = {}
+    for kind, flow in FLOWS.items():
+        deployment: Any = flow.to_deployment(
+            name,
+            schedules=[daily(times[kind], zone)] if kind in times else [],
+            parameters={"project": str(project.folder), "keep_going": True},
+            version=__version__,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        ids[kind] = deployment.apply()
+    return ids
