@@ -1,0 +1,158 @@
+import base64
+import json
+import logging
+import shutil
+import threading
+from datetime import date
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from tests import farm
+from windcore.market.calendar import DAY
+from windcore_flows import alerts
+from windcore_flows.alerts import notify
+from windcore_flows.cli import running
+from windcore_flows.pipeline import RunFailed
+from windcore_flows.project import Project
+from windcore_flows.session import Result
+
+TODAY = date(2024, 3, 3)
+VARIABLE, SECRET = "WINDCORE_WEBHOOK_URL", "s3cret-t0ken"
+FAILED = [Result("nightly", TODAY, "failed", ("hill: night failed",))]
+
+
+class Hook(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.got.append(json.loads(body or "null"))
+        self.server.login = self.headers["Authorization"]
+        status = self.server.replies.pop(0) if self.server.replies else 200
+        if status == "hang":
+            self.server.ended.wait()
+            return
+        self.send_response(status, self.path)
+        self.send_header("Location", "/elsewhere")
+        self.end_headers()
+
+    do_GET = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
+        server.got, server.replies, server.ended = [], [], threading.Event()
+        server.url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
+        monkeypatch.setenv(VARIABLE, server.url)
+        monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setattr(alerts, "_PAUSES_S", (0, 0))
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.ended.set()
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    meter = farm.meter(farm.scada(days=2))
+    folder = farm.project(tmp_path_factory.mktemp("alerts"), farm.METERED, meter=meter)
+    running.ingest(folder)
+    return Project.load(folder)
+
+
+def kinds(hook):
+    (message,) = hook.got
+    return [event["kind"] for event in message["events"]]
+
+
+def test_nothing_is_sent_when_all_is_well_or_no_address_is_set(project, hook, monkeypatch):
+    revised = Result("morning", TODAY - DAY, "degraded", ("old news",))
+    notify(project, [Result("morning", TODAY, "ok"), Result("nightly", TODAY, "ok"), revised])
+    monkeypatch.delenv(VARIABLE)
+    notify(project, FAILED)
+    assert hook.got == []
+
+
+def test_one_message_holds_the_failure_the_fallback_and_the_stale_source(project, hook):
+    day = TODAY + 9 * DAY
+    results = [
+        Result("morning", day, "degraded", ("hill: climatology",)),
+        Result("nightly", day, "failed", ("hill: broke",)),
+    ]
+    notify(project, error=RunFailed(results))
+    assert kinds(hook) == ["failed", "fallback", "stale"]
+    for words in ("hill: climatology", "hill: broke", "meter source of hill is stale"):
+        assert words in hook.got[0]["text"]
+
+
+def test_a_crash_is_reported_even_with_a_damaged_warehouse(project, hook, tmp_path):
+    shutil.copy(project.folder / "windcore.toml", tmp_path)
+    (tmp_path / "warehouse.duckdb").write_text("rubbish")
+    notify(Project.load(tmp_path), error=OSError(f"disk full, and {hook.url}"))
+    assert kinds(hook) == ["failed", "failed"]
+    assert "disk full" in hook.got[0]["text"]
+    assert SECRET not in json.dumps(hook.got)
+
+
+def test_users_text_is_inert_and_a_long_list_is_cut(project, hook):
+    note = "<!channel> @everyone `x` [pay](https://example.invalid)\n# big" + "!" * 999
+    day = TODAY + 9 * DAY
+    notify(project, [Result("morning", day, "degraded", (note,) * 200)])
+    text = hook.got[0]["text"]
+    assert not any(mark in text for mark in ("<", "@", "](", "://", "\n#", "`x`"))
+    assert len(text) < 4500
+    assert "is stale" in text
+    assert hook.got[0]["problems"] == 201
+
+
+@pytest.mark.parametrize(
+    ("replies", "requests", "warns"),
+    [
+        ([503, 429], 3, False),
+        ([500] * 9, 3, True),
+        ([404], 1, True),
+        ([302], 1, True),
+        ([307], 1, True),
+        (["hang"], 2, False),
+    ],
+)
+def test_retries_and_no_redirects(
+    project, hook, replies, requests, warns, capsys, caplog, monkeypatch
+):
+    if "hang" in replies:
+        monkeypatch.setattr(alerts, "_TIMEOUT_S", 0.5)
+    caplog.set_level(logging.DEBUG)
+    hook.replies = list(replies)
+    notify(project, FAILED)
+    shown = "".join(capsys.readouterr()) + caplog.text
+    assert (len(hook.got), "not delivered" in shown) == (requests, warns)
+    assert SECRET not in shown
+    assert "127.0.0.1" not in shown
+
+
+def test_an_unusable_address_is_a_warning_that_does_not_quote_it(
+    project, hook, capsys, monkeypatch
+):
+    for address in (SECRET, f"{hook.url} x", f"{hook.url}é", f"http://[{SECRET}"):
+        monkeypatch.setenv(VARIABLE, address)
+        notify(project, FAILED)
+        shown = capsys.readouterr().err
+        assert VARIABLE in shown
+        assert SECRET not in shown
+
+
+def test_a_login_in_the_address_is_used(project, hook, monkeypatch):
+    monkeypatch.setenv(VARIABLE, hook.url.replace("//", "//me:p%40ss@"))
+    notify(project, FAILED)
+    assert base64.b64decode(hook.login.removeprefix("Basic ")) == b"me:p@ss"
+
+
+def test_status_reports_an_overdue_purchase_only_when_asked(cli, project, hook, monkeypatch):
+    cli("status", "-p", project.folder, status=1)
+    cli("status", "-p", project.folder, "--notify", status=1)
+    assert kinds(hook) == ["overdue", "stale"]
+    monkeypatch.delenv(VARIABLE)
+    assert VARIABLE in cli("status", "-p", project.folder, "--notify", status=1).err
