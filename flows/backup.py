@@ -38,7 +38,8 @@ def back_up(project: Project, out: Path | None = None, *, with_inputs: bool = Fa
         target /= f"{folder.resolve().name}_{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}.zip"
     check_target(folder, target)
     # The warehouse goes first: a run writes out/ before it publishes, so out/ is never behind it.
-    names, left_out = [PUBLISHED, SETTINGS_FILE], []
+    names = [PUBLISHED, SETTINGS_FILE]
+    left_out: list[str] = []
     real_target = target.resolve()
     for path in _other_files(project, with_inputs):
         if path.name == real_target.name and path.resolve() == real_target:
