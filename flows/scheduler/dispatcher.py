@@ -145,7 +145,7 @@ class Dispatcher:
 
     def _start(self, kind: str, run: FlowRun) -> None:
         try:
-            state = self._client.set_flow_run_state(run.id, Pending()).state
+            state: State | None = self._client.set_flow_run_state(run.id, Pending()).state
         except ObjectNotFound:
             return
         if state is not None and state.is_pending():  # else it has just been cancelled

@@ -26,8 +26,9 @@ _GAP_S = 120
 
 def _trouble(server: Server, error: Exception) -> str:
     """Describe a fault without the error's own text, which may hold a password."""
-    is_reply = isinstance(error, httpx.HTTPStatusError)
-    what = f"HTTP {error.response.status_code}" if is_reply else type(error).__name__
+    what = type(error).__name__
+    if isinstance(error, httpx.HTTPStatusError):
+        what = f"HTTP {error.response.status_code}"
     return f"The Prefect server at {server.address} does not answer properly ({what})."
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import cast
 from uuid import UUID
 
-from prefect.exceptions import TerminationSignal
+from prefect.exceptions import Abort, TerminationSignal
 from prefect.flow_engine import load_flow_run, run_flow
 
 from ..session import Result
@@ -32,7 +32,7 @@ def main(kind: str, run_id: str, label: str) -> int:
         return 1
     try:
         results = cast(list[Result], run_flow(FLOWS[kind], flow_run=run))
-    except Exception as error:
+    except (Exception, Abort) as error:  # Prefect aborts a run that was cancelled as it began
         say(f"Failed {label}: {str(error) or type(error).__name__}")
         return FAILED
     say(f"Finished {label}: {_summary(results)}")
