@@ -1,0 +1,78 @@
+"""What can be checked of deploy/ without a Docker engine or a running systemd."""
+
+import configparser
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+import yaml
+from prefect import settings
+
+ROOT = Path(__file__).parent.parent
+DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
+COMPOSE = (ROOT / "deploy" / "compose.yaml").read_text()
+SERVICES = yaml.safe_load(COMPOSE)["services"]
+UNIT = (ROOT / "deploy" / "windcore.service").read_text()
+
+
+def unit_command():
+    unit = configparser.ConfigParser()
+    unit.read_string(UNIT)
+    return shlex.split(unit["Service"]["ExecStart"])
+
+
+def flags(words):
+    return {word for word in words if word.startswith("--")}
+
+
+def test_the_windcore_commands_and_their_flags_exist(cli):
+    scheduler = SERVICES["scheduler"]
+    for command in (scheduler["command"], scheduler["healthcheck"]["test"][1:], unit_command()):
+        assert flags(command) <= flags(re.findall(r"[\w-]+", cli(command[1], "--help").out))
+
+
+def test_the_prefect_command_and_settings_exist_in_the_pinned_version():
+    assert f"prefect=={version('prefect')}" in (ROOT / "constraints.txt").read_text().split()
+    command = SERVICES["prefect"]["command"]
+    usage = subprocess.check_output([sys.executable, "-m", *command[:3], "--help"], text=True)
+    assert flags(command) <= flags(re.findall(r"[\w-]+", usage))
+    named = set(re.findall(r"(PREFECT_\w+)[=:]", DOCKERFILE + COMPOSE)) - {"PREFECT_AUTH"}
+    assert named and not [name for name in named if not hasattr(settings, name)]
+
+
+def test_the_image_is_pinned_is_not_root_and_gets_every_source():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    [python] = re.findall(r"^FROM python:(3\.\d+)\.\d+-", DOCKERFILE, re.MULTILINE)
+    assert project["project"]["requires-python"].startswith(f">={python},")
+    assert re.fullmatch(r"postgres:\d+\.\d+-\w+", SERVICES["postgres"]["image"])
+    assert re.search(r"pip install .*-c constraints\.txt", DOCKERFILE)
+    assert re.search(r"^USER [1-9]", DOCKERFILE.rpartition("\nFROM ")[2], re.MULTILINE)
+    copies = re.findall(r"^COPY (?!--)(.+) \S+$", DOCKERFILE, re.MULTILINE)
+    copied = {name for names in copies for name in names.split()}
+    needed = {"pyproject.toml", "constraints.txt", project["project"]["readme"]}
+    assert copied == needed | set(project["tool"]["setuptools"]["package-dir"].values())
+    assert copied == set(re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
+
+
+def test_compose_holds_no_secret_and_listens_only_on_loopback():
+    for service in SERVICES.values():
+        assert service["healthcheck"]["test"]
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        secrets = [v for k, v in service["environment"].items() if re.search("PASSWORD|AUTH", k)]
+        assert secrets and all(re.fullmatch(r"\$\{\w+:\?.+\}", value) for value in secrets)
+    manual = (ROOT / "docs" / "deploy.md").read_text()
+    assert all(f"`{name}`" in manual for name in re.findall(r"\$\{(\w+)", COMPOSE))
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "windcore.service"
+    unit.write_text(UNIT.replace(unit_command()[0], sys.executable))
+    checked = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert checked.returncode == 0 and unit.name not in checked.stderr, checked.stderr
