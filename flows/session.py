@@ -117,7 +117,14 @@ class Session:
         return result
 
     def stale_work(self) -> list[tuple[Part, date]]:
-        """List the work done earlier whose inputs have since come late or been corrected."""
+        """List the work done earlier whose inputs have since come late or been corrected.
+
+        What has just failed would only fail again, and is left for the next run.
+        """
+        failed = {(result.part, result.day) for result in self.results if result.status == "failed"}
+        return [work for work in self._stale_or_failed() if work not in failed]
+
+    def _stale_or_failed(self) -> list[tuple[Part, date]]:
         changed_from = digests.first_changed_day(self._warehouse.db)
         if changed_from is None:
             return []
@@ -137,7 +144,7 @@ class Session:
 
     def mark_caught_up(self) -> None:
         """Forget which days changed, unless work that they touch is still to be redone."""
-        if digests.first_changed_day(self._warehouse.db) and not self.stale_work():
+        if digests.first_changed_day(self._warehouse.db) and not self._stale_or_failed():
             with self._warehouse.step() as db:
                 digests.clear_changed_days(db)
 
