@@ -1,5 +1,6 @@
 """Computes jobs on a Dask cluster, and on this machine whenever the cluster cannot."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -140,5 +141,7 @@ class Cluster(Workers):
 
 @contextmanager
 def open_cluster(address: str) -> Iterator[Workers]:
+    # A lost cluster reaches the user as one warning, not as Dask's tracebacks.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         yield Cluster(address, stack)
