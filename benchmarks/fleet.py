@@ -78,9 +78,11 @@ def write_fleet(data: Path, folder: Path, farms: int, years: int) -> None:
     scada = with_earlier_years(la_haute_borne(data), years)
     weather = with_earlier_years(reanalysis(data), years)
     text, source = 'timezone = "UTC"\n', '[[source]]\nkind = "{}"\npath = "{}/*.parquet"\n'
-    for kind, rows in (("demand", demand(data)), ("prices", prices(data))):
-        deliver(folder / kind, with_earlier_years(rows, years))
-        text += source.format(kind, kind)
+    deliver(folder / "demand", with_earlier_years(demand(data), years))
+    # Day-ahead prices come before their day. Held back, they would revise yesterday's purchase.
+    (folder / "prices").mkdir()
+    with_earlier_years(prices(data), years).write_parquet(folder / "prices" / _ARRIVALS[0])
+    text += source.format("demand", "demand") + source.format("prices", "prices")
     for n in range(farms):
         farm = f"farm{n:02}"
         deliver(folder / farm / "scada", farm_scada(scada, n))

@@ -10,11 +10,13 @@ import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from windcore import __version__
 from windcore.errors import WindcoreError
+from windcore.settings.model import Settings
 
 from .cli.output import printable
 from .progress import tell
@@ -42,6 +44,12 @@ def notify(
             send(project, list(_problems(project, results, error)))
     except Exception as fault:
         _warn(type(fault).__name__)
+
+
+def notify_of_broken_settings(folder: Path, error: WindcoreError) -> None:
+    """Report through the default variable, since the settings cannot name another."""
+    bare = Project(folder, Settings.model_construct(timezone="UTC", farm=[]))
+    send(bare, [Problem(kind="failed", message=f"A run failed: {error}")])
 
 
 def webhook_is_set(project: Project) -> bool:

@@ -54,6 +54,7 @@ class Engine:
     ) -> None:
         self._warehouse, self._calendar, self._holdings = warehouse, calendar, holdings
         self._fault_log, self._workers = fault_log, workers
+        workers.while_waiting = self._give_way_if_asked
         self.stamps = Stamps(holdings, results.load_stamps(warehouse.db))
         # The newest fit of each kind and farm, kept because parsing one is slow.
         self._fits: dict[tuple[str, str], tuple[JobKey, Stamp, PlainData]] = {}
@@ -67,20 +68,38 @@ class Engine:
         The `forced` farms are computed even if they are up to date.
         """
         batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._holdings)
-        for level in _levels(goals):
-            due = []
+        levels = _levels(goals)
+        needed = self._needed(levels, forced)
+        for level in levels:
+            due, done = [], []
             for job in level:
                 if job.is_fit:
                     self._fit_in_use[job.name, job.farm] = job.day
-                if self.stamps.is_up_to_date(job) and (job.is_fit or job.farm not in forced):
-                    self._recall(job, batch)
-                else:
+                if not self._is_due(job, forced):
+                    done.append(job)
+                elif job.key in needed:
                     due.append(job)
+            self._recall(done, batch)
             for job, finish in self._started(due, inputs, batch, in_bulk):
                 self._collect(job, finish, batch)
-                if self._warehouse.lock.is_wanted():
-                    raise Interrupted
+                self._give_way_if_asked()
         return batch
+
+    def _give_way_if_asked(self) -> None:
+        if self._warehouse.lock.is_wanted():
+            raise Interrupted
+
+    def _is_due(self, job: Job, forced: Collection[str]) -> bool:
+        return not self.stamps.is_up_to_date(job) or (job.farm in forced and not job.is_fit)
+
+    def _needed(self, levels: list[list[Job]], forced: Collection[str]) -> set[JobKey]:
+        """Leave out the fits that only finished work uses, so a dropped one is not made again."""
+        needed = {job.key for level in levels for job in level if not job.is_fit}
+        for level in reversed(levels):
+            for job in level:
+                if job.key in needed and self._is_due(job, forced):
+                    needed.update(other.key for other in job.uses.values())
+        return needed
 
     def save(self, records: Sequence[Record]) -> None:
         """Store results. Call it within a step."""
@@ -104,17 +123,22 @@ class Engine:
             for key in old:
                 del self.stamps.stored[key]
 
-    def _recall(self, job: Job, batch: Batch) -> None:
-        key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
-        if fit is not None and (key, stamp) == (job.key, self.stamps.of(job)):
-            batch.data[job.key] = fit
-            return
-        notes, text = results.load_job(self._warehouse.db, job.key)
-        batch.notes += [_about(job, note) for note in notes]
-        if job.gives and text is not None:
-            batch.data[job.key] = job.gives.from_json(text)
-            if job.is_fit:
-                self._fits[job.name, job.farm] = job.key, self.stamps.of(job), batch.data[job.key]
+    def _recall(self, jobs: Sequence[Job], batch: Batch) -> None:
+        to_load = []
+        for job in jobs:
+            key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
+            if fit is not None and (key, stamp) == (job.key, self.stamps.of(job)):
+                batch.data[job.key] = fit
+            else:
+                to_load.append(job)
+        stored = results.load_jobs(self._warehouse.db, [job.key for job in to_load])
+        for job in to_load:
+            notes, text = stored.pop(job.key)
+            batch.notes += [_about(job, note) for note in notes]
+            if job.gives and text is not None:
+                data = batch.data[job.key] = job.gives.from_json(text)
+                if job.is_fit:
+                    self._fits[job.name, job.farm] = job.key, self.stamps.of(job), data
 
     def _started(
         self, jobs: Sequence[Job], inputs: Inputs, batch: Batch, in_bulk: bool
@@ -144,6 +168,8 @@ class Engine:
             batch.failed.add(job.key)
         try:
             outcome = finish()
+        except Interrupted:
+            raise
         except Exception as error:
             batch.failed.add(job.key)
             batch.faults.append(_about(job, f"{job.name} failed: {error!r}"))

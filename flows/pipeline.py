@@ -1,9 +1,10 @@
 """The Prefect flows. Each takes a project's folder, and publishes the warehouse as it ends."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from datetime import date
+from pathlib import Path
 
 from prefect import flow
 from prefect.runtime import flow_run
@@ -12,7 +13,7 @@ from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import days_between
 from windcore.store.warehouse import open_warehouse
 
-from .alerts import notify
+from .alerts import notify, notify_of_broken_settings
 from .fetch import fetch
 from .ingest import ingest
 from .progress import tell, track
@@ -56,7 +57,7 @@ def _session(
     if (shared := _open_session.get()) is not None:
         yield shared
         return
-    project = Project.load(folder)
+    project = _load(folder)
     try:
         if fetch_warnings is None:
             fetch_warnings = fetch(project, days)
@@ -83,6 +84,15 @@ def _session(
         notify(project, failed)
 
 
+def _load(folder: str) -> Project:
+    """Settings can be broken long after the scheduler started, so that is reported too."""
+    try:
+        return Project.load(folder)
+    except InputError as error:
+        notify_of_broken_settings(Path(folder), error)
+        raise
+
+
 def _workers(project: Project) -> AbstractContextManager[Workers]:
     if (address := project.settings.compute.dask_address) is None:
         return nullcontext(Workers())
@@ -95,19 +105,18 @@ def _run_name() -> str:
     """Name a run after its day, which a scheduled run is not given."""
     given = flow_run.get_parameters()
     try:
-        return f"{flow_run.get_flow_name()} {_day_of_run(given['project'], given.get('day'))}"
+        return f"{flow_run.get_flow_name()} {_day_of_run(given['project'], given.get('day'), Project.load)}"
     except InputError:  # the run itself reports it
         return str(flow_run.get_flow_name())
 
 
-def _day_of_run(folder: str, day: date | None) -> date:
+def _day_of_run(folder: str, day: date | None, load: Callable[[str], Project] = _load) -> date:
     """Take the day from the schedule, since a run may start early or late."""
     if day is not None:
         return day
     scheduled = flow_run.get_scheduled_start_time()
-    return date.fromisoformat(
-        scheduled.astimezone(Project.load(folder).settings.calendar.zone).date().isoformat()
-    )
+    zone = load(folder).settings.calendar.zone
+    return date.fromisoformat(scheduled.astimezone(zone).date().isoformat())
 
 
 def _checked(results: list[Result]) -> list[Result]:
@@ -170,7 +179,7 @@ def backfill(
     """Run each day from `first` to `last`, skipping those that are up to date."""
     if last < first:
         raise InputError(f"The backfill ends on {last}, before its start on {first}. Swap them.")
-    Project.load(project).check_farms(farms or ())
+    _load(project).check_farms(farms or ())
     days = days_between(first, last)
     with _session(project, days, keep_going, fetch_warnings, is_live=False) as session:
         # They concern the whole run. A day that lacks its weather has notes of its own.

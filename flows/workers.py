@@ -1,12 +1,14 @@
 """Where jobs are computed: as Prefect tasks, which get data and return data."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 
 Value = TypeVar("Value")
+_CHECK_EVERY_S = 2
 
 
 def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -33,6 +35,8 @@ class Workers:
         # How many jobs may be under way. It bounds the memory that their inputs take.
         self.width = 4
         self.warnings: list[str] = []
+        # It may raise to end the wait, so that not even a task that hangs holds up the morning.
+        self.while_waiting: Callable[[], None] = lambda: None
 
     def start(
         self, label: str, work: Callable[[], Value], *, is_small: bool = False
@@ -41,5 +45,11 @@ class Workers:
 
         Small work is not made a task: Prefect's record of one would cost as much as the work.
         """
-        wait: Callable[[], Value] = work if is_small else compute.submit(label, work).result
-        return wait
+        return work if is_small else partial(self._await, compute.submit(label, work))
+
+    def _await(self, future: Any) -> Any:
+        while True:
+            future.wait(_CHECK_EVERY_S)
+            if future.wrapped_future.done():
+                return future.result()
+            self.while_waiting()

@@ -9,11 +9,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from tests import farm
+from windcore.errors import InputError
 from windcore.market.calendar import DAY
 from windcore_flows import alerts
 from windcore_flows.alerts import notify
 from windcore_flows.cli import running
-from windcore_flows.pipeline import RunFailed
+from windcore_flows.pipeline import RunFailed, morning
 from windcore_flows.project import Project
 from windcore_flows.session import Result
 
@@ -156,3 +157,11 @@ def test_status_reports_an_overdue_purchase_only_when_asked(cli, project, hook, 
     assert kinds(hook) == ["overdue", "stale"]
     monkeypatch.delenv(VARIABLE)
     assert VARIABLE in cli("status", "-p", project.folder, "--notify", status=1).err
+
+
+def test_settings_broken_since_the_scheduler_started_are_reported_once(tmp_path, hook):
+    (tmp_path / "windcore.toml").write_text(farm.METERED + "capacty_kw = 1\n")
+    with pytest.raises(InputError):
+        morning(str(tmp_path))
+    assert kinds(hook) == ["failed"]
+    assert "capacty_kw" in hook.got[0]["text"]
