@@ -19,7 +19,7 @@ demo: install
 	$(BIN)/windcore demo demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -103,11 +103,11 @@ def _workers(project: Project) -> AbstractContextManager[Workers]:
 
 def _run_name() -> str:
     """Name a run after its day, which a scheduled run is not given."""
-    given = flow_run.get_parameters()
+    name, given = str(flow_run.get_flow_name()), flow_run.get_parameters()
     try:
-        return f"{flow_run.get_flow_name()} {_day_of_run(given['project'], given.get('day'), Project.load)}"
+        return f"{name} {_day_of_run(given['project'], given.get('day'), Project.load)}"
     except InputError:  # the run itself reports it
-        return str(flow_run.get_flow_name())
+        return name
 
 
 def _day_of_run(folder: str, day: date | None, load: Callable[[str], Project] = _load) -> date:

@@ -4,6 +4,7 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from threading import Event
 
 import pytest
 from filelock import FileLock, Timeout
@@ -67,3 +68,23 @@ def test_the_morning_works_after_a_failed_night(tmp_path, monkeypatch):
     [result] = pipeline.morning(str(folder), DAYS[2])
     assert result.status != "failed"
     assert bought_on(folder, DAYS[2]).read_bytes() == expected
+
+
+def test_a_night_that_hangs_still_gives_way(tmp_path, monkeypatch):
+    folder, began, may_end, real = portfolio(tmp_path), Event(), Event(), night.farm_night
+
+    def hang(*arguments):
+        began.set()
+        may_end.wait()
+        return real(*arguments)
+
+    monkeypatch.setattr(night, "farm_night", hang)
+    with ThreadPoolExecutor() as threads:
+        try:
+            hanging = threads.submit(pipeline.nightly, str(folder), DAYS[2])
+            assert began.wait(120)
+            threads.submit(pipeline.morning, str(folder), DAYS[2]).result(120)
+            assert bought_on(folder, DAYS[2]).exists() and not hanging.done()
+        finally:
+            may_end.set()
+        assert hanging.result()[0].status != "failed"
