@@ -1,0 +1,1 @@
+"""The dashboard and the HTTP API, served from the published warehouse."""

@@ -1,0 +1,1 @@
+"""Charts and pages. Frames go in and HTML comes out."""
