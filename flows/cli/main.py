@@ -21,6 +21,7 @@ from . import (
     status,
     sweep,
     turbines,
+    web,
 )
 
 app = typer.Typer(
@@ -34,6 +35,7 @@ app.command(cls=starting.InitCommand)(starting.init)
 for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
     app.command()(command)
 app.command()(serving.serve)
+app.command()(web.web)
 app.command()(status.status)
 app.command()(querying.export)
 app.command()(backup.backup)
