@@ -29,24 +29,36 @@ def open_published(folder: Path) -> Iterator[Connection]:
             "or make the warehouse with `windcore ingest` or `windcore run`."
         )
     with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="windcore-")))
+        db = stack.enter_context(connect(":memory:"))
+        db.execute("SET temp_directory = ?", [str(scratch / "spill")])
         try:
-            db = connect(path, read_only=True)
+            _attach(db, path)
         except duckdb.Error:
             # Someone opened it for writing, which locks out readers, or left a log beside it.
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / PUBLISHED
+            copy = scratch / PUBLISHED
             shutil.copyfile(path, copy)
             try:
-                db = connect(copy, read_only=True)
+                _attach(db, copy)
             except duckdb.Error:
                 raise WindcoreError(
                     f"{path} is not a readable warehouse. Move it away, and `windcore ingest` "
                     "publishes it again."
                 ) from None
-        stack.callback(db.close)
         if not schema.stored_version(db, path):
             raise InputError(f"{path} was not written by windcore. Move it away.")
         db.execute("SET TimeZone = ?", [meta(db, "timezone") or "UTC"])
         yield db
+
+
+def _attach(db: Connection, path: Path) -> None:
+    """Read the file that has this name now.
+
+    Connecting to it would not: while any connection to a path is open, DuckDB hands out that
+    same database again, so overlapping readers would never see a newly published one.
+    """
+    literal = str(path.absolute()).replace("'", "''")
+    db.execute(f"ATTACH '{literal}' AS warehouse (TYPE duckdb, READ_ONLY); USE warehouse")
 
 
 def refuse_if_newer(path: Path) -> None:
@@ -82,6 +94,6 @@ def query(folder: Path, sql: str) -> Iterator[Answer]:
 
 
 def _writes(statements: list[duckdb.Statement]) -> bool:
-    # PIVOT arrives as a CREATE TYPE and a SELECT; the read-only connection stops any other CREATE.
+    # PIVOT arrives as a CREATE TYPE and a SELECT; no CREATE can reach the read-only file.
     allowed = (*_READING, duckdb.StatementType.CREATE, duckdb.StatementType.SET)
     return any(statement.type not in allowed for statement in statements)

@@ -1,0 +1,73 @@
+"""Views as CSV files that are safe to open in a spreadsheet."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO, Annotated
+
+import polars as pl
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import StreamingResponse
+
+from windcore.errors import suggestion
+
+from ..cli.output import as_spreadsheet_text
+from .current import current_project, open_views
+from .mistakes import check_parameters
+from .selection import VIEWS, ByTurbine, select
+
+router = APIRouter()
+_BATCH_ROWS = 100_000
+_CHUNK_BYTES = 1 << 20
+
+
+class CsvResponse(StreamingResponse):
+    media_type = "text/csv"
+
+
+@router.get("/download/{name}.csv", response_class=CsvResponse)
+def download(request: Request, name: str, asked: Annotated[ByTurbine, Query()]) -> CsvResponse:
+    """All the chosen rows of a view. A farm or turbine is refused where the view has none."""
+    if name not in VIEWS:
+        raise HTTPException(404, f"There is no download {name!r}. {suggestion(name, VIEWS)}")
+    check_parameters(request, asked.names())
+    project, view = current_project(request.app.state.folder), VIEWS[name]
+    # Written whole before it is sent, so that a fault is an error and never a short file.
+    with ExitStack() as stack, open_views(project.folder) as db:
+        source, values = select(db, project.settings, view, asked)
+        file = stack.enter_context(tempfile.TemporaryFile())
+        rows = db.sql(f"{source} ORDER BY {view.order}", params=values)
+        batches = rows.to_arrow_reader(_BATCH_ROWS)
+        file.write(f"{','.join(batches.schema.names)}\n".encode())
+        for batch in batches:
+            file.write(_csv(pl.DataFrame(batch)).encode())
+        stack.pop_all()  # `_chunks` closes it
+    headers = {
+        "Content-Disposition": f'attachment; filename="{_file_name(name, asked)}"',
+        "Content-Length": str(file.tell()),
+    }
+    return CsvResponse(_chunks(file), headers=headers)
+
+
+def _csv(rows: pl.DataFrame) -> str:
+    for column in rows.select(pl.col(pl.String)):
+        safe = {text: as_spreadsheet_text(text) for text in column.drop_nulls().unique()}
+        if any(text != shown for text, shown in safe.items()):
+            rows = rows.with_columns(column.replace(safe))
+    return rows.fill_nan(None).write_csv(
+        include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
+    )
+
+
+def _file_name(name: str, asked: ByTurbine) -> str:
+    parts = (name, asked.farm, asked.turbine, asked.day, asked.first, asked.last)
+    plain = (re.sub(r"[^A-Za-z0-9-]+", "_", str(part))[:40] for part in parts if part)
+    return f"{'_'.join(plain)}.csv"
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
