@@ -54,7 +54,8 @@ def _other_files(project: Project, with_inputs: bool) -> Iterator[Path]:
     for top in (TYPES_FOLDER, "out"):
         for path in _files_under(folder / top):
             is_backup = path.suffix == ".zip" and is_archive(path)
-            if not is_backup and not path.is_relative_to(folder / EXPORTS):
+            is_remade = path.is_relative_to(folder / EXPORTS) or path.match("out/report_*.html")
+            if not is_backup and not is_remade:
                 yield path
     # A weather service does not give its live forecast again, and its archive ends somewhere.
     for file in inbox.find_files(project, (), []):

@@ -18,6 +18,7 @@ from .fetch import fetch
 from .ingest import ingest
 from .progress import tell, track
 from .project import Project
+from .report import write_report
 from .run_summary import attach_summary
 from .session import Result, Session
 from .workers import Workers
@@ -50,7 +51,7 @@ def _session(
     urgent: bool = False,
     is_live: bool = True,
 ) -> Iterator[Session]:
-    """Fetch, ingest and open a session; then publish, and tell whoever should know.
+    """Fetch, ingest and open a session; then publish, report, and tell whoever should know.
 
     A caller that has fetched already gives its warnings. Only a live run reports fallbacks.
     """
@@ -78,6 +79,8 @@ def _session(
         notify(project, error=error)
         raise
     attach_summary(session.results)
+    for day in days if urgent else ():
+        _write_report(project, day)
     if is_live:
         notify(project, session.results)
     elif failed := [result for result in session.results if result.status == "failed"]:
@@ -91,6 +94,13 @@ def _load(folder: str) -> Project:
     except InputError as error:
         notify_of_broken_settings(Path(folder), error)
         raise
+
+
+def _write_report(project: Project, day: date) -> None:
+    try:
+        write_report(project, day)
+    except Exception as error:  # the purchase is out, and must not be taken for failed
+        tell(f"Warning: the report was not written ({error}). `windcore report` tries again.")
 
 
 def _workers(project: Project) -> AbstractContextManager[Workers]:

@@ -37,6 +37,7 @@ RESULT_VIEWS = (
     "calibrations",
     "power_models",
     "power_bands",
+    "gp_curves",
     "data_quality",
     "turbine_health",
     "yaw_offsets",

@@ -14,6 +14,7 @@ from . import (
     backup,
     inspecting,
     querying,
+    report,
     running,
     serving,
     starting,
@@ -35,6 +36,7 @@ app.command(cls=starting.InitCommand)(starting.init)
 for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
     app.command()(command)
 app.command()(serving.serve)
+app.command()(report.report)
 app.command()(web.web)
 app.command()(status.status)
 app.command()(querying.export)

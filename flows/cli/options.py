@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from windcore.errors import InputError
+
 ProjectOption = Annotated[
     Path, typer.Option("--project", "-p", metavar="DIR", help="The project's folder.")
 ]
@@ -17,13 +19,12 @@ HERE = Path()
 
 
 def _parse_day(text: str) -> date:
+    from windcore.market.calendar import parse_day
+
     try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date. Write it like 2025-03-31.") from None
-    if not 1950 <= day.year <= 2200:
-        raise typer.BadParameter(f"{text!r} is not between the years 1950 and 2200.")
-    return day
+        return parse_day(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def day_option(flag: str, about: str) -> Any:

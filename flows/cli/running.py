@@ -84,6 +84,7 @@ def run(
 
     from .. import pipeline
     from ..progress import tell
+    from ..report import report_path
 
     results = pipeline.run(str(folder), day, keep_going, fetch_warnings)
     for note in dict.fromkeys(n for result in results if result.day == day for n in result.notes):
@@ -93,6 +94,8 @@ def run(
         print(f"Revised {len(revised)} other day(s), whose data came late or was corrected.")
     tomorrow = day + timedelta(days=1)
     print(f"The purchase for {tomorrow} is in {purchase_path(folder, tomorrow)}")
+    if (report := report_path(folder, tomorrow)).exists():
+        print(f"The report is in {report}")
 
 
 def backfill(

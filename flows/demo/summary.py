@@ -8,6 +8,7 @@ from windcore.store.published import query
 from windcore.store.purchases import purchase_path
 
 from ..cli.output import print_rows
+from ..report import report_path
 from .project import LAST_RUN, ORDERS, true_losses_mwh
 
 _TOMORROW = LAST_RUN + timedelta(days=1)
@@ -61,6 +62,8 @@ def print_summary(folder: Path) -> None:
         GROUP BY ALL ORDER BY 1
         """,
     )
+    print(f"\nOpen the morning report: {report_path(folder, _TOMORROW)}")
+    print(f"The dashboard: windcore web -p {shlex.quote(str(folder))}")
     print("\nTwo queries to try:")
     for sql in (
         f"SELECT starts_at, p10_kw, mean_kw, p90_kw FROM forecasts "

@@ -1,5 +1,35 @@
 """The dashboard's pages."""
 
-from fastapi import APIRouter
+from datetime import date
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+
+from windcore.errors import InputError, WindcoreError
+from windcore.market.calendar import parse_day
+from windcore.report.html import SCRIPTS, render, script
+
+from ..project import Project
+from ..report import page
 
 router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+def dashboard(request: Request, day: str = "", farm: str = "", turbine: str = "") -> HTMLResponse:
+    try:
+        chosen_day: date | None = parse_day(day) if day else None
+        project = Project.load(request.app.state.folder)
+        _, text = page(project, chosen_day, farm or None, turbine or None, is_served=True)
+    except WindcoreError as error:
+        text = render("message.html", is_served=True, title="There is no such page", text=error)
+        return HTMLResponse(text, 422 if isinstance(error, InputError) else 503)
+    return HTMLResponse(text)
+
+
+@router.get("/static/{name}")
+def static(name: str) -> Response:
+    if name not in SCRIPTS:
+        raise HTTPException(404)
+    headers = {"Cache-Control": "private, max-age=86400"}
+    return Response(script(name), media_type="text/javascript", headers=headers)

@@ -10,6 +10,7 @@ import polars as pl
 
 from windcore import __version__
 from windcore.arrays import Floats, PlainData, StoredFloats
+from windcore.calibration.gp_curve import gp_curve_rows
 from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, TurbineModels, recalibrate
@@ -54,6 +55,7 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
         "calibrations": pl.DataFrame(calibration),
         "power_models": _model_rows(site, models),
         "power_bands": _band_rows(site, yardsticks),
+        "gp_curves": gp_curve_rows(panel, labels, models),
     }
 
     # Fits keep to the clock. The accounts below take whatever has come since.

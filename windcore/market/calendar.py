@@ -7,9 +7,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windcore.arrays import Ints
+from windcore.errors import InputError
 from windcore.timeline import Grid
 
 DAY = timedelta(days=1)
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a date. Write it like 2025-03-31.") from None
+    if not 1950 <= day.year <= 2200:
+        raise InputError(f"{text!r} is not between the years 1950 and 2200.")
+    return day
 
 
 def days_between(first: date, last: date) -> list[date]:

@@ -1,0 +1,80 @@
+"""Seconds from asking for a page to seeing its first chart, in Chromium with an empty cache."""
+
+import argparse
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from common import windcore
+from playwright.sync_api import Browser, sync_playwright
+
+from windcore.report.pages import link
+from windcore_flows.project import Project
+
+QUIET = ["--disable-background-networking", "--disable-component-update"]
+
+
+@contextmanager
+def served(folder: Path) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [Path(sys.executable).with_name("windcore"), "web", "-p", folder, "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            time.sleep(8)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.terminate()
+
+
+def shown_s(browser: Browser, url: str) -> float:
+    page = browser.new_page()
+    started_s = time.perf_counter()
+    page.goto(url)
+    page.wait_for_function(
+        "() => !document.querySelector('.chart') || !!document.querySelector('[data-state=drawn]')"
+    )
+    taken_s = time.perf_counter() - started_s
+    page.close()
+    return taken_s
+
+
+def measure(browser: Browser, name: str, folder: Path, report: Path) -> None:
+    farm = Project.load(folder).settings.farm[0]
+    written_s, _ = windcore("report", "-p", folder, "--out", report)
+    print(f"{name}: `report` takes {written_s:.1f} s, {report.stat().st_size / 1e6:.1f} MB")
+    with served(folder) as address:
+        pages = {
+            "portfolio": address,
+            "farm": link(f"{address}/", farm=farm.id),
+            "turbine": link(f"{address}/", farm=farm.id, turbine=farm.turbine[0].id),
+            "report file": report.as_uri(),
+        }
+        for page, url in pages.items():
+            times_s = [shown_s(browser, url) for _ in range(5)]
+            print(
+                f"  {page}: median {statistics.median(times_s):.2f} s, worst {max(times_s):.2f} s"
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("project", type=Path, help="such as the one that fleet.py --keep leaves")
+    project = parser.parse_args().project
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        windcore("init", name)
+        measure(browser, "empty", Path(name), Path(name) / "empty.html")
+        measure(browser, project.name, project, Path(name) / "report.html")
+    print("target: 2 s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""The command that writes the morning report."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windcore.errors import InputError
+
+from .options import HERE, ProjectOption, day_option
+
+
+def report(
+    folder: ProjectOption = HERE,
+    day: Annotated[
+        date | None, day_option("--day", "The morning, as for `run`. Default: the latest.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Default: beside the purchase.")
+    ] = None,
+) -> None:
+    """Write the morning report: one HTML file that opens offline."""
+    from ..project import Project
+    from ..report import write_report
+
+    if out is not None and out.is_file() and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} exists, and is not an HTML file. Give --out another name.")
+    print(f"The report is in {write_report(Project.load(folder), day, out)}")

@@ -1,0 +1,119 @@
+"""Makes a project's pages from the published warehouse, for the report and the dashboard."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from windcore.errors import InputError, suggestion
+from windcore.market.calendar import DAY
+from windcore.report.facts import Notice, Selection, Trading
+from windcore.report.pages import Frame, morning_page, turbine_page
+from windcore.settings.model import Settings
+from windcore.store import freshness
+from windcore.store.connection import Connection
+from windcore.store.files import PUBLISHED, replacing
+from windcore.store.page_rows import PageRows
+from windcore.store.published import open_published
+from windcore.store.reader import blank_database
+
+from .project import Project
+from .status import describe_purchase, status_from
+
+# More would make the dashboard slow, so it shows a fleet's curves a farm at a time.
+_MAX_CURVES_SERVED = 12
+# Points of each state, shared among a page's turbines, and the fewest and most that one gets.
+_POINTS_ON_A_PAGE, _MIN_POINTS, _MAX_POINTS = 3000, 100, 2500
+
+
+def report_path(folder: Path, delivery_day: date) -> Path:
+    return folder / "out" / f"report_{delivery_day}.html"
+
+
+def write_report(project: Project, day: date | None = None, out: Path | None = None) -> Path:
+    """Write the report of a morning: by default the latest, beside its purchase."""
+    chosen, text = page(project, day)
+    path = report_path(project.folder, chosen.delivery_day)
+    if out is not None:
+        path = out / path.name if out.is_dir() else out
+    with replacing(path, contested=True) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return path
+
+
+def page(
+    project: Project,
+    day: date | None,
+    farm: str | None = None,
+    turbine: str | None = None,
+    *,
+    is_served: bool = False,
+) -> tuple[Selection, str]:
+    settings, calendar = project.settings, project.settings.calendar
+    farms = {f.id: [t.id for t in f.turbine] for f in settings.farm}
+    _check_choice(project, farms, farm, turbine)
+    with ExitStack() as stack:
+        has_warehouse = (project.folder / PUBLISHED).exists()
+        db = stack.enter_context(
+            open_published(project.folder) if has_warehouse else blank_database().cursor()
+        )
+        latest = freshness.last_delivery_day(db, calendar.today() + DAY)
+        chosen = Selection(day or (latest - DAY if latest else calendar.today()), farm, turbine)
+        rows, now = PageRows(db, calendar, chosen), datetime.now(calendar.zone)
+        name = project.folder.resolve().name
+        if turbine is not None:
+            frame = Frame(name, calendar, farms, chosen, (), now, is_served)
+            return chosen, turbine_page(frame, rows.assets(_MAX_POINTS))
+
+        count = sum(len(turbines) for id_, turbines in farms.items() if farm in (None, id_))
+        with_curves = not is_served or count <= _MAX_CURVES_SERVED or len(farms) == 1 or bool(farm)
+        points = min(max(_POINTS_ON_A_PAGE // max(count, 1), _MIN_POINTS), _MAX_POINTS)
+        trading = rows.trading()
+        notices = list(_notices(db, settings, chosen, trading, is_latest=day is None))
+        frame = Frame(name, calendar, farms, chosen, notices, now, is_served)
+        return chosen, morning_page(frame, trading, rows.assets(points * with_curves), with_curves)
+
+
+def _check_choice(
+    project: Project, farms: dict[str, list[str]], farm: str | None, turbine: str | None
+) -> None:
+    project.check_farms([farm] if farm else [])
+    if turbine is None:
+        return
+    if farm is None:
+        raise InputError("A turbine needs its farm. Choose the farm first.")
+    if turbine not in farms[farm]:
+        hint = suggestion(turbine, farms[farm]) if farms[farm] else ""
+        raise InputError(f"Farm {farm!r} has no turbine {turbine!r}. {hint}")
+
+
+def _notices(
+    db: Connection, settings: Settings, chosen: Selection, trading: Trading, is_latest: bool
+) -> Iterator[Notice]:
+    """Say what a trader should know before sending the order. A past day keeps its own clock."""
+    calendar, now, purchase = settings.calendar, datetime.now(UTC), trading.purchase
+    issued_at = datetime.fromtimestamp(calendar.issue_s(chosen.day), UTC)
+    if purchase.is_empty():
+        command = f"windcore run --day {chosen.day}"
+        yield Notice("alarm", f"There is no purchase for this day. `{command}` issues it.")
+    elif unknown := purchase["buy_mwh"].null_count():
+        yield Notice("alarm", f"{unknown} of the {purchase.height} periods have no purchase.")
+    if purchase.height and not purchase["went_out"][0]:
+        late = "This revision came after the issue time. Settlement keeps to the one that went out."
+        yield Notice("warning", late)
+    if is_latest and chosen.day < calendar.today():
+        due = status_from(db, settings, now).purchase
+        if due.overdue:
+            yield Notice("alarm", f"This is an old purchase. {describe_purchase(due)}")
+        else:
+            yield Notice("note", "This is today's purchase. Tomorrow's has not been issued yet.")
+    status = status_from(db, settings, now if chosen.day >= calendar.today() else issued_at)
+    for used in freshness.fallbacks(db, chosen.delivery_day):
+        yield Notice("warning", f"Fallback, {used['farm'] or 'portfolio'}: {used['note']}.")
+    for problem in status.problems:
+        if problem.kind not in ("overdue", "fallback"):
+            yield Notice("warning", problem.message)
+    if trading.forecast["reanalysis"].any():
+        yield Notice(
+            "note", "The weather is reanalysis, which knows what happened. Real forecasts do worse."
+        )

@@ -1,0 +1,61 @@
+"""What a page is made from."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+import polars as pl
+
+from windcore.market.calendar import DAY
+
+# How many days back each part of a page looks.
+RECENT_DAYS, TURBINE_DAYS, ACCOUNT_DAYS, MU_DAYS = 7, 14, 30, 90
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A morning, and all farms, one farm or one turbine."""
+
+    day: date
+    farm: str | None = None
+    turbine: str | None = None
+
+    @property
+    def delivery_day(self) -> date:
+        return self.day + DAY
+
+    @property
+    def yesterday(self) -> date:
+        return self.day - DAY
+
+    def days_back(self, days: int) -> date:
+        return self.day - timedelta(days=days)
+
+
+@dataclass(frozen=True)
+class Notice:
+    level: Literal["alarm", "warning", "note"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Trading:
+    purchase: pl.DataFrame
+    # By period, summed over the farms chosen.
+    forecast: pl.DataFrame
+    recent: pl.DataFrame
+    farms: pl.DataFrame
+    mu: pl.DataFrame
+    scores: pl.DataFrame
+    money: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Assets:
+    events: pl.DataFrame
+    turbines: pl.DataFrame
+    losses: pl.DataFrame
+    points: pl.DataFrame
+    gp_curves: pl.DataFrame
+    # Each interval of the turbine chosen, if one is.
+    intervals: pl.DataFrame

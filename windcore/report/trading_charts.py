@@ -1,0 +1,108 @@
+"""The trader's charts. Each is None when there is nothing to draw."""
+
+from itertools import cycle
+
+import polars as pl
+
+from windcore.market.calendar import Calendar
+from windcore.report.facts import RECENT_DAYS, Selection
+from windcore.report.plots import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Figure,
+    Trace,
+    axis,
+    band,
+    bars,
+    day_axis,
+    figure,
+    line,
+    time_axis,
+)
+from windcore.timeline import instants
+
+HOURS = (pl.col("ends_at") - pl.col("starts_at")).dt.total_seconds() / 3600
+
+
+def purchase_chart(purchase: pl.DataFrame, timezone: str) -> Figure | None:
+    if purchase.is_empty():
+        return None
+    x, x_axis = time_axis(purchase["starts_at"], timezone)
+    buy_mw = purchase.select(pl.col("buy_mwh") / HOURS).to_series()
+    traces = [
+        bars(name, x, [mw if mw is not None and (mw >= 0) == buys else None for mw in buy_mw], c)
+        for name, buys, c in (("Buy", True, GREEN), ("Sell", False, ORANGE))
+    ]
+    traces = [trace for trace in traces if any(mw is not None for mw in trace["y"])]
+    y_axis = axis("Purchase (MW)", hoverformat=".2f")
+    return figure(traces, x_axis, y_axis, barmode="relative", bargap=0.12)
+
+
+def _fan(x: list[str], rows: pl.DataFrame, name: str) -> list[Trace]:
+    low_mw, high_mw = rows["p10_kw"] / 1000, rows["p90_kw"] / 1000
+    edges = (("10 %", low_mw), ("90 %", high_mw))
+    return [
+        band("10 to 90 %", x, low_mw, high_mw),
+        line(name, x, rows["mean_kw"] / 1000, BLUE),
+        *(line(edge, x, mw, BLUE, width=0) | {"showlegend": False} for edge, mw in edges),
+    ]
+
+
+def fan_chart(forecast: pl.DataFrame, purchase: pl.DataFrame, timezone: str) -> Figure | None:
+    if forecast.is_empty():
+        return None
+    x, x_axis = time_axis(forecast["starts_at"], timezone)
+    traces = _fan(x, forecast, "Wind, expected")
+    if purchase["demand_mwh"].abs().sum():
+        demand = purchase.select("starts_at", demand_mw=pl.col("demand_mwh") / HOURS)
+        demand = forecast.join(demand, on="starts_at", how="left", maintain_order="left")
+        traces.append(line("Demand", x, demand["demand_mw"], INK, dash="dash"))
+    return figure(traces, x_axis, axis("Power (MW)", rangemode="tozero"))
+
+
+def recent_chart(recent: pl.DataFrame, calendar: Calendar, chosen: Selection) -> Figure | None:
+    if recent.is_empty():
+        return None
+    # Every period, so that a day which was never run shows as a gap.
+    starts = instants(calendar.periods(chosen.days_back(RECENT_DAYS), chosen.yesterday).starts_s)
+    recent = recent.cast({"starts_at": starts.dtype})
+    rows = starts.to_frame("starts_at").join(recent, "starts_at", "left", maintain_order="left")
+    x, x_axis = time_axis(rows["starts_at"], calendar.timezone)
+    traces = _fan(x, rows, "Forecast") if rows["mean_kw"].count() else []
+    cut = pl.col("uncurtailed_kw") > pl.col("produced_kw") + 1
+    near_cut = cut | cut.shift(1) | cut.shift(-1)
+    whole_mw = rows.select(pl.when(near_cut).then(pl.col("uncurtailed_kw") / 1000)).to_series()
+    traces.append(line("Produced", x, rows["produced_kw"] / 1000, INK, width=1.3))
+    if whole_mw.count():
+        traces.append(line("Without curtailment", x, whole_mw, RED, dash="dot", width=1.6))
+    return figure(traces, x_axis, axis("Power (MW)", rangemode="tozero"))
+
+
+def mu_chart(mu: pl.DataFrame) -> Figure | None:
+    if mu.is_empty():
+        return None
+    farms = mu.partition_by("farm", maintain_order=True)
+    is_crowd = len(farms) > len(COLOURS)
+    traces = [
+        line(rows["farm"][0], rows["day"].cast(pl.String).to_list(), rows["mu"], colour, digits=3)
+        | {"mode": "lines+markers", "marker": {"size": 5, "symbol": n % 7}}
+        for n, (rows, colour) in enumerate(zip(farms, cycle([GREY] if is_crowd else COLOURS)))
+    ]
+    y_axis = axis("μ (ratio to the data sheet)", autorangeoptions={"include": 1})
+    return figure(traces, day_axis(mu["day"]), y_axis, showlegend=not is_crowd, hovermode="closest")
+
+
+def money_chart(money: pl.DataFrame) -> Figure | None:
+    if money.is_empty():
+        return None
+    x = money["delivery_day"].cast(pl.String).to_list()
+    traces = [
+        bars("Our purchase", x, money["regret_eur"], BLUE),
+        bars("Plain recipe", x, money["plain_regret_eur"], "#c3cbd3"),
+    ]
+    return figure(traces, day_axis(money["delivery_day"]), axis("Cost of errors (€)"))
