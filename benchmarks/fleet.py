@@ -28,6 +28,10 @@ def at(day: date, hour: float = 0) -> datetime:
     return datetime.combine(day, time(int(hour), int(hour % 1 * 60)), UTC)
 
 
+# Every farm follows an order, so that the night has curtailed energy to work out.
+ORDER = {"starts_at": at(TODAY - DAY, 13), "ends_at": at(TODAY - DAY, 17), "limit_kw": 4000.0}
+
+
 def with_earlier_years(rows: pl.DataFrame, years: int) -> pl.DataFrame:
     """Keep so many years up to today, repeating the data where it does not reach."""
     copies = (rows.with_columns(pl.col("time") - n * 730 * DAY) for n in range(years // 2 + 1))
@@ -45,7 +49,13 @@ def farm_scada(scada: pl.DataFrame, seed: int) -> pl.DataFrame:
                 wind_speed_ms=(rows["wind_speed_ms"] * random.normal(1, 0.005, len(rows))).round(2),
             )
         )
-    return pl.concat(turbines)
+    limit_kw = ORDER["limit_kw"] / TURBINES_PER_FARM
+    ordered = pl.col("time").is_between(ORDER["starts_at"], ORDER["ends_at"], closed="left")
+    binds = ordered & (pl.col("power_kw") > limit_kw)
+    return pl.concat(turbines).with_columns(
+        power_kw=pl.when(binds).then(limit_kw).otherwise("power_kw"),
+        pitch_deg=pl.col("pitch_deg") + 8 * binds,
+    )
 
 
 def weather_runs(weather: pl.DataFrame, seed: int) -> pl.DataFrame:
@@ -87,9 +97,7 @@ def write_fleet(data: Path, folder: Path, farms: int, years: int) -> None:
         farm = f"farm{n:02}"
         deliver(folder / farm / "scada", farm_scada(scada, n))
         deliver(folder / farm / "weather", weather_runs(weather, n), by="issued_at")
-        # Every farm has an order, so that the night has curtailed energy to work out.
-        order = {"starts_at": [at(TODAY - DAY, 13)], "ends_at": [at(TODAY - DAY, 17)]}
-        deliver(folder / farm / "orders", pl.DataFrame(order | {"limit_kw": [4000.0]}), "starts_at")
+        deliver(folder / farm / "orders", pl.DataFrame([ORDER]), "starts_at")
         text += f'[[farm]]\nid = "{farm}"\nlatitude = {48 + n / 10}\nlongitude = 5.6\n'
         text += "elevation_m = 411\nhub_height_m = 80\n"
         for t in range(TURBINES_PER_FARM):

@@ -1,7 +1,6 @@
 """Makes a project's pages from the published warehouse, for the report and the dashboard."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -12,13 +11,12 @@ from windcore.report.pages import Frame, morning_page, turbine_page
 from windcore.settings.model import Settings
 from windcore.store import freshness
 from windcore.store.connection import Connection
-from windcore.store.files import PUBLISHED, replacing
+from windcore.store.files import replacing
 from windcore.store.page_rows import PageRows
-from windcore.store.published import open_published
-from windcore.store.reader import blank_database
+from windcore.store.published import open_views
 
 from .project import Project
-from .status import describe_purchase, status_from
+from .status import describe_purchase, due_purchase, status_from
 
 # More would make the dashboard slow, so it shows a fleet's curves a farm at a time.
 _MAX_CURVES_SERVED = 12
@@ -52,11 +50,7 @@ def page(
     settings, calendar = project.settings, project.settings.calendar
     farms = {f.id: [t.id for t in f.turbine] for f in settings.farm}
     _check_choice(project, farms, farm, turbine)
-    with ExitStack() as stack:
-        has_warehouse = (project.folder / PUBLISHED).exists()
-        db = stack.enter_context(
-            open_published(project.folder) if has_warehouse else blank_database().cursor()
-        )
+    with open_views(project.folder) as db:
         latest = freshness.last_delivery_day(db, calendar.today() + DAY)
         chosen = Selection(day or (latest - DAY if latest else calendar.today()), farm, turbine)
         rows, now = PageRows(db, calendar, chosen), datetime.now(calendar.zone)
@@ -91,7 +85,11 @@ def _notices(
     db: Connection, settings: Settings, chosen: Selection, trading: Trading, is_latest: bool
 ) -> Iterator[Notice]:
     """Say what a trader should know before sending the order. A past day keeps its own clock."""
-    calendar, now, purchase = settings.calendar, datetime.now(UTC), trading.purchase
+    calendar, now, purchase = (
+        settings.calendar,
+        datetime.now(settings.calendar.zone),
+        trading.purchase,
+    )
     issued_at = datetime.fromtimestamp(calendar.issue_s(chosen.day), UTC)
     if purchase.is_empty():
         command = f"windcore run --day {chosen.day}"
@@ -102,7 +100,7 @@ def _notices(
         late = "This revision came after the issue time. Settlement keeps to the one that went out."
         yield Notice("warning", late)
     if is_latest and chosen.day < calendar.today():
-        due = status_from(db, settings, now).purchase
+        due = due_purchase(db, settings, now)
         if due.overdue:
             yield Notice("alarm", f"This is an old purchase. {describe_purchase(due)}")
         else:

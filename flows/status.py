@@ -117,7 +117,7 @@ def status_from(db: Connection | None, settings: Settings, now: datetime) -> Sta
         {
             "checked_at": checked_at,
             "has_warehouse": db is not None,
-            "purchase": _due_purchase(db, settings, checked_at),
+            "purchase": due_purchase(db, settings, checked_at),
             "last_morning": db and freshness.last_run(db, "morning", today),
             "last_night": db and freshness.last_run(db, "nightly", today),
             "sources": list(_sources(db, settings, checked_at)),
@@ -129,7 +129,7 @@ def status_from(db: Connection | None, settings: Settings, now: datetime) -> Sta
     return status
 
 
-def _due_purchase(db: Connection | None, settings: Settings, now: datetime) -> DuePurchase:
+def due_purchase(db: Connection | None, settings: Settings, now: datetime) -> DuePurchase:
     calendar, today = settings.calendar, now.date()
     issue_day = today if now.timestamp() >= calendar.issue_s(today) else today - DAY
     found = (freshness.current_purchase(db, issue_day + DAY) if db else None) or {}

@@ -11,9 +11,10 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import StreamingResponse
 
 from windcore.errors import suggestion
+from windcore.store.published import open_views
 
 from ..cli.output import as_spreadsheet_text
-from .current import current_project, open_views
+from .current import current_project
 from .mistakes import check_parameters
 from .selection import VIEWS, ByTurbine, select
 

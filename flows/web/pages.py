@@ -9,8 +9,8 @@ from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import parse_day
 from windcore.report.html import SCRIPTS, render, script
 
-from ..project import Project
 from ..report import page
+from .current import current_project
 
 router = APIRouter(include_in_schema=False)
 
@@ -19,10 +19,10 @@ router = APIRouter(include_in_schema=False)
 def dashboard(request: Request, day: str = "", farm: str = "", turbine: str = "") -> HTMLResponse:
     try:
         chosen_day: date | None = parse_day(day) if day else None
-        project = Project.load(request.app.state.folder)
+        project = current_project(request.app.state.folder)
         _, text = page(project, chosen_day, farm or None, turbine or None, is_served=True)
     except WindcoreError as error:
-        text = render("message.html", is_served=True, title="There is no such page", text=error)
+        text = render("message.html", is_served=True, title="This page cannot be shown", text=error)
         return HTMLResponse(text, 422 if isinstance(error, InputError) else 503)
     return HTMLResponse(text)
 

@@ -16,6 +16,7 @@ from windcore import InputError
 from windcore.store import schema
 from windcore.store.connection import connect, insert, set_meta
 from windcore.store.files import PUBLISHED
+from windcore.store.warehouse import open_warehouse
 
 ROOT = Path(__file__).parents[2]
 NAMES = sorted(path.stem for path in (ROOT / "sql" / "examples").glob("*.sql"))
@@ -346,3 +347,11 @@ def test_a_project_holds_nothing_and_sees_each_new_warehouse(tmp_path, monkeypat
     connect(tmp_path / PUBLISHED).close()  # for writing, which an open reader would prevent
     publish(tmp_path, runs=FORECASTS["runs"])
     assert project.view("runs").height == 4
+
+
+def test_a_pivot_reads_but_cannot_be_copied_out(tmp_path, cli, sql):
+    with open_warehouse(tmp_path) as warehouse:
+        warehouse.publish()
+    pivot = "PIVOT (SELECT 'a' AS kind) ON kind USING count(*)"
+    assert sql(tmp_path, pivot) == [{"a": 1}]
+    cli("sql", "-p", tmp_path, f"COPY ({pivot}) TO '{tmp_path / 'x.csv'}'", status=2)

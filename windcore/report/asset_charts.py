@@ -38,7 +38,7 @@ STATES: dict[str | None, tuple[str, str, str, str]] = {
     "stopped": ("Stopped", INK, "square", "■"),
     "curtailed": ("Curtailed", RED, "diamond", "◆"),
 }
-MAX_EVENTS_DRAWN = 12
+MAX_EVENTS_DRAWN = 8
 
 
 def _marks(state: str | None, x: Sequence[Any], power_kw: Values) -> Trace:

@@ -114,7 +114,7 @@ def time_axis(starts_at: pl.Series, timezone: str) -> tuple[list[str], dict[str,
         marked, form = (local.dt.hour() % 4 == 0) & (local.dt.minute() == 0), "%H:%M"
     else:
         every = math.ceil(count / 7)
-        marked, form = days.is_first_distinct() & (days.rle_id() % every == 0), "%a<br>%-d %b"
+        marked, form = days.is_first_distinct() & (days.rle_id() % every == 0), "%a<br>%-d"
     return labels.to_list(), axis(
         f"Local time ({as_text(timezone)})",
         type="category",

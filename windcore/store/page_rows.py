@@ -88,8 +88,13 @@ class PageRows:
                 ) FULL JOIN (
                     SELECT farm, arg_max(mu, day) AS mu FROM calibrations WHERE {_DAYS} GROUP BY 1
                 ) USING (farm) FULL JOIN (
-                    SELECT farm, sum(lost_mwh) AS curtailed_mwh FROM curtailed_energy
-                    WHERE {_DAYS} AND evidence <> 'detected' GROUP BY farm
+                    SELECT farm, sum(lost_mwh) AS curtailed_mwh FROM (
+                        FROM curtailed_energy WHERE evidence <> 'detected'
+                        UNION ALL BY NAME  -- a night that found none counts as zero
+                        SELECT farm, day, 0 AS lost_mwh FROM calibrations
+                        ANTI JOIN (FROM curtailed_energy WHERE evidence <> 'detected')
+                        USING (farm, day)
+                    ) WHERE {_DAYS} GROUP BY farm
                 ) USING (farm)
                 WHERE {_FARM} ORDER BY farm
                 """,

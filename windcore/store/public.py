@@ -11,7 +11,7 @@ import polars as pl
 
 from windcore.errors import InputError, suggestion
 from windcore.store.connection import Connection, frame
-from windcore.store.published import _READING, _writes, open_published
+from windcore.store.published import check_only_reads, open_published
 
 Day = date | str | None
 
@@ -51,9 +51,7 @@ class Project:
         values = dict(params) if isinstance(params, Mapping) else list(params or ())
         with open_published(self._folder) as db:
             try:
-                statements = db.extract_statements(query)
-                if not statements or statements[-1].type not in _READING or _writes(statements):
-                    raise InputError('`sql` only reads. Give it a query, such as "FROM purchases".')
+                check_only_reads(db, query)
                 return frame(db, query, values)
             except duckdb.Error as error:
                 raise InputError(f"The query failed. {error}") from None

@@ -1,5 +1,6 @@
 """Read-only access to the published warehouse."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from windcore.store import schema
 from windcore.store.connection import Connection, connect, meta
 from windcore.store.files import PUBLISHED
 
-_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+_QUERY_START = r"(?i)(\s|\(|--.*\n)*(pivot|select|from|with)\b"
 _BATCH_ROWS = 10_000
 
 
@@ -51,6 +52,25 @@ def open_published(folder: Path) -> Iterator[Connection]:
         yield db
 
 
+@contextmanager
+def open_views(folder: Path) -> Iterator[Connection]:
+    """Open the published warehouse, or an empty one if the project has none yet."""
+    if not (folder / PUBLISHED).exists():
+        with connect(":memory:") as db:
+            schema.upgrade(db, Path(":memory:"))
+            yield db
+        return
+    with open_published(folder) as db:
+        try:
+            yield db
+        except (duckdb.CatalogException, duckdb.BinderException):
+            if schema.is_current(db, folder / PUBLISHED):
+                raise
+            raise WindcoreError(
+                "The warehouse is from an earlier windcore. `windcore ingest` brings it up to date."
+            ) from None
+
+
 def _attach(db: Connection, path: Path) -> None:
     """Read the file that has this name now.
 
@@ -78,11 +98,7 @@ def query(folder: Path, sql: str) -> Iterator[Answer]:
     """Run a user's query, which may only read."""
     with open_published(folder) as db:
         try:
-            statements = db.extract_statements(sql)
-            if not statements or statements[-1].type not in _READING or _writes(statements):
-                raise InputError(
-                    '`windcore sql` only reads. Give it a query, such as "FROM purchases".'
-                )
+            check_only_reads(db, sql)
             result = db.execute(sql)
             batches = iter(lambda: result.fetchmany(_BATCH_ROWS), [])
             yield Answer(
@@ -93,7 +109,17 @@ def query(folder: Path, sql: str) -> Iterator[Answer]:
             raise InputError(f"The query failed. {error}") from None
 
 
-def _writes(statements: list[duckdb.Statement]) -> bool:
-    # PIVOT arrives as a CREATE TYPE and a SELECT; no CREATE can reach the read-only file.
-    allowed = (*_READING, duckdb.StatementType.CREATE, duckdb.StatementType.SET)
-    return any(statement.type not in allowed for statement in statements)
+def check_only_reads(db: Connection, sql: str) -> None:
+    statements = db.extract_statements(sql)
+    # No CREATE can reach the read-only file.
+    setting_up = (duckdb.StatementType.CREATE, duckdb.StatementType.SET)
+    if not (statements and _reads(statements[-1])) or not all(
+        _reads(statement) or statement.type in setting_up for statement in statements
+    ):
+        raise InputError('`sql` only reads. Give it a query, such as "FROM purchases".')
+
+
+def _reads(statement: duckdb.Statement) -> bool:
+    if statement.type == duckdb.StatementType.MULTI:  # a PIVOT, whatever is done with its rows
+        return re.match(_QUERY_START, statement.query) is not None
+    return statement.type in (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)

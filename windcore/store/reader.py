@@ -43,7 +43,7 @@ def read(
 
 
 @cache
-def blank_database() -> Connection:
+def _blank_database() -> Connection:
     db = connect(":memory:")
     schema.upgrade(db, Path(":memory:"))
     return db
@@ -52,7 +52,7 @@ def blank_database() -> Connection:
 @cache
 def no_rows(table: str) -> pl.DataFrame:
     """Return what `read` gives for a table that is empty."""
-    return read(blank_database(), table, "", _instant(0), _instant(0), None)
+    return read(_blank_database(), table, "", _instant(0), _instant(0), None)
 
 
 class Inputs:

@@ -9,20 +9,18 @@
     Plotly.newPlot(chart, figure.data, figure.layout, { displayModeBar: false, responsive: true })
       .then(() => { chart.dataset.state = "drawn"; });
   };
-  const watcher = new IntersectionObserver((entries) => {
-    entries.filter((entry) => entry.isIntersecting).forEach((entry) => draw(entry.target));
-  }, { rootMargin: "200px" });
-  charts.forEach((chart) => watcher.observe(chart));
-
-  // The rest follow one at a time, for printing and for a fast scroll.
+  // One at a time, those in view first. The rest follow, for printing and for a fast scroll.
   const waiting = charts.filter((chart) => !chart.closest("details:not([open])"));
   const drawNext = () => {
-    if (waiting.length) {
-      draw(waiting.shift());
-      setTimeout(drawNext, 40);
-    }
+    while (waiting[0]?.dataset.state) waiting.shift();
+    if (waiting.length) draw(waiting.shift());
+    setTimeout(drawNext, waiting.length ? 60 : 200);
   };
-  setTimeout(drawNext, 400);
+  const watcher = new IntersectionObserver((entries) => {
+    waiting.unshift(...entries.filter((e) => e.isIntersecting).map((e) => e.target));
+  }, { rootMargin: "200px" });
+  charts.forEach((chart) => watcher.observe(chart));
+  if (charts.length) drawNext();
   addEventListener("beforeprint", () => waiting.forEach(draw));
 
   const choice = document.querySelector("form.choice");
