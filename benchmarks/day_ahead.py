@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from common import arguments, query, windcore
-from gefcom import CAPACITY_KW, HEAD, farms_2012
+from gefcom import CAPACITY_KW, write_project_2012
 
 SCORES = """
 SELECT method, sum(periods) AS hours, round(sum(nmae_pct * periods) / hours, 2) AS nmae_pct,
@@ -19,15 +19,7 @@ WHERE year(delivery_day) = 2010 AND p10_kw > {0.005 * CAPACITY_KW}
 
 
 def main(data: Path, folder: Path) -> None:
-    settings = HEAD
-    for farm, files in farms_2012(data).items():
-        settings += f'[[farm]]\nid = "{farm}"\ncapacity_kw = {CAPACITY_KW}\n'
-        for kind, rows in files.items():
-            rows.write_parquet(folder / f"{farm}_{kind}.parquet")
-            settings += (
-                f'[[source]]\nkind = "{kind}"\nfarm = "{farm}"\npath = "{farm}_{kind}.parquet"\n'
-            )
-    (folder / "windcore.toml").write_text(settings)
+    write_project_2012(data, folder)
     figures = windcore("backfill", "-p", folder, "--from", "2009-12-31", "--to", "2011-01-01")
     print("backfill: {:.0f} s, {:.2f} GB".format(*figures))
     print(query(folder, SCORES))

@@ -46,6 +46,18 @@ def farms_2012(data: Path) -> dict[str, Files]:
     return farms
 
 
+def write_project_2012(data: Path, folder: Path) -> None:
+    settings = HEAD
+    for farm, files in farms_2012(data).items():
+        settings += f'[[farm]]\nid = "{farm}"\ncapacity_kw = {CAPACITY_KW}\n'
+        for kind, rows in files.items():
+            rows.write_parquet(folder / f"{farm}_{kind}.parquet")
+            settings += (
+                f'[[source]]\nkind = "{kind}"\nfarm = "{farm}"\npath = "{farm}_{kind}.parquet"\n'
+            )
+    (folder / "windcore.toml").write_text(settings)
+
+
 def farms_2014(data: Path) -> dict[str, Files]:
     """Wind is put in the middle of the hour that its stamp ends, as the contest pairs them."""
     stamp = pl.col("TIMESTAMP").str.to_datetime("%Y%m%d %H:%M", time_zone="UTC")
