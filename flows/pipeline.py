@@ -202,3 +202,16 @@ def backfill(
             session.publish(only_if_overdue=True)
         session.mark_caught_up()
     return _checked(session.results)
+
+
+@flow(name="nowcast", flow_run_name="nowcast")
+def nowcast(project: str, keep_going: bool = True) -> list[Result]:
+    """Forecast the next six hours, and the gap to what was bought."""
+    from .nowcast import issue_nowcast  # Numba is slow to import
+
+    loaded = Project.load(project)
+    issued = issue_nowcast(loaded, keep_going=keep_going)
+    day = issued.at.astimezone(loaded.settings.calendar.zone).date()
+    results = [Result("nowcast", day, "degraded" if issued.notes else "ok", tuple(issued.notes))]
+    attach_summary(results)
+    return results

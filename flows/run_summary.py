@@ -12,7 +12,7 @@ _MAX_ROWS = 50
 
 
 def attach_summary(results: Sequence[Result]) -> None:
-    """List each night and morning, the worst first. A table keeps users' text as text."""
+    """List each part, the worst first. A table keeps users' text as text."""
     order = ("failed", "degraded", "ok", "up to date")
     counts: Counter[str] = Counter(result.status for result in results)
     rows = [
@@ -21,4 +21,4 @@ def attach_summary(results: Sequence[Result]) -> None:
     ]
     in_words = ", ".join(f"{counts[status]} {status}" for status in order if counts[status])
     with suppress(Exception):  # the results are stored, whatever becomes of Prefect's server
-        create_table_artifact(rows, key="summary", description=f"Nights and mornings: {in_words}.")
+        create_table_artifact(rows, key="summary", description=f"Runs: {in_words}.")

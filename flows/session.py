@@ -28,9 +28,9 @@ _PUBLISH_EVERY_S = 60
 
 @dataclass(frozen=True)
 class Result:
-    """How one night or morning went."""
+    """How one night, morning or nowcast went."""
 
-    part: Part
+    part: Part | Literal["nowcast"]
     day: date
     status: Literal["ok", "degraded", "failed", "up to date"]
     notes: tuple[str, ...] = ()
@@ -76,7 +76,7 @@ class Session:
                     result = self._carry_out(part, day, goals, forced, in_bulk)
                 break
             except Interrupted:
-                tell("Giving way to the morning run.")
+                tell("Giving way to the morning run, or to a nowcast.")
                 self._warehouse.give_way()
                 self._take_stock()  # the morning may have loaded files
         if part == "morning":

@@ -141,6 +141,12 @@ def column_on(grid: Grid, rows: pl.DataFrame, column: str, min_cover: float = WH
     return Resampler.of(grid, rows).mean(floats(rows[column]), min_cover)
 
 
+def energy_on(grid: Grid, rows: pl.DataFrame, column: str) -> Floats:
+    """Share out a column of energies among the grid's intervals."""
+    hours = (seconds(rows["ends_at"]) - seconds(rows["starts_at"])) / HOUR_S
+    return Resampler.of(grid, rows).mean(floats(rows[column]) / hours, WHOLE) * grid.hours
+
+
 def interpolate(at_s: Ints, times_s: Ints, values: Floats, max_gap_s: int) -> Floats:
     """Interpolate between known instants: never beyond them, nor across a long gap."""
     known = np.isfinite(values)

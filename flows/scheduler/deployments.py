@@ -1,4 +1,4 @@
-"""A project's three deployments on the Prefect server."""
+"""A project's deployments on the Prefect server."""
 
 import hashlib
 import re
@@ -19,10 +19,12 @@ from windcore.store.files import PRIVATE_FOLDER, replacing
 from .. import pipeline
 from ..project import Project
 
+_NOWCAST_DELAY_MINUTES = 2
 FLOWS: dict[str, Flow[..., Any]] = {
     "morning": pipeline.morning,
     "nightly": pipeline.nightly,
     "backfill": pipeline.backfill,
+    "nowcast": pipeline.nowcast,
 }
 
 
@@ -34,6 +36,16 @@ def daily(at: time, timezone: str) -> CronSchedule:
     """Cron moves a time that the clocks skip to an hour later. An RRule would fire it early."""
     seconds = f" {at.second}" if at.second else ""
     return CronSchedule(cron=f"{at.minute} {at.hour} * * *{seconds}", timezone=timezone)
+
+
+def schedules(settings: Settings) -> dict[str, CronSchedule]:
+    timed = {kind: daily(at, settings.timezone) for kind, at in daily_times(settings).items()}
+    if every := settings.nowcast.every_minutes:
+        # Just after the mark, so that the interval which ended on it has been delivered. In UTC,
+        # which repeats no hour.
+        minutes = ",".join(str(minute) for minute in range(_NOWCAST_DELAY_MINUTES, 60, every))
+        timed["nowcast"] = CronSchedule(cron=f"{minutes} * * * *", timezone="UTC")
+    return timed
 
 
 def deployment_name(folder: Path) -> str:
@@ -48,12 +60,11 @@ def deployment_name(folder: Path) -> str:
 
 def deploy(project: Project, name: str) -> dict[str, UUID]:
     """Create or renew the deployments, and return their ids by flow."""
-    times, zone = daily_times(project.settings), project.settings.calendar.timezone
-    ids = {}
+    timed, ids = schedules(project.settings), {}
     for kind, flow in FLOWS.items():
         deployment: Any = flow.to_deployment(
             name,
-            schedules=[daily(times[kind], zone)] if kind in times else [],
+            schedules=[timed[kind]] if kind in timed else [],
             parameters={"project": str(project.folder), "keep_going": True},
             version=__version__,
             entrypoint_type=EntrypointType.MODULE_PATH,

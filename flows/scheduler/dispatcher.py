@@ -64,9 +64,11 @@ class Dispatcher:
             self._catch_up()
             self.is_behind = False
         due = self._due(datetime.now(UTC))
-        for kind in ("morning", "backfill", "nightly"):
+        for kind in ("morning", "nowcast", "backfill", "nightly"):
             waiting = [run for run in due if run.deployment_id == self._deployments[kind]]
             if waiting and not {kind, "morning"} & set(self._slots):
+                while kind == "nowcast" and len(waiting) > 1:
+                    self._settle(waiting.pop(0), Cancelled(message="A later one takes its place."))
                 self._start(kind, waiting[0])
 
     def stop(self) -> None:

@@ -89,6 +89,8 @@ def schedule(project: Project, server: Server, stack: ExitStack) -> None:
         for kind, at in daily_times(project.settings).items():
             clock = at.isoformat("seconds" if at.second else "minutes")
             say(f"{kind}/{name} runs every day at {clock} ({zone}).")
+        if every := project.settings.nowcast.every_minutes:
+            say(f"nowcast/{name} runs every {every} minutes.")
         say(f"backfill/{name} runs when started from Prefect's UI.")
         say(f"Prefect's UI is at {server.address}")
         dispatch(server, dispatcher)

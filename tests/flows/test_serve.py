@@ -235,6 +235,7 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
             "windcore_flows.pipeline.morning": [("30 8 * * *", zone)],
             "windcore_flows.pipeline.nightly": [("0 23 * * *", zone)],
             "windcore_flows.pipeline.backfill": [],
+            "windcore_flows.pipeline.nowcast": [],
         }
         # The time that a start takes is unknown, so the night is moved forward only now.
         nightly = deployments["windcore_flows.pipeline.nightly"]
@@ -253,6 +254,10 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
             flow_runs={"state": {"type": {"any_": ["COMPLETED"]}}},
         )
         assert fired["auto_scheduled"]
+
+        nowcast = deployments["windcore_flows.pipeline.nowcast"]["id"]
+        serving.api(f"deployments/{nowcast}/create_flow_run")
+        serving.says(f"Finished nowcast {today}")
 
         backfill = deployments["windcore_flows.pipeline.backfill"]["id"]
         period = {"first": str(start), "last": str(start)}

@@ -26,7 +26,12 @@ from windcore.series.panel import Panel
 from windcore.site import Site
 from windcore.states.labels import Evidence, Labels, State, names
 from windcore.states.quality import quality_rows
-from windcore.timeline import WHOLE, Grid, Resampler, column_on, floats, instants, seconds
+from windcore.timeline import (
+    Grid,
+    column_on,
+    energy_on,
+    instants,
+)
 
 # Marks a window that holds rows which came after the cutoff.
 LATEST = "latest "
@@ -177,7 +182,7 @@ def accounts(calendar: Calendar, day: date, given: Given) -> Outcome:
         "wind_mwh": wind_kw * mwh_per_kw,
         "demand_mwh": _volume_kw(periods, given, "demand", "demand_kw") * mwh_per_kw,
         "generation_mwh": _volume_kw(periods, given, "generation", "power_kw") * mwh_per_kw,
-        "traded_mwh": _traded_mwh(periods, rows["trades"]),
+        "traded_mwh": energy_on(periods, rows["trades"], "bought_mwh"),
         "day_ahead_eur_mwh": column_on(periods, rows["day_ahead_prices"], "day_ahead_eur_mwh"),
         "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
         "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
@@ -190,9 +195,3 @@ def _volume_kw(periods: Grid, given: Given, table: str, column: str) -> Floats:
     if table not in given.rows:
         return np.zeros(len(periods))
     return column_on(periods, given.rows[table], column)
-
-
-def _traded_mwh(periods: Grid, trades: pl.DataFrame) -> Floats:
-    hours = (seconds(trades["ends_at"]) - seconds(trades["starts_at"])) / 3600
-    mean_mw = Resampler.of(periods, trades).mean(floats(trades["bought_mwh"]) / hours, WHOLE)
-    return mean_mw * periods.hours

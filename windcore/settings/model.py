@@ -15,7 +15,7 @@ from windcore.kinds import KINDS
 from windcore.market.calendar import Calendar
 from windcore.market.limits import Limits
 from windcore.settings.curves import CurveKeys
-from windcore.settings.operations import Alerts, Compute, Schedule
+from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
 from windcore.settings.section import Section
 from windcore.settings.values import (
     ClockTime,
@@ -265,6 +265,7 @@ class Settings(Section):
     calibration: Calibration = Calibration()
     schedule: Schedule = Schedule()
     alerts: Alerts = Alerts()
+    nowcast: Nowcast = Nowcast()
     compute: Compute = Compute()
     farm: Annotated[list[Farm], Field(min_length=1)]
     source: list[Source] = []

@@ -1,8 +1,8 @@
-"""The settings for running unattended. None of them changes a result."""
+"""The settings for running unattended, and for nowcasts. None of them changes a day's results."""
 
 import re
 from datetime import time
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -27,6 +27,17 @@ class Alerts(Section):
     webhook_url_env: VariableName = "WINDCORE_WEBHOOK_URL"
     # By kind of source, in place of that kind's default.
     stale_after_hours: dict[KindName, Positive] = Field(default_factory=dict)
+
+
+class Nowcast(Section):
+    # Without it, `serve` issues none.
+    every_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
+    history_days: Annotated[int, Field(ge=1, le=366)] = 60
+    smoother: Literal["best", "moving_average", "simple", "adaptive", "double", "holt"] = "best"
+    # Those that are not given are fitted.
+    alpha: Annotated[float, Field(gt=0, le=1)] | None = None
+    beta: Annotated[float, Field(gt=0, le=1)] | None = None
+    window: Annotated[int, Field(ge=1, le=1000)] | None = None
 
 
 class Compute(Section):

@@ -1,0 +1,57 @@
+"""The command that forecasts the next hours."""
+
+from datetime import datetime
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from windcore.errors import InputError
+
+from .options import HERE, KeepGoing, ProjectOption
+from .output import Format, print_rows, printable
+
+_GAPS = """
+    SELECT starts_at, wind_mwh, demand_mwh, bought_mwh, gap_mwh, gap_mw FROM intraday_gap_history
+    WHERE epoch(issued_at) = {} ORDER BY starts_at
+"""
+
+
+def _instant(text: str, zone: ZoneInfo) -> datetime:
+    try:
+        at = datetime.fromisoformat(text)
+    except ValueError:
+        at = None
+    if at is None or ":" not in text or at.year < 1950:
+        raise InputError(f"--at {text!r} is not a time. Write it like 2025-03-31T14:00.")
+    if at.tzinfo is None:
+        at = at.replace(tzinfo=zone)
+        if at.utcoffset() != at.replace(fold=1).utcoffset():
+            raise InputError(f"The clocks skip or repeat {text}. Add an offset, such as +01:00.")
+    if at > datetime.now(zone):
+        raise InputError(f"--at {text} has not come yet. Leave it out to forecast from now.")
+    return at
+
+
+def nowcast(
+    folder: ProjectOption = HERE,
+    at: Annotated[
+        str | None, typer.Option("--at", metavar="TIME", help="A past local time. Default: now.")
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = "table",
+    keep_going: KeepGoing = False,
+) -> None:
+    """Forecast the next six hours, and the gap to what was bought: above zero, buy more."""
+    from windcore.store.published import query
+
+    from ..nowcast import issue_nowcast
+    from ..progress import tell
+    from ..project import Project
+
+    project = Project.load(folder)
+    clock = None if at is None else _instant(at, project.settings.calendar.zone)
+    issued = issue_nowcast(project, clock, keep_going)
+    for note in issued.notes:
+        tell(f"Note: {printable(note)}.")
+    with query(folder, _GAPS.format(int(issued.at.timestamp()))) as answer:
+        print_rows(answer.columns, answer.rows, form)
