@@ -48,6 +48,12 @@ KINDS = {
     "prices": Kind(("time",), _PRICES, per_farm=False),
 }
 
+# A fast record that `simulate` reads. No project loads one, so it is not among the KINDS.
+LOGGER = "logger"
+READABLE_KINDS = KINDS | {
+    LOGGER: Kind(("time", "wind_speed_ms", "wind_direction_deg"), ("power_kw",), "instant")
+}
+
 # The stored input tables, each with the columns that, beside farm and start, identify a row.
 # Prices fill two tables because they become known at different times.
 TABLE_KEYS: dict[str, tuple[str, ...]] = {

@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from windcore.errors import InputError
+from windcore.kinds import LOGGER
 from windcore.market.calendar import Calendar
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
@@ -74,6 +75,8 @@ def _read_tables(path: Path, source: Source, calendar: Calendar, farm: Farm | No
         notes.append(Note("doubt", "It has no rows of data."))
     if source.kind == "status":
         tables = split_status_log(rows, source, farm, notes)
+    elif source.kind == LOGGER:
+        tables = {LOGGER: rows}
     else:
         tables = to_tables(rows, source, calendar)
     layout = parts[0].layout

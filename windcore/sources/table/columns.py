@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from windcore.errors import InputError, suggestion
-from windcore.kinds import KINDS, TIME_COLUMNS
+from windcore.kinds import READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.headers import (
@@ -82,7 +82,7 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
 def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Series]:
     """Choose every column but the times."""
     kind = source.kind
-    names = [name for name in KINDS[kind].columns if name not in TIME_COLUMNS]
+    names = [name for name in READABLE_KINDS[kind].columns if name not in TIME_COLUMNS]
     patterns = {n: h for n, h in source.columns.items() if isinstance(h, str) and "{turbine}" in h}
     options = {name: _options(sheet, source, name) for name in names if name not in patterns}
     claimed = {picks[0].position for picks in options.values() if picks and picks[0].by_user}
@@ -183,7 +183,9 @@ def _by_turbine(
 
 def _require(sheet: Sheet, kind: str, series: Series) -> None:
     have = series.picks.keys()
-    needed = [n for n in KINDS[kind].required if n not in (*TIME_COLUMNS, "turbine", "height_m")]
+    needed = [
+        n for n in READABLE_KINDS[kind].required if n not in (*TIME_COLUMNS, "turbine", "height_m")
+    ]
     if kind == "weather" and not {"u_ms", "v_ms"} <= have:
         needed.append("wind_speed_ms")
     if kind == "prices" and not have:

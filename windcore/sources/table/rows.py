@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from windcore.errors import InputError
-from windcore.kinds import KINDS, TEXT_COLUMNS
+from windcore.kinds import LOGGER, READABLE_KINDS, TEXT_COLUMNS
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, Layout, Note
@@ -127,7 +127,7 @@ class _SheetReader:
     def _instants(
         self, stamps: dict[str, Stamps], main: str, zone: str, screen: Screen, has_number: pl.Series
     ) -> pl.DataFrame:
-        shape, times = KINDS[self._source.kind].shape, {}
+        shape, times = READABLE_KINDS[self._source.kind].shape, {}
         keys = [
             self._sheet.column(p).cast(pl.String).alias(n) for n, p in self._picks if n in _KEYS
         ]
@@ -171,7 +171,9 @@ class _SheetReader:
 
     def _screen_values(self, screen: Screen) -> None:
         """Reject a row without what it needs. Other unreadable cells are blanked and counted."""
-        required = KINDS[self._source.kind].required
+        required = READABLE_KINDS[self._source.kind].required
+        # A simulation answers every row of a logger's, even one with no values.
+        may_reject = len(self._series) == 1 and self._source.kind != LOGGER
         for name, position in self._picks:
             header = self._sheet.headers[position]
             if name in TEXT_COLUMNS:
@@ -182,9 +184,7 @@ class _SheetReader:
             if name in ("limit_kw", "height_m", "lead_hours"):
                 usable = numbers.values.is_between(*values.LIMITS[name]).fill_null(False)
                 screen.reject(~usable, f"{header!r} is missing or out of range")
-            elif len(self._series) == 1 and (
-                name in required or len(required) <= 2 or name == "available_kw"
-            ):
+            elif may_reject and (name in required or len(required) <= 2 or name == "available_kw"):
                 screen.reject(numbers.unreadable, f"{header!r} is not a number")
             elif count := int((unread := numbers.unreadable & screen.kept).sum()):
                 line, example = self._sheet.cells.filter(unread).select(LINE, str(position)).row(0)
@@ -213,7 +213,7 @@ class _SheetReader:
                 **{n: cleaned[n, p.position] for n, p in series.picks.items()}
             )
             rows = rows.with_columns(**{k: pl.lit(v) for k, v in self._constants(series).items()})
-            if KINDS[self._source.kind].shape == "interval":
+            if READABLE_KINDS[self._source.kind].shape == "interval":
                 rows = with_intervals(rows, self._source, self._stamped_at_end, self._notes)
             # Wind comes before power, which is checked against it.
             for name in sorted(
@@ -295,7 +295,7 @@ class _SheetReader:
             return own_kw.zip_with(rows["turbine"].is_not_null(), pl.Series([whole_kw]))
         if not unit.times:
             return 1.0
-        if "ends_at" not in rows.columns or KINDS[self._source.kind].shape == "span":
+        if "ends_at" not in rows.columns or READABLE_KINDS[self._source.kind].shape == "span":
             raise InputError(
                 f"column {header!r} is in {unit.name}, and must be a power. Set units."
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from windcore.errors import InputError
+from windcore.kinds import LOGGER
 from windcore.settings.model import Source
 from windcore.sources.table.numbers import tidy
 from windcore.sources.table.synonyms import MONTHS
@@ -57,7 +58,7 @@ def parse_stamps(cells: pl.Series, header: str, source: Source) -> Stamps:
         keep_digits = not zoned or source.ignore_offsets
         clock = cells.cast(pl.Datetime("us")) if not zoned else cells.dt.cast_time_unit("us")
         clock = clock if keep_digits else clock.dt.convert_time_zone("UTC")
-        rows = clock.dt.replace_time_zone(None).dt.round("1s").to_frame("clock")
+        rows = clock.dt.replace_time_zone(None).dt.round(f"{_tick_us(source)}us").to_frame("clock")
         return Stamps(
             _complete(rows.with_columns(offset_s=None if keep_digits else 0)), "timestamp"
         )
@@ -69,6 +70,11 @@ def parse_stamps(cells: pl.Series, header: str, source: Source) -> Stamps:
     if source.ignore_offsets:
         rows = rows.with_columns(offset_s=pl.lit(None, pl.Int64))
     return Stamps(rows, stamps.form, stamps.doubt)
+
+
+def _tick_us(source: Source) -> int:
+    """Return what stamps are rounded to: a second, or for a logger a millisecond."""
+    return 1000 if source.kind == LOGGER else 1_000_000
 
 
 def _complete(rows: pl.DataFrame) -> pl.DataFrame:
@@ -84,7 +90,7 @@ def _parse_text(text: pl.Series, header: str, source: Source) -> Stamps:
         return iso
     text = tidy(text).str.to_lowercase().str.replace_all(r"[\s\u00a0\u202f]+", " ")
     text = text.str.replace("^'", "").str.replace_all("−", "-")
-    return _counted(text) or _written(text, header, source)
+    return _counted(text, _tick_us(source)) or _written(text, header, source)
 
 
 def _by_format(text: pl.Series, form: str) -> Stamps:
@@ -115,7 +121,7 @@ def _plain_iso(text: pl.Series) -> Stamps | None:
     return Stamps(pl.DataFrame({"clock": clock, "offset_s": offset_s}), "ISO 8601")
 
 
-def _counted(text: pl.Series) -> Stamps | None:
+def _counted(text: pl.Series, tick_us: int) -> Stamps | None:
     """Parse times that are counted: Excel's days, or seconds and their parts since 1970."""
     number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     middle = number.median()
@@ -131,15 +137,16 @@ def _counted(text: pl.Series) -> Stamps | None:
         slack_s = 86400 * 10.0 ** -int(str(decimals or 0))
         on_minutes = ((time_s / 60).round() * 60 - time_s).abs().le(slack_s).all()
         time_s, offset_s = (time_s / 60).round() * 60 if on_minutes else time_s, None
+        if (time_s.round() - time_s).abs().le(slack_s).all():
+            time_s = time_s.round()
         form = "Excel serial"
     else:
         per_second = next((10**n for n in (0, 3, 6, 9) if 3e8 < middle / 10**n < 4e9), None)
         if per_second is None:
             return None
         time_s, offset_s, form = number / per_second, 0, "Unix epoch"
-    clock = (time_s.clip(-1e10, 1e10).round().cast(pl.Int64, strict=False) * 1_000_000).cast(
-        pl.Datetime("us")
-    )
+    ticks = (time_s.clip(-1e10, 1e10) * (1e6 / tick_us)).round().cast(pl.Int64, strict=False)
+    clock = (ticks * tick_us).cast(pl.Datetime("us"))
     return Stamps(clock.to_frame("clock").with_columns(offset_s=offset_s), form)
 
 
@@ -174,7 +181,9 @@ def _written(text: pl.Series, header: str, source: Source) -> Stamps:
         .then(hour % 12 + afternoon)
         .otherwise(hour)
     )
-    since_midnight_s = (3600 * hour + 60 * minute + second).round().cast(pl.Int64)
+    tick_us = _tick_us(source)
+    ticks = ((3600 * hour + 60 * minute + second) * (1e6 / tick_us)).round().cast(pl.Int64)
+    since_midnight_s = ticks * tick_us // 1_000_000
     zone_h = pl.col("zone").replace_strict(ZONE_OFFSETS_H, default=None, return_dtype=pl.Int64)
     stated_s = (3600 * number("zh") + 60 * number("zm").fill_null(0)).cast(pl.Int64)
     valid = (since_midnight_s <= 86400) & (minute < 60) & (second < 61)
@@ -184,7 +193,7 @@ def _written(text: pl.Series, header: str, source: Source) -> Stamps:
     end = pl.lit(halves.field("end")).str.extract_groups(r"(\d\d?)[:h](\d\d)").struct
     end_s = 3600 * end.field("1").cast(pl.Int64) + 60 * end.field("2").cast(pl.Int64)
     rows = parts.select(
-        clock=pl.when(valid).then(date + pl.duration(seconds=since_midnight_s, time_unit="us")),
+        clock=pl.when(valid).then(date + pl.duration(microseconds=ticks * tick_us, time_unit="us")),
         offset_s=pl.coalesce(
             pl.when(pl.col("sign") == "-").then(-stated_s).otherwise(stated_s), 3600 * zone_h
         ),

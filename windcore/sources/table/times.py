@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from windcore.errors import InputError
-from windcore.kinds import KINDS
+from windcore.kinds import LOGGER, READABLE_KINDS
 from windcore.settings.model import Source
 from windcore.sources.table.columns import candidates, missing_column, position_of
 from windcore.sources.table.headers import match
@@ -29,11 +29,11 @@ class TimeColumn:
 
 
 def find_times(sheet: Sheet, source: Source) -> dict[str, TimeColumn]:
-    kind = KINDS[source.kind]
+    kind = READABLE_KINDS[source.kind]
     main = "starts_at" if kind.shape == "span" else "time"
     others = ["available_at", *(["issued_at"] if kind.shape == "instant" else ["ends_at"])]
     found: dict[str, TimeColumn] = {}
-    for name in (*others, main):
+    for name in (main,) if source.kind == LOGGER else (*others, main):
         taken = {position for column in found.values() for position in column.positions}
         if column := _find(sheet, source, name, taken):
             found[name] = column

@@ -3,6 +3,7 @@
 import polars as pl
 
 from windcore.errors import InputError
+from windcore.kinds import LOGGER
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.columns import Pick
@@ -118,6 +119,7 @@ def within_limits(
     impossible = (~values.is_between(low, high)).fill_null(False)
     count, known = int(impossible.sum()), values.count()
     gale = name == "wind_speed_ms" and known > 20 and (values.quantile(0.75) or 0) > _STORM_MS
+    gale &= kind != LOGGER  # whose few minutes may all be of one storm
     middle = (float(values.quantile(0.5) or 0) - unit.offset) / unit.factor
     # One value repeated, which no unit explains, is a dead sensor.
     explained = any(low <= middle * u.factor + u.offset <= high for u in units_of(name))

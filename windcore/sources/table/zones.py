@@ -71,7 +71,7 @@ def to_instants(
     repeated = rows.filter(pl.col("first") != pl.col("second"))
     if repeated.is_empty():
         return rows["first"]
-    steps = rows["clock"].diff().dt.total_seconds()
+    steps = rows["clock"].diff().dt.total_milliseconds()
     if series is not None and (steps < 0).sum() > (steps > 0).sum():  # newest first
         repeated = repeated.reverse()
     night = "series", clock.dt.date()

@@ -1,0 +1,110 @@
+"""Fits the dynamic turbine's constants together, by least squares on measured power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from windcore.arrays import Floats
+from windcore.calibration.dynamic_model import Wind, simulate
+from windcore.errors import InputError
+from windcore.physics.small_turbine import SmallTurbine
+
+_VANE = "vane_inertia_kg_m2"
+# Each constant's range, and the parts without which it has no effect on the power.
+_CONSTANTS = {
+    "torque_gain": (0.1, 10.0, ()),
+    "tip_speed_ratio": (1.0, 20.0, ()),
+    "rotor_inertia_kg_m2": (1.0, 1e5, ("inertia",)),
+    "kp": (0.01, 1e3, ("inertia", "control")),
+    "ki": (1e-3, 1e2, ("inertia", "control")),
+    _VANE: (0.01, 1e4, ("vane", "effective_area")),
+}
+_VANE_STARTS_KG_M2 = (3.0, 30.0, 100.0, 300.0, 1000.0)
+_MIN_ROWS = 60
+_MAX_ROUNDS = 40
+_NUDGE = 0.003
+_POOR_ERROR = 0.2
+
+
+@dataclass(frozen=True)
+class Constant:
+    name: str
+    start: float
+    value: float
+    # One standard error of its logarithm: about its relative error, when small.
+    error: float
+    at_bound: bool
+
+    @property
+    def is_poor(self) -> bool:
+        return self.at_bound or self.error > _POOR_ERROR
+
+
+@dataclass(frozen=True)
+class Fit:
+    turbine: SmallTurbine
+    constants: list[Constant]
+    converged: bool
+
+
+def fit(start: SmallTurbine, wind: Wind, power_kw: Floats) -> Fit:
+    used = np.isfinite(power_kw + wind.speed_ms + wind.direction_deg)
+    measured_kw = power_kw[used]
+    if len(measured_kw) < _MIN_ROWS or measured_kw.mean() <= 0:
+        raise InputError(
+            f"A fit needs at least {_MIN_ROWS} rows with wind and measured power, and a mean "
+            "power above zero. Give a longer record of the turbine running."
+        )
+    names = [n for n, (*_, parts) in _CONSTANTS.items() if all(getattr(start, p) for p in parts)]
+    given = np.array([getattr(start, name) for name in names])
+    low, high = np.log([_CONSTANTS[name][:2] for name in names]).T
+    origin = np.clip(np.log(np.maximum(given, 1e-12)), low, high)
+    size_kw = np.sqrt(np.mean(measured_kw**2))
+
+    def turbine(logs: Floats) -> SmallTurbine:
+        values = (float(f"{value:.12g}") for value in np.exp(logs))
+        return start.model_copy(update=dict(zip(names, values, strict=True)))
+
+    def misses(logs: Floats) -> Floats:
+        errors = (simulate(turbine(logs), wind).power_kw[used] - measured_kw) / size_kw
+        # A faint pull keeps a constant that the data say nothing about from wandering.
+        return np.concatenate([errors, 0.003 * (logs - origin)])
+
+    def slopes(logs: Floats) -> Floats:
+        base = misses(logs)
+        return (
+            np.column_stack([misses(logs + d) - base for d in np.eye(len(logs)) * _NUDGE]) / _NUDGE
+        )
+
+    def descend(logs: Floats) -> tuple[Floats, Floats, Floats, bool]:
+        found = least_squares(
+            misses, logs, slopes, bounds=(low, high), ftol=1e-4, xtol=1e-4, max_nfev=_MAX_ROUNDS
+        )
+        return found.x, found.fun, found.jac, bool(found.success)
+
+    def best_vane(logs: Floats) -> Floats:
+        """Try other inertias: all light vanes act alike, so no slope leads away from one."""
+        others = [np.append(logs[:-1], np.log(j)) for j in _VANE_STARTS_KG_M2 if _VANE in names]
+        return min([logs, *others], key=lambda trial: float(np.sum(misses(trial) ** 2)))
+
+    logs, left, jacobian, converged = descend(best_vane(origin))
+    if (better := best_vane(logs)) is not logs:
+        logs, left, jacobian, converged = descend(better)
+    errors = _standard_errors(jacobian[: -len(names)], left[: -len(names)])
+    at_bound = np.minimum(logs - low, high - logs) < 0.01
+    best = turbine(logs)
+    constants = [
+        Constant(name, float(given[n]), getattr(best, name), float(errors[n]), bool(at_bound[n]))
+        for n, name in enumerate(names)
+    ]
+    return Fit(best, constants, converged)
+
+
+def _standard_errors(jacobian: Floats, misses: Floats) -> Floats:
+    """Widen the usual errors for misses that run together, which count as fewer rows."""
+    variance = max(float(np.mean(misses**2)), 1e-8)
+    likeness = np.clip(np.mean(misses[1:] * misses[:-1]) / variance, 0, 0.999)
+    _, sizes, axes = np.linalg.svd(jacobian, full_matrices=False)
+    spread = np.sum((axes.T / np.maximum(sizes, 1e-12)) ** 2, axis=1)
+    return np.asarray(np.sqrt(variance * (1 + likeness) / (1 - likeness) * spread))
