@@ -13,10 +13,12 @@ from windcore.errors import WindcoreError
 from . import (
     backup,
     inspecting,
+    nowcast,
     querying,
     report,
     running,
     serving,
+    simulate,
     starting,
     statement,
     status,
@@ -35,6 +37,7 @@ app.command()(starting.demo)
 app.command(cls=starting.InitCommand)(starting.init)
 for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
     app.command()(command)
+app.command()(nowcast.nowcast)
 app.command()(serving.serve)
 app.command()(report.report)
 app.command()(web.web)
@@ -44,6 +47,7 @@ app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(statement.statement)
 app.command()(sweep.sweep)
+app.command()(simulate.simulate)
 app.add_typer(turbines.app, name="turbines")
 
 
