@@ -25,6 +25,8 @@ from windcore_flows.trial import Choices, try_file
 _BEST_FIRST = ("mast", "scada", "weather")
 _ALL_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 _USUAL_HUB_M = 100.0
+# A forecast learns its way past a wrong height, but a plan would only be wrong.
+_HEIGHT_ASSUMED = "does not say at what height"
 # The reader's advice is for a project or for `inspect`.
 _REWORDED = {
     " Here, give a setting with --set KEY=VALUE.": "",
@@ -54,6 +56,8 @@ def _from_file(keys: WindKeys, path: Path) -> Wind:
         for theirs, ours in _REWORDED.items():
             message = message.replace(theirs, ours)
         raise InputError(message) from None
+    if any(_HEIGHT_ASSUMED in note.message for note in reading.notes):
+        raise InputError(f"{path}: it does not say at what height the wind is. Set height_m.")
     remarks = [describe_note(note) for note in reading.notes]
     if reading.rejected.height:
         remarks.append(describe_rejected(reading))
@@ -102,9 +106,10 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
         raise InputError(f"[wind]: farm is missing. Choose from: {', '.join(farms)}.")
     name = keys.farm or next(iter(farms))
     project.check_farms([name])
-    farm = farms[name]
+    farm, remarks = farms[name], []
     if keys.shear(farm.hub_height_m) is None and farm.shear_exponent is not None:
         keys = keys.model_copy(update={"shear_exponent": farm.shear_exponent})
+        remarks.append(f"The shear exponent, {farm.shear_exponent:g}, is the farm's setting.")
     refusals = []
     with open_views(folder) as db:
         for kind in [keys.source] if keys.source else _BEST_FIRST:
@@ -113,7 +118,7 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
                 continue
             try:
                 record = _record(rows, kind, keys, farm)
-                record.notes.extend(refusals)
+                record.notes.extend([*refusals, *remarks])
                 source = f"the {'SCADA' if kind == 'scada' else kind} of farm {name}"
                 return fitted_wind(record, keys, source, farm.elevation_m)
             except InputError as error:

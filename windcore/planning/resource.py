@@ -45,7 +45,7 @@ class WindKeys(Section):
     directions_deg: Bearings | None = None
     file: Name | None = None
     # Gathered from the keys that stand beside `file`.
-    reading: dict[str, Any] = {}
+    reading: dict[str, Any] = Field(default_factory=dict)
     # The point to take from a weather grid.
     latitude: Latitude | None = None
     longitude: Longitude | None = None

@@ -148,7 +148,7 @@ def _sector_shares(speed_ms: Floats, from_deg: Floats, weight: Floats, count: in
     speed_bin = speed_ms.astype(np.int64)
     seen = np.zeros((speed_bin.max() + 1, count))
     np.add.at(seen, (speed_bin[known], sector), weight[known])
-    seen[~seen.any(axis=1)] = seen.sum(axis=0)
+    seen += 0.005 * seen.sum(axis=0)  # speeds with few directions of their own follow the rest
     shares = ratio(seen, seen.sum(axis=1, keepdims=True))[speed_bin]
     shares[known] = np.eye(count)[sector]
     return shares

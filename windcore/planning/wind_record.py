@@ -47,7 +47,7 @@ def mast_record(rows: pl.DataFrame, near_m: float) -> Record:
     hours, notes = grid.hours, []
     dead = {
         "anemometer": _dead_anemometers(speeds_ms, hours),
-        "vane": is_frozen(directions_deg, hours, _FROZEN_VANE_HOURS),
+        "vane": _stuck_vanes(directions_deg, hours),
     }
     speeds_ms[dead["anemometer"]] = directions_deg[dead["vane"]] = np.nan
     for sensor, mask in dead.items():
@@ -104,7 +104,7 @@ def scada_record(rows: pl.DataFrame, farm: Farm, to_farm_hub: dict[str, float]) 
     speeds_ms = believable_wind_ms(read_ms, load, hours)
     speeds_ms[_dead_anemometers(read_ms, hours)] = np.nan
     speeds_ms *= [to_farm_hub.get(name, 1.0) for name in names]
-    vanes_deg[is_frozen(vanes_deg, hours, _FROZEN_VANE_HOURS)] = np.nan
+    vanes_deg[_stuck_vanes(vanes_deg, hours)] = np.nan
     from_deg = direction_deg(*map(row_mean, unit_vector(vanes_deg)))
     count = math.ceil(len(names) / 4)
     left_out = 1 - np.isfinite(speeds_ms).sum() / np.isfinite(read_ms).sum()
@@ -114,6 +114,12 @@ def scada_record(rows: pl.DataFrame, farm: Farm, to_farm_hub: dict[str, float]) 
         "Nacelle anemometers stand behind the rotor and are biased, often by several per cent, "
         "and a nacelle's north can be off. Check both against a mast before you invest.",
     ]
+    if "hub_height_m" not in farm.model_fields_set and not any(
+        t.hub_height_m for t in farm.turbine
+    ):
+        notes.append(
+            f"The hubs are taken to be at {farm.hub_height_m:g} m. Set the farm's hub_height_m."
+        )
     return Record(
         grid.starts_s,
         hours,
@@ -138,6 +144,12 @@ def _side_by_side(
     grid = Grid(np.union1d(starts_s, ends_s))
     onto = Resampler(grid, starts_s, ends_s, sensor, int(sensor.max()) + 1)
     return grid, {name: onto.column(rows[name]) for name in columns}
+
+
+def _stuck_vanes(directions_deg: Floats, hours: Floats) -> Mask:
+    """Flag a run's first reading too, or a vane that always parks alike would favour a sector."""
+    repeats = is_frozen(directions_deg, hours, _FROZEN_VANE_HOURS)
+    return repeats | np.roll(repeats, -1, axis=0)
 
 
 def _dead_anemometers(speeds_ms: Floats, hours: Floats) -> Mask:
@@ -200,12 +212,22 @@ def _at_one_height(
         for level in sorted(sound)
         if hours[together].sum() >= cover.max() / 10
     }
-    from_deg, temperature_c, pressure_pa = (
-        first_known(*profiles[column].T[order]) for column in PROFILE_COLUMNS[1:]
+    from_deg = _one_direction_deg(profiles["wind_direction_deg"].T[order])
+    temperature_c, pressure_pa = (
+        first_known(*profiles[column].T[order]) for column in PROFILE_COLUMNS[2:]
     )
     notes += _vane_doubts(from_deg, profiles["wind_direction_deg"], speed_ms, heights_m)
     air = (speed_ms, from_deg, temperature_c, pressure_pa)
     return Record(times_s, hours, float(heights_m[main]), *air, profile_ms, notes)
+
+
+def _one_direction_deg(vanes_deg: Floats) -> Floats:
+    """Take the first vane that reports, turned by its usual difference from those before it."""
+    from_deg: Floats = vanes_deg[0]
+    for other_deg in vanes_deg[1:]:
+        east, north = np.nansum(unit_vector(from_deg - other_deg), axis=1)
+        from_deg = first_known(from_deg, (other_deg + direction_deg(east, north)) % 360)
+    return from_deg
 
 
 def _vane_doubts(used_deg: Floats, all_deg: Floats, speed_ms: Floats, at_m: Floats) -> list[str]:
