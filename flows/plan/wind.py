@@ -19,8 +19,9 @@ from windcore.store.files import PUBLISHED
 from windcore.store.published import open_views
 from windcore.store.reader import read
 from windcore.timeline import INSTANT
-from windcore_flows.project import Project
-from windcore_flows.trial import Choices, try_file
+
+from ..project import Project
+from ..trial import Choices, try_file
 
 _BEST_FIRST = ("mast", "scada", "weather")
 _ALL_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
@@ -110,7 +111,7 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
     if keys.shear(farm.hub_height_m) is None and farm.shear_exponent is not None:
         keys = keys.model_copy(update={"shear_exponent": farm.shear_exponent})
         remarks.append(f"The shear exponent, {farm.shear_exponent:g}, is the farm's setting.")
-    refusals = []
+    refusals: list[str] = []
     with open_views(folder) as db:
         for kind in [keys.source] if keys.source else _BEST_FIRST:
             rows = read(db, kind, name, *_ALL_TIME, None)

@@ -99,6 +99,7 @@ def test_a_steady_wind_is_exactly_its_cases():
         ({"farm": "hill"}, "needs project"),
         ({"file": "a.csv", "source": "scada"}, "read from a project"),
         ({"file": "a.csv", "timezone": "Mars"}, r"\[wind\]: timezone"),
+        ({"file": "a.csv", "colums": {}}, "Did you mean 'columns'"),
         ({"file": "a.csv"}, "is not a file"),
         ({"project": "."}, "windcore ingest"),
     ],

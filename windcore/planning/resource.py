@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from windcore.errors import suggestion
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
 from windcore.planning.rose import Climate, Rose, Shear
 from windcore.settings.model import Source
@@ -87,8 +88,9 @@ class WindKeys(Section):
         if not isinstance(values, dict) or not isinstance(values.get("reading", {}), dict):
             return values
         reading = values.get("reading", {}) | {k: values[k] for k in values if k in _READING_KEYS}
-        if unknown := sorted(set(reading) - _READING_KEYS):
-            raise ValueError(f"{unknown[0]} does not say how to read a file. Remove it.")
+        known = sorted({*cls.model_fields, *_READING_KEYS} - {"reading"})
+        if unknown := sorted({*values} - {*known, "reading"} | {*reading} - _READING_KEYS):
+            raise ValueError(f"{unknown[0]} is not a setting. {suggestion(unknown[0], known)}")
         return {k: values[k] for k in values if k not in _READING_KEYS} | {"reading": reading}
 
     @model_validator(mode="after")
