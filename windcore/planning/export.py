@@ -108,7 +108,7 @@ def compare_links(
         return stage.loss_mw(power_mw, stage.count), stage.loss_mw(power_mw, stage.count - 1)
 
     cost_eur = np.empty((len(designs), len(lives.probability)))
-    accounts = []
+    accounts: list[tuple[Design, dict[str, float], float, float, float]] = []
     for row, design in enumerate(designs):
         breakdown_eur = {
             k: eur for stage in design.stages for k, eur in stage.investment_eur.items()
@@ -135,7 +135,7 @@ def compare_links(
             sd_eur=float(choice.sd_eur[row]),
             p90_cost_eur=-float(choice.p10_eur[row]),
         )
-        for row in choice.ranking
+        for row in map(int, choice.ranking)
     )
     return Links(ranked, keys.tables.vintage, tuple(notes))
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from windcore.planning.costs import merged
 from windcore.settings.load import validate
 from windcore.settings.section import Section
 
@@ -127,11 +128,11 @@ class ExportKeys(Section):
     technology: Literal["any", "HVAC", "HVDC"] = "any"
     # In parallel, of cables and of each end's transformers or converters.
     max_units: int = Field(8, ge=1, le=20)
-    costs: dict[str, Any] = {}
+    costs: dict[str, Any] = Field(default_factory=dict)
 
     @cached_property
     def tables(self) -> ExportCosts:
-        values = _merged(tomllib.loads(export_text()), self.costs)
+        values = merged(tomllib.loads(export_text()), self.costs)
         return validate(ExportCosts, values, "[export.costs]")
 
     @model_validator(mode="after")
@@ -150,11 +151,3 @@ class ExportKeys(Section):
 def export_text() -> str:
     """Return the bundled tables, with their comments."""
     return files("windcore.planning").joinpath("export.toml").read_text(encoding="utf-8")
-
-
-def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    merged = base | overrides
-    for key, value in overrides.items():
-        if isinstance(value, dict) and isinstance(base.get(key), dict):
-            merged[key] = _merged(base[key], value)
-    return merged

@@ -197,4 +197,4 @@ def _cable_eur(cables: Cables, row: int, total_km: float) -> dict[str, float]:
 def _warming(physics: CablePhysics, heat: Floats) -> Floats:
     """Return resistance over that at 20 °C, at a share of the rated rise in temperature."""
     conductor_c = physics.ground_c + (physics.conductor_c - physics.ground_c) * heat
-    return 1 + physics.resistance_per_k * (conductor_c - 20)
+    return np.asarray(1 + physics.resistance_per_k * (conductor_c - 20))

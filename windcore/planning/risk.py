@@ -31,7 +31,7 @@ class RiskKeys(Section):
     criterion: Literal["expected_value", "utility"] = "expected_value"
     # A share of the range of NPVs: above 0 is averse, below 0 seeks risk, far from 0 is neutral.
     tolerance: float = 0.1
-    scenario: list[ScenarioKeys] = []
+    scenario: list[ScenarioKeys] = Field(default_factory=list)
     draws: int = Field(1000, ge=10, le=10_000)
     seed: int = Field(0, ge=0)
     wind_sd: float = Field(0.05, ge=0, le=0.25)
