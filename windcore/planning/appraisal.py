@@ -112,7 +112,9 @@ def _network_items_eur(network: Network, land: Land, costs: Costs) -> dict[str, 
         items["transformers"] = network.transformers.eur
     elif network.transformers:
         items["substation"] = network.transformers.eur
-    return items | {"link to the grid": c.cost_eur for c in network.cables if c.kind == "link"}
+    if links_eur := [cable.cost_eur for cable in network.cables if cable.kind == "link"]:
+        items["link to the grid"] = sum(links_eur)
+    return items
 
 
 def _network_notes(network: Network, land: Land, costs: Costs) -> list[str]:

@@ -1,5 +1,7 @@
 """What each turbine costs to buy and put up, and the roads that reach it."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -9,7 +11,7 @@ from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.planning.costs import Costs, SeaInstallation
 from windcore.planning.model import Land, Placement
-from windcore.planning.routes import SHORTEST_EDGE_M, Destination, Router, place_name
+from windcore.planning.routes import SHORTEST_EDGE_M, Destination, Router, out_of_reach, place_name
 
 
 def turbine_items_eur(placement: Placement, land: Land, costs: Costs) -> dict[str, Floats]:
@@ -49,7 +51,7 @@ def _foundations_eur(placement: Placement, land: Land, costs: Costs) -> Floats:
     cheapest = np.full(len(placement), np.inf)
     for kind in costs.offshore.foundations:
         eur = kind.eur + kind.eur_per_m * depth_m + kind.eur_per_m3 * depth_m**3
-        eur *= 1 + tall + (0 if kind.floats else weak)
+        eur = eur * (1 + tall + (0 if kind.floats else weak))
         reaches = depth_m <= (kind.deepest_m or np.inf)
         cheapest = np.minimum(cheapest, np.where(reaches, eur, np.inf))
     if (depth_m < 0).any():
@@ -84,6 +86,14 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
     tree = minimum_spanning_tree(np.triu(length_m + SHORTEST_EDGE_M, 1))
     ends = (sorted(pair) for pair in zip(*tree.nonzero(), strict=True))
     return [router.way(points[i], points[j] if j < count else junctions[i][1]) for i, j in ends]
+
+
+def within_reach(land: Land) -> Land:
+    """Forbid turbines wherever no road or cable can go, so that a search puts none there."""
+    barred = [land.no_turbines, out_of_reach(land.no_cables, land.grid_line, land.boundary)]
+    if not land.offshore:
+        barred.append(out_of_reach(land.no_roads, land.main_road, land.boundary))
+    return replace(land, no_turbines=shapely.union_all(barred))
 
 
 def check_reach(router: Router, points: Floats, length_m: Floats, what: str, goal: str) -> None:

@@ -59,7 +59,7 @@ class Finance(Section):
         }
 
     @overload
-    def npv_eur(
+    def npv_eur(  # type: ignore[overload-overlap]
         self, investment_eur: float, yearly_mwh: float, price_factor: float = 1.0
     ) -> float: ...
     @overload

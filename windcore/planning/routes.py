@@ -19,10 +19,7 @@ class Router:
     """A visibility graph. Points are rows of x and y; a length is infinite where no way exists."""
 
     def __init__(self, zone: Geometry) -> None:
-        parts = _parts(zone)
-        thin = shapely.get_dimensions(parts) < 2
-        parts[thin] = shapely.buffer(parts[thin], _LINE_WIDTH_M, cap_style="square", quad_segs=1)
-        self.zone = shapely.union_all(parts)
+        self.zone = _as_area(zone)
         self._core = self.zone.buffer(-_SLACK_M, join_style="mitre")
         shapely.prepare(self._core)
         self.corners, self._before, self._after = _corners(self.zone)
@@ -131,6 +128,28 @@ class Destination:
 
 def place_name(point: Floats) -> str:
     return f"({point[0]:.0f}, {point[1]:.0f})"
+
+
+def out_of_reach(zone: Geometry, target: Geometry, site: Geometry) -> Geometry:
+    """Return a zone, with the ground that it cuts off from a target or from most of a site."""
+    if zone.is_empty:
+        return zone
+    frame = shapely.GeometryCollection([zone, target, site]).envelope.buffer(10, quad_segs=1)
+    islands = _parts(frame.difference(_as_area(zone)))
+    if target.is_empty:
+        areas_m2 = shapely.area(shapely.intersection(islands, site))
+        reached = areas_m2 == areas_m2.max()
+    else:
+        reached = shapely.intersects(islands, target)
+    # With the target itself barred, the appraisal gives a better reason than "no room".
+    return shapely.union_all([_as_area(zone), *(islands[~reached] if reached.any() else [])])
+
+
+def _as_area(zone: Geometry) -> Geometry:
+    parts = _parts(zone)
+    thin = shapely.get_dimensions(parts) < 2
+    parts[thin] = shapely.buffer(parts[thin], _LINE_WIDTH_M, cap_style="square", quad_segs=1)
+    return shapely.union_all(parts)
 
 
 def _parts(geometry: Geometry) -> Geometry:

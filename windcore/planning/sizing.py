@@ -42,7 +42,7 @@ class Catalogue:
         self._mwh_per_kw2 = HOURS_A_YEAR * ohm / (voltage_kv * power_factor) ** 2 / 1e6
 
     def limit_kw(self, turbine_kw: float) -> float:
-        """Return the most that a string may carry: one cable's load, unless a turbine needs more."""
+        """Return the most a string may carry: one cable's load, unless a turbine needs more."""
         return float(self._count(np.asarray(turbine_kw)) * self._rating_kw.max())
 
     def lifetime_eur(self, rated_kw: Floats, rms_kw: Floats) -> Floats:
