@@ -67,3 +67,10 @@ def test_ground_out_of_reach_takes_no_turbines(main_road):
     )
     places = np.array([5.0, 15, 30, 65, 80])
     assert within_reach(land).allows(places, places).tolist() == [True, False, False, False, True]
+
+
+def test_an_island_on_the_line_is_within_reach_of_roads_but_not_of_the_substation():
+    moat, line = box(10, 10, 50, 50) - box(20, 20, 40, 40), LineString([(0, 30), (100, 30)])
+    plot, island = box(0, 0, 100, 100), np.array([30.0])
+    assert within_reach(Land(plot, no_roads=moat, main_road=line)).allows(island, island)[0]
+    assert not within_reach(Land(plot, no_cables=moat, grid_line=line)).allows(island, island)[0]

@@ -90,9 +90,11 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
 
 def within_reach(land: Land) -> Land:
     """Forbid turbines wherever no road or cable can go, so that a search puts none there."""
-    barred = [land.no_turbines, out_of_reach(land.no_cables, land.grid_line, land.boundary)]
+    # All cables meet at one substation, while roads may join the main road anywhere.
+    no_cables = out_of_reach(land.no_cables, land.grid_line, land.boundary, one_piece=True)
+    barred = [land.no_turbines, no_cables]
     if not land.offshore:
-        barred.append(out_of_reach(land.no_roads, land.main_road, land.boundary))
+        barred.append(out_of_reach(land.no_roads, land.main_road, land.boundary, one_piece=False))
     return replace(land, no_turbines=shapely.union_all(barred))
 
 

@@ -130,19 +130,23 @@ def place_name(point: Floats) -> str:
     return f"({point[0]:.0f}, {point[1]:.0f})"
 
 
-def out_of_reach(zone: Geometry, target: Geometry, site: Geometry) -> Geometry:
-    """Return a zone, with the ground that it cuts off from a target or from most of a site."""
+def out_of_reach(zone: Geometry, target: Geometry, site: Geometry, one_piece: bool) -> Geometry:
+    """Return a zone, with the ground that it cuts off from a target.
+
+    With `one_piece`, or no target, only the piece that holds most of the site is within reach.
+    """
     if zone.is_empty:
         return zone
     frame = shapely.GeometryCollection([zone, target, site]).envelope.buffer(10, quad_segs=1)
     islands = _parts(frame.difference(_as_area(zone)))
-    if target.is_empty:
-        areas_m2 = shapely.area(shapely.intersection(islands, site))
-        reached = areas_m2 == areas_m2.max()
-    else:
-        reached = shapely.intersects(islands, target)
-    # With the target itself barred, the appraisal gives a better reason than "no room".
-    return shapely.union_all([_as_area(zone), *(islands[~reached] if reached.any() else [])])
+    reached = shapely.intersects(islands, target) | target.is_empty
+    if not reached.any():
+        # The target itself is barred, and the appraisal has a better reason than "no room".
+        return _as_area(zone)
+    if one_piece or target.is_empty:
+        areas_m2 = np.where(reached, shapely.area(shapely.intersection(islands, site)), -1)
+        reached = np.arange(len(islands)) == areas_m2.argmax()
+    return shapely.union_all([_as_area(zone), *islands[~reached]])
 
 
 def _as_area(zone: Geometry) -> Geometry:
