@@ -4,7 +4,7 @@ The work is fixed by `seconds`, so a seed always gives the same layouts. The clo
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from windcore.planning.search_problem import Problem
 __all__ = ["Found", "SearchKeys", "search"]
 
 # About half of what one core of the benchmarks' machine does in a second.
-_WORK_A_SECOND = 4e8
+_WORK_A_SECOND = 2.8e8
 _WORK_BETWEEN_LOOKS = 1e8
 _LEAST_WORK = 2e7
 _FINALISTS = 8
@@ -33,7 +33,7 @@ _LARGE_FARM_TURBINES = 60
 _PART_DIAMETERS = 40
 _PART_TURBINES = 30
 # Temperatures, as shares of what one turbine earns.
-_HOT, _WARM, _MILD, _COLD = 0.02, 0.005, 0.001, 0.0001
+_HOT, _WARM, _MILD, _COLD = 0.012, 0.005, 0.002, 0.00005
 
 
 @dataclass(frozen=True)
@@ -107,13 +107,13 @@ class _Run:
         self.members: list[_Member] = []
         self.was_cut_short = False
         # The first call may compile, which is no part of the search's time.
-        self._step(np.empty((0, 3)), self._whole, 0.0, 0.0, 0.0)
+        self._step(np.empty((0, 3)), self._whole, _COLD, _COLD, 0.0)
         self._stop_s = clock() + 0.95 * problem.keys.seconds
 
     def finalists(self) -> list[_Member]:
         self._scout(0.08)
         if len(self.members[0].layout) > _LARGE_FARM_TURBINES:
-            self._admit(self._anneal(self.members[0].layout, 0.42, _HOT / 2))
+            self._admit(self._anneal(self.members[0].layout, 0.42, _WARM))
             self._improve_by_parts(0.3)
         else:
             for _ in range(_POPULATION):
@@ -131,11 +131,8 @@ class _Run:
             start = self._of_type(self._random_layout(), machine)
             self._admit(self._anneal(start, share / len(types), _HOT))
         if len(self.members[0].layout) < self._whole.fewest:
-            # Rows hold more turbines than any scatter does.
-            slimmest = self._problem.goal.clearance_m[: self._problem.new_kinds].argmin()
-            for axes in (self._spots_m.T, self._spots_m.T[::-1]):
-                rows = np.insert(self._spots_m[np.lexsort(axes)], 2, slimmest, axis=1)
-                self._admit(self._anneal(rows, share / 8, _HOT))
+            for rows in self._problem.packings():
+                self._admit(self._anneal(rows, share / 16, _MILD))
 
     def _random_layout(self) -> Floats:
         count = self._rng.integers(self._whole.fewest, self._whole.most + 1)
@@ -220,15 +217,12 @@ class _Run:
     def _anneal(
         self, layout: Floats, share: float, hot: float, scope: Scope | None = None
     ) -> _Member:
-        """Cool in stages, between which the clock is read, and end by taking only gains."""
+        """Cool in stages, between which the clock is read."""
         scope, work = scope or self._whole, share * self._work
-        heats = np.geomspace(hot, _COLD, int(work / _WORK_BETWEEN_LOOKS) + 2)
-        stages = [(*pair, 0.9 / (len(heats) - 1)) for pair in pairwise(heats)]
-        ends = len(heats) // 10 + 1
-        for high, low, part in [*stages, *[(0.0, 0.0, 0.1 / ends)] * ends]:
+        for high, low, part in _stages(hot, work):
             if self.members and self._clock() > self._stop_s:
                 self.was_cut_short = True
-                return self._step(layout, scope, 0.0, 0.0, 0.0)
+                return self._step(layout, scope, _COLD, _COLD, 0.0)
             member = self._step(layout, scope, high, low, part * work)
             layout = member.layout
             self._done += part * share
@@ -239,6 +233,18 @@ class _Run:
     def _step(self, layout: Floats, scope: Scope, hot: float, cold: float, work: float) -> _Member:
         p, start = self._problem, np.ascontiguousarray(layout)
         return _Member(*anneal(p.wakes, p.ground, p.goal, scope, start, hot, cold, work, self._rng))
+
+
+def _stages(hot: float, work: float) -> Iterator[tuple[float, float, float]]:
+    """Yield two temperatures and a share of the work. A layout takes its shape in the first 80 %."""
+    for high, low, share in (
+        (hot, hot / 5, 0.8),
+        (hot / 5, _COLD, 0.15),
+        (_COLD, _COLD / 100, 0.05),
+    ):
+        count = int(share * work / _WORK_BETWEEN_LOOKS) + 1
+        for pair in pairwise(np.geomspace(high, low, count + 1)):
+            yield *pair, share / count
 
 
 def _work(problem: Problem) -> float:

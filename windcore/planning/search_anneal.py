@@ -122,15 +122,15 @@ def anneal(
         count = n - old
         length_m = _span(turbines[old:n], tree, links) if wired else 0.0
         done += 100 + wired * count * (count + 10)
-        heat = hot * (cold / hot) ** (done / work) if hot > 0 else 0.0
-        heat *= 1 / (count + 1) if goal.is_ratio else goal.unit
+        heat = hot * (cold / hot) ** (done / work)
+        slack = heat * (1 / (count + 1) if goal.is_ratio else goal.unit)
 
         held, x_m, y_m, kind = -np.inf, turbines[n, 0], turbines[n, 1], turbines[n, 2]
         for attempt in range(1 if is_new else 0, 9 + count // 12):
             if attempt:
                 done += 120 + n // 2
                 if not (
-                    _propose(ground, goal, scope, turbines, n, held == -np.inf, rng)
+                    _propose(ground, goal, scope, turbines, n, held == -np.inf, heat, rng)
                     and (turbines[n, 0] != x_m or turbines[n, 1] != y_m or turbines[n, 2] != kind)
                     and _has_room(goal.clearance_m, turbines, n)
                 ):
@@ -145,13 +145,13 @@ def anneal(
                 done += 5 * count
             with_kw = rated_kw + goal.rated_kw[int(turbines[n, 2])]
             tried = score(goal, scope.fewest, count + 1, kw + gain_kw, with_kw, with_eur)
-            if tried >= held + heat * math.log(1 - rng.random()):
+            if tried >= held + slack * math.log(1 - rng.random()):
                 held, x_m, y_m, kind = tried, turbines[n, 0], turbines[n, 1], turbines[n, 2]
             turbines[n, 0], turbines[n, 1], turbines[n, 2] = x_m, y_m, kind
 
         without_eur = eur + goal.network_eur_per_m * length_m
         without = score(goal, scope.fewest, count, kw, rated_kw, without_eur)
-        if held >= without + heat * math.log(1 - rng.random()):
+        if held >= without + slack * math.log(1 - rng.random()):
             gain_kw, spent = change_kw(wakes, farm, n, add, keep)
             kw, done = kw + gain_kw, done + spent
             rated_kw += goal.rated_kw[int(kind)]
@@ -169,6 +169,7 @@ def _propose(
     turbines: Floats,
     n: int,
     must_jump: bool,
+    heat: float,
     rng: np.random.Generator,
 ) -> bool:
     """Change row n at random, and return whether it stands on allowed land."""
@@ -177,13 +178,14 @@ def _propose(
         turbines[n, 2] = int(rng.random() * kinds)
         if not must_jump and rng.random() < 0.7:
             return True
-    if must_jump or rng.random() < (0.4 if ground.on_grid else 0.2):
+    if must_jump or rng.random() < (0.4 if ground.on_grid else 0.15):
         spot = int(rng.random() * len(scope.spots_m))
         turbines[n, 0], turbines[n, 1] = scope.spots_m[spot, 0], scope.spots_m[spot, 1]
         return True
-    # Every scale of step is as likely, so no step size needs tuning to the temperature.
-    least_m = ground.cell_m if ground.on_grid else 2.0
-    most_m = 2 * max(goal.clearance_m[int(turbines[n, 2])], least_m)
+    # Every scale of step is as likely, down to those too short to matter at this heat.
+    clearance_m = goal.clearance_m[int(turbines[n, 2])]
+    least_m = ground.cell_m if ground.on_grid else max(20 * heat * clearance_m, 2.0)
+    most_m = max(1.5 * clearance_m, 2 * least_m)
     step_m = least_m * (most_m / least_m) ** rng.random()
     for axis in range(2):
         moved_m = turbines[n, axis] + step_m * (2 * rng.random() - 1)

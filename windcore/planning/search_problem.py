@@ -1,7 +1,7 @@
 """A site turned into the arrays that a search works on, or refused with the reason."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,6 +63,23 @@ class Problem:
         if scored <= BROKEN:
             return math.nan
         return math.exp(-scored) if self.goal.is_ratio else scored
+
+    def packings(self) -> Iterator[Floats]:
+        """Yield the tightest rows, square and staggered, which hold more than any scatter does."""
+        slimmest = self.goal.clearance_m[: self.new_kinds].argmin()
+        gap_m, ground = math.ceil(self.goal.clearance_m[slimmest]), self.ground
+        for axes in ([0, 1], [1, 0]):
+            if ground.on_grid:
+                spots_m = ground.spots_m[np.lexsort(ground.spots_m.T[axes])]
+                yield np.insert(spots_m, 2, slimmest, axis=1)
+                continue
+            size_m = (ground.bounds_m[2:] - ground.bounds_m[:2])[axes]
+            for row_m, stagger_m in ((gap_m, 0), (math.ceil(gap_m * 0.87 + 0.5), gap_m // 2)):
+                shape = np.minimum(size_m // (gap_m, row_m) + 1, MOST_TURBINES).astype(int)
+                column, row = np.indices(shape.tolist()).reshape(2, -1)
+                offsets_m = np.column_stack([column * gap_m + row % 2 * stagger_m, row * row_m])
+                spots_m = np.ceil(ground.bounds_m[:2]) + offsets_m[:, axes]
+                yield np.insert(spots_m[self._land.allows(*spots_m.T)], 2, slimmest, axis=1)
 
     def _placed(self, rows: Floats) -> Placement:
         return replace(self.kinds.only(rows[:, 2].astype(int)), x_m=rows[:, 0], y_m=rows[:, 1])
