@@ -1,6 +1,7 @@
 """Progress and warnings for whoever is watching. All of it goes to stderr."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rich.console import Console
@@ -12,6 +13,14 @@ _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft
 
 def tell(message: str) -> None:
     _console.print(message)
+
+
+@contextmanager
+def share_done(what: str, is_shown: bool = True) -> Iterator[Callable[[float], None]]:
+    """Show a bar, and yield the call that sets how much of it is done, from 0 to 1."""
+    with Progress(console=_console, disable=not is_shown) as progress:
+        bar = progress.add_task(what, total=1)
+        yield lambda share: progress.update(bar, completed=share)
 
 
 def track(items: Sequence[Item], what: str) -> Iterator[Item]:

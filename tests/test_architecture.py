@@ -32,3 +32,11 @@ def test_every_package_goes_into_the_wheel():
         for init in (ROOT / folder).rglob("__init__.py")
     }
     assert found == set(setuptools["packages"])
+
+
+def test_only_the_plan_command_imports_planning():
+    own = [ROOT / "windcore/planning", ROOT / "flows/plan", ROOT / "flows/cli/plan.py"]
+    for path in [*(ROOT / "windcore").rglob("*.py"), *(ROOT / "flows").rglob("*.py")]:
+        if not any(map(path.is_relative_to, own)):
+            names = imported(path)
+            assert not [n for n in names if n.startswith(("windcore.planning", "plan."))], path

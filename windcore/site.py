@@ -12,7 +12,7 @@ from windcore.market.calendar import Calendar
 from windcore.physics.air import sheared_speed_ms
 from windcore.physics.design import generic_curve
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
-from windcore.settings.model import Calibration, Farm, Settings, Turbine
+from windcore.settings.model import Calibration, Farm, Settings
 
 # Hellman's exponent over open land, for when shear is neither set nor measured.
 OPEN_LAND_SHEAR = 0.14
@@ -124,19 +124,12 @@ def _turbines(farm: Farm) -> tuple[Unit, ...]:
             turbine.gear_ratio,
             turbine.commissioned,
             turbine.retired,
-            _thrust(turbine),
+            turbine.stated_thrust,
             turbine.latitude,
             turbine.longitude,
         )
         for turbine in farm.turbine
     )
-
-
-def _thrust(turbine: Turbine) -> ThrustCurve | None:
-    if turbine.thrust_curve is None:
-        return None
-    speeds_ms, coefficients = np.transpose(turbine.thrust_curve)
-    return ThrustCurve(speeds_ms=speeds_ms, coefficients=coefficients)
 
 
 def _stand_in(farm: Farm, has_scada: bool) -> tuple[Unit, ...]:

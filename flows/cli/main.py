@@ -14,6 +14,7 @@ from . import (
     backup,
     inspecting,
     nowcast,
+    plan,
     querying,
     report,
     running,
@@ -48,6 +49,7 @@ app.command()(backup.restore)
 app.command()(statement.statement)
 app.command()(sweep.sweep)
 app.command()(simulate.simulate)
+app.command()(plan.plan)
 app.add_typer(turbines.app, name="turbines")
 
 

@@ -17,6 +17,15 @@ def east_north_m(
     return east_m, EARTH_RADIUS_M * np.radians(latitude - origin[0])
 
 
+def latitude_longitude(
+    east_m: Floats, north_m: Floats, origin: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """Undo `east_north_m`."""
+    parallel_radius_m = EARTH_RADIUS_M * np.cos(np.radians(origin[0]))
+    longitude = signed_deg(origin[1] + np.degrees(east_m / parallel_radius_m))
+    return origin[0] + np.degrees(north_m / EARTH_RADIUS_M), longitude
+
+
 def covered_share(wake_radius_m: Floats, rotor_radius_m: Floats, apart_m: Floats) -> Floats:
     """Return the share of each rotor's area inside a wake. A radius of 0 is a point."""
     share = np.where(apart_m <= wake_radius_m - rotor_radius_m, 1.0, 0.0)

@@ -121,11 +121,15 @@ class Yield:
         return self.availability * HOURS_A_YEAR * self.mean_kw / 1000
 
     @property
+    def free_mwh(self) -> Floats:
+        return self.availability * HOURS_A_YEAR * self.free_mean_kw / 1000
+
+    @property
     def efficiency(self) -> float:
         return float(self.mean_kw.sum() / self.free_mean_kw.sum())
 
     def rms_kw(self, which: Mask | Ints) -> float:
-        """Return the root mean square of some turbines' joint power, which sets a cable's losses."""
+        """Return the root mean square of some turbines' joint power, for a cable's losses."""
         joint_kw = self.turbine_kw[:, which].sum(axis=1)
         return float(np.sqrt(self.availability * self.weight @ joint_kw**2))
 

@@ -22,9 +22,9 @@ class ScenarioKeys(Section):
 
     name: str = Field(min_length=1)
     probability: float = Field(ge=0, le=1)
-    wind: float = Field(1.0, gt=0, le=2)
-    price: float = Field(1.0, ge=0, le=10)
-    cost: float = Field(1.0, gt=0, le=10)
+    wind: float = Field(default=1.0, gt=0, le=2)
+    price: float = Field(default=1.0, ge=0, le=10)
+    cost: float = Field(default=1.0, gt=0, le=10)
 
 
 class RiskKeys(Section):
@@ -32,11 +32,11 @@ class RiskKeys(Section):
     # A share of the range of NPVs: above 0 is averse, below 0 seeks risk, far from 0 is neutral.
     tolerance: float = 0.1
     scenario: list[ScenarioKeys] = Field(default_factory=list)
-    draws: int = Field(1000, ge=10, le=10_000)
-    seed: int = Field(0, ge=0)
-    wind_sd: float = Field(0.05, ge=0, le=0.25)
-    price_sd: float = Field(0.15, ge=0, le=0.5)
-    cost_sd: float = Field(0.05, ge=0, le=0.5)
+    draws: int = Field(default=1000, ge=10, le=10_000)
+    seed: int = Field(default=0, ge=0)
+    wind_sd: float = Field(default=0.05, ge=0, le=0.25)
+    price_sd: float = Field(default=0.15, ge=0, le=0.5)
+    cost_sd: float = Field(default=0.05, ge=0, le=0.5)
 
     @field_validator("tolerance")
     @classmethod

@@ -20,7 +20,7 @@ from windcore.catalogue.turbine_type import (
 )
 from windcore.errors import InputError
 from windcore.physics.design import DriveTrain, design_curve
-from windcore.physics.power_curve import PowerCurve
+from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.settings.section import Section
 
 _BETZ_LIMIT = 0.593
@@ -50,6 +50,13 @@ class CurveKeys(Section):
         if self.power_curve is None:
             return self.designed_curve()
         return tabulated_curve(self._until_cut_out(self.power_curve), self.rated_kw)
+
+    @property
+    def stated_thrust(self) -> ThrustCurve | None:
+        if self.thrust_curve is None:
+            return None
+        speeds_ms, coefficients = zip(*self.thrust_curve, strict=True)
+        return ThrustCurve.model_validate({"speeds_ms": speeds_ms, "coefficients": coefficients})
 
     def designed_curve(self, elevation_m: float = 0.0) -> PowerCurve:
         given = self.model_dump(include={*_DESIGN_KEYS, "cut_out_ms"}, exclude_none=True)

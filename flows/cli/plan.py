@@ -1,0 +1,144 @@
+"""The command that plans a new farm or an extension."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from windcore.errors import InputError
+
+from .output import print_frame_csv, print_rows, printable
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from windcore.planning.study import Plan
+
+    from ..plan.site_file import Site
+
+
+def plan(
+    path: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="A site file.")] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="grady-a, grady-b, onshore or offshore.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the example's site file, and stop.")
+    ] = None,
+    form: Annotated[
+        Literal["table", "csv", "geojson"],
+        typer.Option("--format", help="csv prints a row for each turbine."),
+    ] = "table",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For the report and the GeoJSON. Default: here."),
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(help="The search's time budget.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The search's seed.")] = None,
+    costs: Annotated[
+        bool, typer.Option("--costs", help="Print the cost tables, and stop.")
+    ] = False,
+) -> None:
+    """Evaluate or optimise a layout: its energy, costs, export link and risk."""
+    if costs:
+        return _print_costs()
+    if (path is None) == (example is None) or (write and not example):
+        raise InputError("Give a site file or --example NAME, such as --example onshore.")
+    if out and out.is_file():
+        raise InputError(f"--out {out} is a file. Name a folder.")
+    from windcore.planning.figures import rose_rows, turbine_rows
+    from windcore.planning.study import make_plan
+
+    from ..plan.geojson import plan_geojson
+    from ..plan.site_file import example_path, load_site
+    from ..progress import share_done, tell
+
+    path = path or example_path(str(example))
+    if write:
+        return _write_example(path, write)
+    given = {"seconds": seconds, "seed": seed}
+    site, made = load_site(path, {k: v for k, v in given.items() if v is not None}), None
+    if site.brief is not None:
+        with share_done("Searching", is_shown=site.brief.search is not None) as show:
+            made = make_plan(site.brief, lambda share, _: show(share))
+    elif form == "geojson" or site.wind.rose is None:
+        raise InputError(f"{path} has no layout. Add an [area], a [[type]] and a [search].")
+    for note in made.notes if made else site.wind.notes:
+        tell(f"Note: {printable(note)}")
+    if form == "table":
+        _print_summary(site, made)
+    elif made and form == "geojson":
+        print(plan_geojson(made, site.origin))
+    elif made:
+        print_frame_csv(turbine_rows(made.chosen))
+    elif site.wind.rose:
+        print_frame_csv(rose_rows(site.wind.rose))
+    if form == "table" or out:
+        said = _write_files((out or Path()) / f"{path.stem}_plan", site, made)
+        print(said, file=sys.stdout if form == "table" else sys.stderr)
+    return None
+
+
+def _print_costs() -> None:
+    from windcore.planning.costs import costs_text
+    from windcore.planning.export import export_text
+
+    print("# A site file changes these under [costs].", costs_text(), sep="\n")
+    print("# And these under [export.costs].", export_text(), sep="\n")
+
+
+def _write_example(source: Path, target: Path) -> None:
+    if target.exists():
+        raise InputError(f"{target} exists. Give --write another name.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(source.read_bytes())
+    print(f"Wrote {target}. Edit it, and give it to `windcore plan`.")
+
+
+def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
+    from windcore.planning.page import plan_page
+    from windcore.store.files import replacing
+
+    from ..plan.geojson import plan_geojson
+
+    texts = {Path(f"{stem}.html"): plan_page(site.name, site.wind, made)}
+    if made:
+        texts[Path(f"{stem}.geojson")] = plan_geojson(made, site.origin)
+    for path, text in texts.items():
+        with replacing(path, contested=True) as draft:
+            draft.write_text(text, encoding="utf-8")
+    units = ", which is in the site's own metres" if made and not site.origin else ""
+    return f"Wrote {' and '.join(map(str, texts))}{units}."
+
+
+def _print_summary(site: "Site", made: "Plan | None") -> None:
+    from windcore.planning import figures
+
+    def show(rows: "pl.DataFrame") -> None:
+        print_rows(rows.columns, rows.rows())
+        print()
+
+    rose = site.wind.rose
+    print(printable(site.name))
+    print(
+        printable(f"Wind: {site.wind.source}."), figures.describe_rose(rose) if rose else "", "\n"
+    )
+    if made is None:
+        if rose:
+            show(figures.rose_rows(rose))
+        return
+    for label, text in figures.headlines(made).items():
+        print(f"{label:<15} {text}")
+    money = made.chosen.appraisal
+    for columns, parts, per in (
+        (["energy", "mwh_a_year"], figures.energy_steps_mwh(made.chosen), 1.0),
+        (["investment", "meur"], money.investment_eur, figures.MEGA),
+        (["present_value", "meur"], money.npv_parts_eur, figures.MEGA),
+        (["cost_of_energy", "eur_mwh"], money.lcoe_parts_eur_mwh, 1.0),
+    ):
+        print()
+        print_rows(columns, [(name, amount / per) for name, amount in parts.items() if amount])
+    print(f"\nPrices: {printable(made.brief.costs.vintage)}\n")
+    if made.chosen.links:
+        show(figures.link_rows(made.chosen.links))

@@ -1,0 +1,90 @@
+"""Reads a site's shapes from GeoJSON, and writes a plan as GeoJSON."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Geometry, Point
+from shapely.errors import ShapelyError
+from shapely.geometry import mapping, shape
+
+from windcore.arrays import Floats
+from windcore.errors import InputError
+from windcore.physics.geometry import east_north_m, latitude_longitude
+from windcore.planning.figures import turbine_rows
+from windcore.planning.study import Plan
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where on Earth x and y are 0."""
+
+    latitude: float
+    longitude: float
+
+    def to_metres(self, points_deg: Floats) -> Floats:
+        east_deg, north_deg = points_deg.T
+        return np.column_stack(east_north_m(north_deg, east_deg, (self.latitude, self.longitude)))
+
+    def to_degrees(self, points_m: Floats) -> Floats:
+        east_m, north_m = points_m.T
+        latitude, longitude = latitude_longitude(east_m, north_m, (self.latitude, self.longitude))
+        return np.column_stack([longitude, latitude]).round(8)
+
+
+def read_shapes(path: Path) -> tuple[list[Geometry], bool]:
+    """Return a file's shapes, and whether they are in degrees, as GeoJSON should be, or metres."""
+    try:
+        document = json.loads(path.read_bytes())
+        shapes = list(_shapes(document))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its name.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, ShapelyError):
+        raise InputError(f"{path} is not GeoJSON. Export it again as that.") from None
+    points = shapely.get_coordinates(shapes)
+    if not len(points) or not np.isfinite(points).all():
+        raise InputError(f"{path} holds no shape that can be used. Export it again.")
+    if "3857" in str(document.get("crs")):
+        raise InputError(f"{path} is in Web Mercator, which stretches metres. Export it as WGS 84.")
+    return shapes, bool((abs(points) <= (360, 90)).all())
+
+
+def _shapes(document: Any) -> Iterator[Geometry]:
+    if document["type"] in ("FeatureCollection", "GeometryCollection"):
+        for part in document.get("features", document.get("geometries")):
+            yield from _shapes(part)
+    elif document["type"] != "Feature":
+        yield from shapely.get_parts(shapely.force_2d(shape(document)))
+    elif document["geometry"] is not None:
+        yield from _shapes(document["geometry"])
+
+
+def plan_geojson(plan: Plan, origin: Origin | None) -> str:
+    """Without an origin, the coordinates stay in the site's own metres."""
+    land, money = plan.brief.land, plan.chosen.appraisal
+    drawn: list[tuple[Geometry, dict[str, Any]]] = [
+        (Point(row["x_m"], row["y_m"]), {"kind": "turbine", **row})
+        for row in turbine_rows(plan.chosen).to_dicts()
+    ]
+    drawn += [(spot, {"kind": "substation"}) for spot in money.substations]
+    drawn += [(road, {"kind": "road", "length_m": round(road.length, 1)}) for road in money.roads]
+    for cable in money.cables:
+        keys = ("section_mm2", "voltage_kv", "count", "length_m", "loss_mwh", "cost_eur")
+        about = {key: round(float(getattr(cable, key)), 3) for key in keys}
+        drawn.append((cable.line, {"kind": "cable", "use": cable.kind, **about}))
+    for kind in ("boundary", "no_turbines", "no_roads", "no_cables", "weak_soil"):
+        drawn.append((shapely.orient_polygons(getattr(land, kind)), {"kind": kind}))
+    features = [
+        {
+            "type": "Feature",
+            "properties": about,
+            "geometry": mapping(shapely.transform(place, origin.to_degrees) if origin else place),
+        }
+        for place, about in drawn
+        if not place.is_empty
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)

@@ -1,0 +1,113 @@
+"""A plan's results as tables, which the terminal, the report and the files all show."""
+
+import numpy as np
+import polars as pl
+
+from windcore.planning.export import Links
+from windcore.planning.model import HOURS_A_YEAR
+from windcore.planning.rose import Rose
+from windcore.planning.study import Design, Plan
+
+MEGA = 1e6
+
+
+def rose_rows(rose: Rose) -> pl.DataFrame:
+    columns = {
+        "direction_deg": rose.centres_deg,
+        "probability_pct": 100 * rose.probability,
+        "scale_ms": rose.scale_ms,
+        "shape": rose.shape,
+        "mean_ms": rose.mean_speeds_ms,
+        "power_density_w_m2": rose.power_densities_w_m2,
+    }
+    return pl.DataFrame(columns)
+
+
+def describe_rose(rose: Rose) -> str:
+    shear, mean_ms = rose.shear, rose.probability @ rose.mean_speeds_ms
+    law = f"shear exponent {shear.exponent:.3f}"
+    if shear.roughness_m:
+        law = f"roughness {shear.roughness_m:g} m"
+    return (
+        f"At {shear.reference_height_m:g} m: mean {mean_ms:.2f} m/s, "
+        f"{rose.power_densities_w_m2.sum():.0f} W/m², air of {rose.density_kg_m3:.3f} kg/m³, {law}."
+    )
+
+
+def turbine_rows(design: Design) -> pl.DataFrame:
+    layout = design.layout
+    columns = {
+        "turbine": np.arange(1, len(layout) + 1),
+        "x_m": layout.x_m.round(6),
+        "y_m": layout.y_m.round(6),
+        "type": [layout.machines[n].id for n in layout.machine],
+        "hub_height_m": layout.hub_height_m.astype(float),
+        "rated_kw": layout.rated_kw.astype(float),
+        "existing": layout.existing,
+        "energy_mwh": design.energy_mwh.round(3),
+        "wake_loss_pct": (100 * (1 - design.energy_mwh / design.free_mwh)).round(3) + 0.0,
+    }
+    return pl.DataFrame(columns)
+
+
+def headlines(plan: Plan) -> dict[str, str]:
+    best, money, risk = plan.chosen, plan.chosen.appraisal, plan.risk
+    standing = len(best.layout) - best.count
+    capacity_pct = 100 * money.net_mwh * 1000 / HOURS_A_YEAR / best.rated_kw
+    lines = {
+        "Turbines": f"{best.count} new, {best.rated_kw / 1000:,.1f} MW"
+        + (f", beside {standing} that exist" if standing else ""),
+        "Mean power": f"{best.mean_kw:,.2f} kW, {best.efficiency_pct:.2f} % of that without wakes",
+        "Yearly energy": f"{money.net_mwh:,.0f} MWh net, {capacity_pct:.1f} % of capacity",
+        "Investment": f"{money.total_investment_eur / MEGA:,.2f} M€",
+        "NPV": f"{money.npv_eur / MEGA:,.2f} M€",
+        "Cost of energy": f"{money.lcoe_eur_mwh:.1f} €/MWh" if money.lcoe_eur_mwh else "none",
+        "NPV under risk": f"expected {risk.expected_eur[0] / MEGA:,.2f} M€, 10 to 90 % from "
+        f"{risk.p10_eur[0] / MEGA:,.2f} to {risk.p90_eur[0] / MEGA:,.2f}, "
+        f"a loss with {100 * risk.loss_probability[0]:.1f} % chance",
+    }
+    if plan.brief.search and plan.brief.search.cost_model == "mosetti":
+        lines["Cost per power"] = f"{best.mosetti_cost_per_kw:.8f} per kW, by Mosetti's cost"
+    if best.links:
+        lines["Export link"] = best.links.chosen.name
+    return lines
+
+
+def energy_steps_mwh(design: Design) -> dict[str, float]:
+    money = design.appraisal
+    free_mwh = float(design.free_mwh[~design.layout.existing].sum())
+    steps = {
+        "without wakes, after availability": free_mwh,
+        "wakes": money.gross_mwh - free_mwh,
+        "taken from existing turbines": -money.lost_by_existing_mwh,
+        "electrical losses and faults": -money.electrical_loss_mwh,
+    }
+    return {name: mwh for name, mwh in steps.items() if mwh} | {"net": money.net_mwh}
+
+
+def finalist_rows(plan: Plan) -> pl.DataFrame:
+    designs, risk = plan.designs, plan.risk
+    columns = {
+        "turbines": [design.count for design in designs],
+        "rated_mw": [design.rated_kw / 1000 for design in designs],
+        "net_mwh": [design.appraisal.net_mwh for design in designs],
+        "investment_meur": [design.appraisal.total_investment_eur / MEGA for design in designs],
+        "expected_npv_meur": risk.expected_eur / MEGA,
+        "p10_meur": risk.p10_eur / MEGA,
+        "certainty_equivalent_meur": risk.certainty_equivalent_eur / MEGA,
+    }
+    return pl.DataFrame(columns)
+
+
+def link_rows(links: Links) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "link": link.name,
+            "investment_meur": link.investment_eur / MEGA,
+            "loss_mwh": link.loss_mwh,
+            "not_supplied_mwh": link.not_supplied_mwh,
+            "expected_cost_meur": link.expected_cost_eur / MEGA,
+            "p90_cost_meur": link.p90_cost_eur / MEGA,
+        }
+        for link in links.best_of_each_voltage
+    )
