@@ -203,3 +203,10 @@ def test_the_compiled_geometry_agrees_with_the_libraries():
 def test_an_impossible_site_is_refused_with_the_reason(site, reason):
     with pytest.raises(InputError, match=reason):
         found_on(**site)
+
+
+def test_turbines_give_way_to_one_more_on_a_full_site():
+    land = Land(shapely.Point(0, 0).buffer(405))
+    found = found_on(land, TYPES[:1], objective="energy", spacing_m=200, seconds=1)
+    # Rings of 1, 6 and 12 fit. A scatter jams at about 14.
+    assert len(found.layouts[0]) >= 19
