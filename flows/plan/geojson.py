@@ -39,10 +39,15 @@ class Origin:
 def read_shapes(path: Path) -> tuple[list[Geometry], bool]:
     """Return a file's shapes, and whether they are in degrees, as GeoJSON should be, or metres."""
     try:
-        document = json.loads(path.read_bytes())
+        raw = path.read_bytes()
+        # Names in an old code page do no harm, as only the shapes are used.
+        document = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
         shapes = list(_shapes(document))
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its name.") from None
+    except json.JSONDecodeError as error:
+        where = f"{error.msg}, on line {error.lineno}"
+        raise InputError(f"{path} is not GeoJSON ({where}). Export it again as that.") from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, ShapelyError):
         raise InputError(f"{path} is not GeoJSON. Export it again as that.") from None
     points = shapely.get_coordinates(shapes)

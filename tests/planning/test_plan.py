@@ -100,7 +100,8 @@ def test_the_investment_cap_holds_when_costed_in_full(site):
 
 def test_an_extension_takes_geojson_and_a_projects_turbines(site, cli, tmp_path):
     (tmp_path / "plot.geojson").write_text(polygon(5.0, 48.0, 5.02, 48.01))
-    (tmp_path / "wood.geojson").write_text(polygon(5.01, 47.9, 5.1, 48.1))
+    wood = polygon(5.01, 47.9, 5.1, 48.1).replace("{", '{"name": "Forêt", ', 1)
+    (tmp_path / "wood.geojson").write_text(wood, encoding="cp1252")
     (tmp_path / "windcore.toml").write_text(
         'timezone = "UTC"\n[[farm]]\nid = "old"\n[[farm.turbine]]\nid = "T1"\nrated_kw = 2000\n'
         "rotor_diameter_m = 90\nlatitude = 48.005\nlongitude = 5.005\n"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcore.arrays import Floats, Ints, Mask, first_known, ratio, row_mean
+from windcore.physics.air import STANDARD_DENSITY_KG_M3, normalised_speed_ms
 from windcore.series.panel import Panel
 
 _SECTORS = 12
@@ -53,7 +54,7 @@ def empirical_kw(panel: Panel, free: Mask) -> Floats:
     for air in (panel.mast, panel.weather):
         known = np.isfinite(air.speed_ms + load)
         if hours[known].sum() >= _MIN_HOURS:
-            speed_ms = air.speed_ms * np.cbrt(panel.density_kg_m3[:, 0] / 1.225)
+            speed_ms = normalised_speed_ms(air.speed_ms, panel.density_kg_m3[:, 0])
             guide = np.interp(
                 speed_ms, _SPEEDS_MS, _farm_curve(panel, speed_ms[known], load[known])
             )
@@ -66,7 +67,8 @@ def empirical_kw(panel: Panel, free: Mask) -> Floats:
 def _farm_curve(panel: Panel, speed_ms: Floats, load: Floats) -> Floats:
     """Return load at each of `_SPEEDS_MS`: the fixed curves, bent to the data that there is."""
     site = panel.site
-    fixed_kw = site.curve_power_kw(site.unit_speeds_ms(_SPEEDS_MS.clip(max=20)), np.array(1.225))
+    hubs_ms = site.unit_speeds_ms(_SPEEDS_MS.clip(max=20))
+    fixed_kw = site.curve_power_kw(hubs_ms, np.array(STANDARD_DENSITY_KG_M3))
     fixed = fixed_kw.sum(axis=1) / site.capacity_kw
     number = np.minimum(np.rint(2 * speed_ms), len(_SPEEDS_MS) - 1).astype(np.int64)
     excess = np.bincount(number, load - np.interp(speed_ms, _SPEEDS_MS, fixed), len(_SPEEDS_MS))

@@ -8,7 +8,7 @@ from windcore.arrays import Floats, Mask, run_totals
 from windcore.series.panel import Panel
 from windcore.series.restrictions import Caps, Restrictions
 from windcore.site import Site
-from windcore.states.labels import Labels, State
+from windcore.states.labels import IDLE_SHARE, Labels, State
 from windcore.timeline import Grid
 
 # Shorter stops are part of everyday output, and stay in what is learned.
@@ -20,7 +20,7 @@ _EVEN_ODDS_HOURS = 12.0
 def _stopped_hours(panel: Panel, labels: Labels) -> Floats:
     """Give each cell of a stop its length. A calm or a gap in the data does not end it."""
     stopped = labels.are(State.STOPPED) & ~panel.in_outage
-    not_running = stopped | ~(panel.power_kw > 0.002 * panel.site.rated_kw)
+    not_running = stopped | ~(panel.power_kw > IDLE_SHARE * panel.site.rated_kw)
     return run_totals(not_running, stopped * panel.grid.hours[:, None])
 
 

@@ -10,7 +10,7 @@ from windcore.forecast.outlook import Outlook
 from windcore.physics.angles import signed_deg, unit_vector
 from windcore.series.air import Air
 from windcore.series.weather import Runs
-from windcore.site import Site
+from windcore.site import OPEN_LAND_SHEAR, Site
 from windcore.timeline import HOUR_S
 
 _YEAR_S = 365.25 * 24 * HOUR_S
@@ -71,7 +71,7 @@ def wind_features(
         "speed of the day": np.column_stack([own_ms(hours) for hours in range(-9, 10, 3)]).mean(
             axis=1
         ),
-        "speed low down": air.speed_ms * 0.1 ** first_known(air.shear_exponent, 0.14),
+        "speed low down": air.speed_ms * 0.1 ** first_known(air.shear_exponent, OPEN_LAND_SHEAR),
         "veer": signed_deg(later.direction_deg - earlier.direction_deg),
         # Warming air mixes and cooling air settles, which changes the wind at the hub.
         "warming": later.temperature_c - earlier.temperature_c,

@@ -8,12 +8,10 @@ from windcore.arrays import Floats, Mask, row_mean, row_sum
 from windcore.physics.air import normalised_speed_ms
 from windcore.series.panel import Panel
 from windcore.states.band import Band, fit_band
-from windcore.states.labels import Evidence, Labels, State
+from windcore.states.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.states.records import Running, binds_on_farm, binds_on_turbine, down_anyway
 from windcore.states.symptoms import held_level, iced, pitched_out, storm_stopped
 from windcore.states.typical import ENOUGH_WIND, Typical, fit_typical, from_curve
-
-_IDLE_SHARE = 0.002
 
 
 def fit_yardsticks(panel: Panel) -> list[Typical]:
@@ -52,7 +50,7 @@ def classify(panel: Panel, yardsticks: Sequence[Typical]) -> Labels:
         )
         lower_kw[:, n], upper_kw[:, n] = yardstick.edges_kw(wind_ms)
     typical_kw *= panel.in_service
-    idle = power_kw <= _IDLE_SHARE * site.rated_kw
+    idle = power_kw <= IDLE_SHARE * site.rated_kw
     windy = typical_kw > ENOUGH_WIND * site.rated_kw
     # Against a borrowed wind, a turbine that runs free would often look held down.
     has_wind = np.isfinite(panel.wind_speed_ms)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from windcore.arrays import Floats, Mask
 
 Codes = NDArray[np.int8]
+# Up to this share of its rating, a turbine is not producing.
+IDLE_SHARE = 0.002
 
 
 class State(IntEnum):

@@ -7,17 +7,16 @@ import polars as pl
 
 from windcore.arrays import Floats, ratio
 from windcore.series.panel import Panel
-from windcore.states.labels import Evidence, Labels, State
+from windcore.states.labels import IDLE_SHARE, Evidence, Labels, State
 
 # Above this share of rating, a turbine is plainly running.
-_RUNNING_SHARE = 0.002
 
 
 def quality_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
     today, site = panel.rows_of(day), panel.site
     hours, state, power_kw = panel.grid.hours[today], labels.state[today], panel.power_kw[today]
     bad = state == State.BAD_DATA
-    running = power_kw > _RUNNING_SHARE * site.rated_kw
+    running = power_kw > IDLE_SHARE * site.rated_kw
     # Storms and curtailment are not the turbine's fault. A record holds even without data.
     faulted = (state == State.STOPPED) & (labels.evidence[today] != Evidence.STORM)
     faulted |= bad & (panel.in_outage[today] | panel.status_stopped[today])
