@@ -81,9 +81,9 @@ def anneal(
     farm = Farm(np.zeros((size, 3)), np.zeros((size, directions)), np.zeros((size, directions)))
     turbines = farm.turbines
     tree, links = np.zeros((size, 4)), np.zeros(size, np.int64)
-    # Typed values, since Numba would compile a function again for each literal.
-    add, lift, keep, look = np.int64(1), np.int64(-1), np.bool_(True), np.bool_(False)
-    n, done, kw, rated_kw, eur = np.int64(0), 0, 0.0, 0.0, goal.fixed_eur
+    # Not literals, for each of which Numba would compile a function again.
+    n, add, lift, keep, look = int(0.0), int(1.0), int(-1.0), bool(1.0), bool(0.0)
+    done, kw, rated_kw, eur = 0, 0.0, 0.0, goal.fixed_eur
     for row in range(old + len(start)):
         for column in range(3):
             turbines[n, column] = (

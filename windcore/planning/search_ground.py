@@ -70,7 +70,7 @@ def _sample_m(land: Land, centres_m: Floats, cell_m: float) -> Floats:
     outline_m = shapely.get_coordinates(shapely.segmentize(land.buildable, cell_m))
     outline_m = outline_m[:: len(outline_m) // _SAMPLE_CELLS + 1]
     around_m = [np.floor(outline_m + shift) for shift in ((0, 0), (0, 1), (1, 0), (1, 1))]
-    return np.unique(np.concatenate([centres_m.round(), *around_m]), axis=0)
+    return np.asarray(np.unique(np.concatenate([centres_m.round(), *around_m]), axis=0))
 
 
 def _banded_edges(land: Land, south_m: float, band_m: float) -> tuple[Floats, Ints]:
