@@ -14,7 +14,7 @@ from windcore.settings.load import SETTINGS_FILE
 from windcore.sources.turbine_files import TYPES_FOLDER
 from windcore.store.archive import Manifest, is_archive, is_safe_name, unpack_archive, write_archive
 from windcore.store.export import EXPORTS, check_target
-from windcore.store.files import PRIVATE_FOLDER, PUBLISHED
+from windcore.store.files import PRIVATE_FOLDER, PUBLISHED, output_path
 from windcore.store.published import open_published
 
 from . import inbox
@@ -31,12 +31,11 @@ class Backup:
 
 def back_up(project: Project, out: Path | None = None, *, with_inputs: bool = False) -> Backup:
     folder = project.folder
-    with open_published(folder):  # a warehouse that cannot be read must not replace a good backup
-        pass
-    target = out or folder / "backups"
-    if out is None or out.is_dir():
-        target /= f"{folder.resolve().name}_{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}.zip"
-    check_target(folder, target)
+    usual_name = f"{folder.resolve().name}_{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}.zip"
+    target = output_path(out or folder / "backups", usual_name)
+    # This also keeps a warehouse that cannot be read from replacing a good backup.
+    with open_published(folder) as db:
+        check_target(db, folder, target)
     # The warehouse goes first: a run writes out/ before it publishes, so out/ is never behind it.
     names = [PUBLISHED, SETTINGS_FILE]
     left_out: list[str] = []

@@ -11,7 +11,7 @@ from windcore.report.pages import Frame, morning_page, turbine_page
 from windcore.settings.model import Settings
 from windcore.store import freshness
 from windcore.store.connection import Connection
-from windcore.store.files import replacing
+from windcore.store.files import output_path, replacing
 from windcore.store.page_rows import PageRows
 from windcore.store.published import open_views
 
@@ -33,7 +33,7 @@ def write_report(project: Project, day: date | None = None, out: Path | None = N
     chosen, text = page(project, day)
     path = report_path(project.folder, chosen.delivery_day)
     if out is not None:
-        path = out / path.name if out.is_dir() else out
+        path = output_path(out, path.name)
     with replacing(path, contested=True) as draft:
         draft.write_text(text, encoding="utf-8")
     return path

@@ -22,6 +22,7 @@ from .trial import Choices
 RESULTS = ("power_kw", "rotor_speed_rpm", "yaw_error_deg")
 # Tells the files that may be replaced. The chart's template has it too.
 _MARK = "Written by windcore simulate."
+_IMPLAUSIBLE_LOAD = 5
 _FURLING_MS = 14
 
 
@@ -95,6 +96,11 @@ def run(turbine: SmallTurbine, case: Case) -> Simulation:
         scores = {name: nmse_pct(case.scored_kw, power_kw) for name, power_kw in models.items()}
         if lacking := samples["power_kw"].null_count():
             doubts.append(f"{lacking:,} row(s) lack measured power, and are not scored.")
+        if (samples["power_kw"] > _IMPLAUSIBLE_LOAD * turbine.max_power_kw).any():
+            doubts.append(
+                f"The measured power is far above the turbine's {turbine.max_power_kw:g} kW. "
+                "If it is in watts, add --set units.power_kw=W."
+            )
     if stormy := int((wind.speed_ms > _FURLING_MS).sum()):
         doubts.append(
             f"{stormy:,} row(s) have more than {_FURLING_MS} m/s, where the published machine "

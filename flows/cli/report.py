@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from windcore.errors import InputError
-
 from .options import HERE, ProjectOption, day_option
 
 
@@ -24,6 +22,4 @@ def report(
     from ..project import Project
     from ..report import write_report
 
-    if out is not None and out.is_file() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out} exists, and is not an HTML file. Give --out another name.")
     print(f"The report is in {write_report(Project.load(folder), day, out)}")

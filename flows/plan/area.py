@@ -31,7 +31,8 @@ class SiteMap:
         if self.origin and self.boundary.distance(Point(0, 0)) > _FAR_M:
             raise InputError(
                 "area.boundary lies far from area.latitude and longitude, where x and y are 0. "
-                "Remove those two, or check that GeoJSON gives the longitude first."
+                "Check that GeoJSON gives the longitude first. A boundary in UTM takes no origin, "
+                "and cannot be mixed with degrees: export it in WGS 84 for that."
             )
 
     def land(self) -> Land:
@@ -60,7 +61,8 @@ class SiteMap:
         if self.origin is None:
             raise InputError(
                 f"{what} is in degrees, but the boundary is in metres. Give area.latitude and "
-                "area.longitude, the place where x and y are 0."
+                "area.longitude, the place where x and y are 0; or, if the boundary is in UTM, "
+                "export it in WGS 84."
             )
         return self.origin
 

@@ -78,7 +78,7 @@ def load_site(path: Path, search_keys: Mapping[str, object]) -> Site:
     if keys.existing:
         turbines += _of_project(keys.existing, folder, site_map)
     given = _placement(machines, turbines)
-    _check_layout(given, land)
+    _check_layout(given, land, len(keys.turbine))
     finance = load_finance(keys.finance, land.offshore, f"{path}, [finance]", costs)
     rules = _wake_rules(keys, wind, land)
     asked = keys.risk, keys.search, keys.export
@@ -141,17 +141,23 @@ def _placement(types: tuple[Machine, ...], turbines: list[_Standing]) -> Placeme
     return Placement(tuple(machines.values()), x_m, y_m, index, height_m, existing)
 
 
-def _check_layout(layout: Placement, land: Land) -> None:
+def _check_layout(layout: Placement, land: Land, listed: int) -> None:
+    """The first `listed` turbines are the site file's, and the rest a project's."""
     points, radius_m = shapely.points(layout.x_m, layout.y_m), layout.diameter_m / 2
+    names = [
+        f"turbine {n + 1}" if n < listed else f"the existing {layout.machines[machine].id!r}"
+        for n, machine in enumerate(layout.machine)
+    ]
     for n, point in enumerate(points):
-        what = f"Turbine {n + 1}, at ({point.x:.0f}, {point.y:.0f}),"
+        what = f"At ({point.x:.0f}, {point.y:.0f}), {names[n]}"
         if not layout.existing[n] and not shapely.dwithin(land.buildable, point, _EDGE_M):
             raise InputError(f"{what} is outside the boundary or in a forbidden zone. Move it.")
         if layout.hub_height_m[n] <= radius_m[n]:
             raise InputError(f"{what} would touch the ground. Raise its hub_height_m.")
-        touching = shapely.distance(point, points[:n]) < radius_m[n] + radius_m[:n]
+        touching = shapely.distance(point, points) < radius_m[n] + radius_m
+        touching[n] = False
         if touching.any():
-            raise InputError(f"{what} would touch turbine {touching.argmax() + 1}. Move one.")
+            raise InputError(f"{what} would touch {names[touching.argmax()]}. Check its position.")
 
 
 def _wake_rules(keys: SiteKeys, wind: Wind, land: Land) -> WakeRules:

@@ -148,7 +148,7 @@ def test_out_never_replaces_the_project(cli, folder, command):
     os.mkfifo(folder / "pipe")
     for name in ("warehouse.duckdb", "windcore.toml", ".windcore/private.duckdb", "pipe"):
         ran = cli(*command, "-p", folder, "--out", folder / name, status=2)
-        assert "another name" in ran.err
+        assert "--out" in ran.err
 
 
 @pytest.mark.parametrize("name", ["windcore.toml", ".windcore", "turbines/notes.txt"])
@@ -220,3 +220,18 @@ def test_export_takes_names_and_paths_as_text(cli, folder):
     cli("export", "-p", folder, status=2)
     cli("export", "meter", "--all", "-p", folder, status=2)
     cli("export", "--all", "-p", folder, "--out", odd, status=2)
+
+
+def test_out_is_a_folder_even_if_new_and_never_another_kind_of_file(original, cli, tmp_path):
+    for command, suffix in ((["backup"], "zip"), (["export", "runs"], "parquet")):
+        cli(*command, "-p", original, "--out", f"{tmp_path}/new_{suffix}/")
+        assert len(list((tmp_path / f"new_{suffix}").glob(f"*.{suffix}"))) == 1
+        assert suffix in cli(*command, "-p", original, "--out", tmp_path / "a.csv", status=2).err
+
+
+def test_an_export_does_not_replace_a_source(cli, tmp_path):
+    farm.meter(farm.scada(days=1)).write_parquet(source := tmp_path / "meter.parquet")
+    meter = '[[source]]\nkind = "meter"\nfarm = "hill"\npath = "meter.parquet"\n'
+    (tmp_path / "windcore.toml").write_text(farm.METERED + meter)
+    cli("ingest", "-p", tmp_path)
+    assert "project's own" in cli("export", "meter", "-p", tmp_path, "--out", source, status=2).err

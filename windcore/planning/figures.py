@@ -82,7 +82,7 @@ def energy_steps_mwh(design: Design) -> dict[str, float]:
         "taken from existing turbines": -money.lost_by_existing_mwh,
         "electrical losses and faults": -money.electrical_loss_mwh,
     }
-    return {name: mwh for name, mwh in steps.items() if mwh} | {"net": money.net_mwh}
+    return {name: mwh for name, mwh in steps.items() if abs(mwh) > 1e-6} | {"net": money.net_mwh}
 
 
 def finalist_rows(plan: Plan) -> pl.DataFrame:

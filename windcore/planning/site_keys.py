@@ -1,5 +1,6 @@
 """The keys of a site file."""
 
+import math
 from collections import Counter
 from typing import Annotated, Any, Self
 
@@ -34,13 +35,24 @@ def _shapes(value: Any) -> Any:
         raise ValueError(
             'give a GeoJSON file, as "zone.geojson", or points, as [[0, 0], [9, 0], …].'
         )
+    for shape in shapes:
+        if not isinstance(shape, str):
+            _check_metres(shape)
     return shapes
+
+
+def _check_metres(points: list[list[float]]) -> None:
+    """Refuse points that are all within a metre or two of each other, as degrees would be."""
+    x, y = [point[0] for point in points], [point[1] for point in points]
+    if len(points) > 1 and max(max(x) - min(x), max(y) - min(y)) < 2:
+        raise ValueError("points are in metres, and these look like degrees. Put those in GeoJSON.")
 
 
 def _soundings(value: Any) -> Any:
     rows = [[0, 0, value]] if isinstance(value, int | float) else value
     if not rows or not _is_points(rows, 3) or min(depth for *_, depth in rows) < 0:
         raise ValueError("give one depth, or rows of [x_m, y_m, depth_m]. Depths are not negative.")
+    _check_metres(rows)
     return rows
 
 
@@ -89,6 +101,10 @@ class TypeKeys(CurveKeys):
             raise ValueError("give both cubic_kw and thrust, or use thrust_curve instead.")
         if self.cubic_kw and (self.power_curve or self.thrust_curve):
             raise ValueError("cubic_kw takes the place of a model or a curve. Remove one.")
+        if (w_m2 := 1000 * self.rated_kw / (math.pi * self.rotor_diameter_m**2 / 4)) < 20:
+            raise ValueError(f"rated_kw gives only {w_m2:.2g} W for each m² of rotor. Is it in MW?")
+        if self.price_eur and self.price_eur < 10 * self.rated_kw:
+            raise ValueError("price_eur is under 10 EUR for each kW. Give it in whole euros.")
         if min(self.hub_heights_m) <= self.rotor_diameter_m / 2:
             raise ValueError(
                 f"at a hub height of {min(self.hub_heights_m):g} m, a rotor of "

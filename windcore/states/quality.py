@@ -9,8 +9,6 @@ from windcore.arrays import Floats, ratio
 from windcore.series.panel import Panel
 from windcore.states.labels import IDLE_SHARE, Evidence, Labels, State
 
-# Above this share of rating, a turbine is plainly running.
-
 
 def quality_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
     today, site = panel.rows_of(day), panel.site

@@ -7,18 +7,18 @@ from urllib.parse import quote
 import duckdb
 
 from windcore.errors import InputError, WindcoreError, suggestion
-from windcore.settings.load import SETTINGS_FILE
 from windcore.store.connection import Connection
-from windcore.store.files import PRIVATE_FOLDER, PUBLISHED, replacing
+from windcore.store.files import PRIVATE_FOLDER, output_path, replacing
 from windcore.store.published import open_published
 
 EXPORTS = Path("out", "exports")
 
 
-def check_target(folder: Path, target: Path) -> None:
+def check_target(db: Connection, folder: Path, target: Path) -> None:
     """Refuse to write in place of what a project lives on, or of what is no ordinary file."""
     real = target.resolve()
-    for name in (PUBLISHED, SETTINGS_FILE, PRIVATE_FOLDER):
+    sources = [path for (path,) in db.execute("SELECT DISTINCT path FROM loads").fetchall()]
+    for name in (PRIVATE_FOLDER, *(s for s in sources if Path(s).name in (real.name, target.name))):
         if real.is_relative_to((folder / name).resolve()):
             raise InputError(f"{target} is the project's own. Give --out another name.")
     if target.exists() and not target.is_file():
@@ -34,11 +34,9 @@ def export_views(folder: Path, view: str | None, out: Path | None) -> Iterator[P
         if view is None and out and out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file. With --all, give --out a folder.")
         for name in views if view is None else [view.lower()]:
-            into_folder = view is None or out is None or out.is_dir()
-            target = out or folder / EXPORTS
-            if into_folder:
-                target /= f"{quote(name, safe='')}.parquet"
-            check_target(folder, target)
+            place, usual_name = out or folder / EXPORTS, f"{quote(name, safe='')}.parquet"
+            target = place / usual_name if view is None else output_path(place, usual_name)
+            check_target(db, folder, target)
             _write(db, name, target)
             yield target
 

@@ -5,8 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from windcore.errors import InputError
+
 PUBLISHED = "warehouse.duckdb"
 PRIVATE_FOLDER = ".windcore"
+
+
+def output_path(out: Path, usual_name: str) -> Path:
+    """Return the file that --out means. A name with no suffix is a folder, even a new one."""
+    if out.is_dir() or not (out.suffix or out.exists()):
+        return out / usual_name
+    if out.suffix.lower() != (suffix := Path(usual_name).suffix):
+        raise InputError(f"{out} would hold a {suffix} file. End --out in that, or name a folder.")
+    return out
 
 
 @contextmanager

@@ -55,6 +55,11 @@ class Project:
                 return frame(db, query, values)
             except duckdb.Error as error:
                 raise InputError(f"The query failed. {error}") from None
+            except pl.exceptions.ComputeError as error:
+                raise InputError(
+                    f"Polars cannot hold a column of the answer ({error}). For an interval, "
+                    "select its seconds with epoch(...)."
+                ) from None
 
     def view(self, name: str) -> pl.DataFrame:
         """Return the whole of a view in the data dictionary, in no set order."""
