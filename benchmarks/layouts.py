@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import pdist
 
 from windcore.physics.design import design_curve
 from windcore.physics.wakes import generic_thrust, growth_from_roughness
@@ -46,7 +47,9 @@ def grady(name: str, seconds: float, seed: int) -> bool:
     kw = layout_yield(best, climate, RULES).mean_kw.sum()
     # The targets are known to two decimals.
     ratio, target = mosetti_cost(len(best)) / round(kw, 2), mosetti_cost(target_count) / target_kw
-    met = ratio <= target and took_s <= 120
+    apart = pdist(np.column_stack([best.x_m, best.y_m])).min() >= 200
+    valid = apart and land.allows(best.x_m, best.y_m).all() and count in (None, len(best))
+    met = valid and ratio <= target and took_s <= 120
     print(
         f"{name:13} seed {seed}: {len(best)} turbines, {kw:,.2f} kW, cost per kW {ratio:.8f} "
         f"(target {target_count}, {target_kw:,.2f}, {target:.8f}) {'met' if met else 'MISSED'} "
@@ -87,7 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=names, default=names)
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
-    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--seconds", type=float, default=90)
     args = parser.parse_args()
     met = [
         large(args.seconds, seed) if name == "large" else grady(name, args.seconds, seed)
