@@ -67,7 +67,7 @@ class Rose:
         return replace(self, scale_ms=self.scale_ms * self.shear.factor(height_m), shear=shear)
 
     def climate(self, step_deg: float = 1.0, step_ms: float = 0.5) -> Climate:
-        """Spread each sector over many directions. Its middle alone would leave gaps in the wakes."""
+        """Spread each sector over many directions. Its middle alone leaves gaps in the wakes."""
         width_deg = 360 / len(self.probability)
         each = max(round(width_deg / step_deg), 1)
         offsets_deg = ((np.arange(each) + 0.5) / each - 0.5) * width_deg
