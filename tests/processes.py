@@ -59,8 +59,8 @@ def copy_of_clean_run(folder):
 
 
 def outputs(folder):
-    """Return all that a user gets: the rows of the results, and the traders' files."""
-    files = {path.name: path.read_bytes() for path in (folder / "out").iterdir()}
+    """Return the rows of the results and the traders' files. A report tells its own time."""
+    files = {path.name: path.read_bytes() for path in (folder / "out").glob("*.csv")}
     return farm.results(folder) | files
 
 

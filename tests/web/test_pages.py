@@ -3,6 +3,7 @@ import socket
 import threading
 from contextlib import contextmanager
 from datetime import date
+from unittest.mock import patch
 
 import httpx
 import numpy as np
@@ -16,8 +17,7 @@ from tests.browser import await_charts, chromium, opened, traces
 from tests.processes import wait_until
 from windcore.market.calendar import DAY
 from windcore.report.plots import band
-from windcore.store.connection import set_meta
-from windcore.store.warehouse import open_warehouse
+from windcore.store import schema
 from windcore_flows import pipeline
 from windcore_flows.web.app import create_app
 
@@ -174,10 +174,12 @@ def test_a_band_does_not_bridge_a_gap():
 
 def test_a_warehouse_from_before_the_curves_asks_to_be_brought_up_to_date(tmp_path, cli):
     folder = farm.project(tmp_path, farm.METERED, meter=farm.meter(farm.scada(days=1)))
-    with open_warehouse(folder) as warehouse:
-        warehouse.db.execute("DROP VIEW gp_curves; DROP TABLE store.gp_curves")
-        set_meta(warehouse.db, "format_version", "2")
-        warehouse.publish()
+    scripts = {
+        "migrations": schema._scripts("migrations")[:2],
+        "views": schema._scripts("views")[:4],
+    }
+    with patch.object(schema, "_scripts", scripts.get):
+        cli("ingest", "-p", folder)
     assert "`windcore ingest` brings it up to date" in cli("report", "-p", folder, status=1).err
     cli("ingest", "-p", folder)
     assert "report_" in cli("report", "-p", folder).out
