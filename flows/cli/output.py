@@ -52,20 +52,22 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def print_frame_csv(rows: "pl.DataFrame") -> None:
-    """Print a frame as CSV, many times faster than row by row."""
+def frame_csv(rows: "pl.DataFrame", with_header: bool) -> str:
+    """Return a frame as CSV, many times faster than row by row."""
     import polars as pl
 
     for name in rows.select(pl.col(pl.String)).columns:
         text = pl.col(name)
         is_formula = text.str.head(1).is_in(_FORMULA_STARTS)
         rows = rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).alias(name))
-    rows = rows.fill_nan(None)
+    return rows.fill_nan(None).write_csv(
+        include_header=with_header, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
+    )
+
+
+def print_frame_csv(rows: "pl.DataFrame") -> None:
     for first in range(0, max(rows.height, 1), _CHUNK_ROWS):
-        chunk = rows.slice(first, _CHUNK_ROWS)
-        sys.stdout.write(
-            chunk.write_csv(include_header=not first, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
-        )
+        sys.stdout.write(frame_csv(rows.slice(first, _CHUNK_ROWS), with_header=not first))
 
 
 def _csv_cell(value: Any) -> Any:

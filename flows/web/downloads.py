@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from windcore.errors import suggestion
 from windcore.store.published import open_views
 
-from ..cli.output import as_spreadsheet_text
+from ..cli.output import frame_csv
 from .current import current_project
 from .mistakes import check_parameters
 from .selection import VIEWS, ByTurbine, select
@@ -42,23 +42,13 @@ def download(request: Request, name: str, asked: Annotated[ByTurbine, Query()]) 
         batches = rows.to_arrow_reader(_BATCH_ROWS)
         file.write(f"{','.join(batches.schema.names)}\n".encode())
         for batch in batches:
-            file.write(_csv(pl.DataFrame(batch)).encode())
+            file.write(frame_csv(pl.DataFrame(batch), with_header=False).encode())
         stack.pop_all()  # `_chunks` closes it
     headers = {
         "Content-Disposition": f'attachment; filename="{_file_name(name, asked)}"',
         "Content-Length": str(file.tell()),
     }
     return CsvResponse(_chunks(file), headers=headers)
-
-
-def _csv(rows: pl.DataFrame) -> str:
-    for column in rows.select(pl.col(pl.String)):
-        safe = {text: as_spreadsheet_text(text) for text in column.drop_nulls().unique()}
-        if any(text != shown for text, shown in safe.items()):
-            rows = rows.with_columns(column.replace(safe))
-    return rows.fill_nan(None).write_csv(
-        include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
-    )
 
 
 def _file_name(name: str, asked: ByTurbine) -> str:

@@ -19,7 +19,6 @@ from windcore.planning.risk import RiskKeys, Scenarios, choose, even_draws, scen
 __all__ = ["ExportKeys", "Link", "Links", "compare_links", "export_text"]
 
 POWER_LEVELS = 201
-WIND_LEVELS = 7
 # Listed scenarios are repeated up to this many lives, each with faults of its own.
 LEAST_LIVES = 1000
 FarmAt = Callable[[float], tuple[Floats, Floats]]
@@ -91,7 +90,7 @@ def compare_links(
     futures = scenarios(risk)
     if farm_kw_at is None and (futures.wind != 1).any():
         notes.append("The scenarios' changes of wind are left out of the links' comparison.")
-    worlds, blend = _worlds((farm_kw, weight), farm_kw_at, futures.wind)
+    worlds, blend = _worlds((farm_kw, weight), farm_kw_at, futures)
     power_mw = np.linspace(0, max(rated_kw, *(kw.max() for kw, _ in worlds)) / 1000, POWER_LEVELS)
     hours = np.array([_hours(power_mw, kw / 1000, availability * w) for kw, w in worlds])
     lives = _Lives(futures, risk.seed, life_years, keys.tables.faults.repair_sd)
@@ -191,14 +190,12 @@ def _energies_mwh(
 
 
 def _worlds(
-    own: tuple[Floats, Floats], farm_kw_at: FarmAt | None, wind: Floats
+    own: tuple[Floats, Floats], farm_kw_at: FarmAt | None, futures: Scenarios
 ) -> tuple[list[tuple[Floats, Floats]], Floats]:
     """Return the farm in a few winds, its own first, and each one's share in each scenario."""
     if farm_kw_at is None:
-        return [own], np.ones((1, len(wind)))
-    factors = np.unique(wind)
-    if len(factors) > WIND_LEVELS:
-        factors = np.linspace(factors[0], factors[-1], WIND_LEVELS)
+        return [own], np.ones((1, len(futures)))
+    wind, factors = futures.wind, futures.wind_levels
     worlds = [own if abs(factor - 1) < 1e-9 else farm_kw_at(float(factor)) for factor in factors]
     blend = [np.interp(wind, factors, one) for one in np.eye(len(factors))]
     return [own, *worlds], np.array([np.zeros_like(wind), *blend])

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from windcore.arrays import Floats, Ints, Mask
 from windcore.settings.section import Section
 
+WIND_LEVELS = 7
 PROBABILITY_SLACK = 0.05
 # A wide normal law reaches below zero, where a wind, a price or a cost means nothing.
 LEAST_FACTOR = 0.01
@@ -80,6 +81,14 @@ class Scenarios:
 
     def __len__(self) -> int:
         return len(self.probability)
+
+    @property
+    def wind_levels(self) -> Floats:
+        """The wind factors at which to work out energy. Between them it is interpolated."""
+        factors = np.unique(self.wind)
+        if len(factors) <= WIND_LEVELS:
+            return factors
+        return np.linspace(factors[0], factors[-1], WIND_LEVELS)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,6 @@ from windcore.planning.resource import Wind
 from windcore.planning.risk import Choice, RiskKeys, Scenarios, choose, scenarios
 from windcore.planning.search import SearchKeys, search
 
-# Between so many winds, the energy of a drawn scenario is interpolated.
-_WIND_LEVELS = 5
-
 
 @dataclass(frozen=True)
 class Brief:
@@ -175,9 +172,7 @@ def _design(brief: Brief, layout: Placement, futures: Scenarios) -> Design:
         layout, brief.land, produced, lost_mwh, brief.costs, brief.finance, link_eur, link_mwh
     )
 
-    factors = np.unique(futures.wind)
-    if len(factors) > _WIND_LEVELS:
-        factors = np.linspace(factors[0], factors[-1], _WIND_LEVELS)
+    factors = futures.wind_levels
     delivered = 1 - money.electrical_loss_mwh / money.gross_mwh
     net_mwh = [delivered * y.energy_mwh[new].sum() - lost for y, lost in map(in_wind, factors)]
     npv_eur = brief.finance.npv_eur(
