@@ -85,10 +85,10 @@ class Scenarios:
     @property
     def wind_levels(self) -> Floats:
         """The wind factors at which to work out energy. Between them it is interpolated."""
-        factors = np.unique(self.wind)
+        factors: Floats = np.unique(self.wind)
         if len(factors) <= WIND_LEVELS:
             return factors
-        return np.linspace(factors[0], factors[-1], WIND_LEVELS)
+        return np.asarray(np.linspace(factors[0], factors[-1], WIND_LEVELS))
 
 
 @dataclass(frozen=True)
