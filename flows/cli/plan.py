@@ -47,7 +47,7 @@ def plan(
         raise InputError("Give a site file or --example NAME, such as --example onshore.")
     if out and out.is_file():
         raise InputError(f"--out {out} is a file. Name a folder.")
-    from windcore.planning.figures import rose_rows, turbine_rows
+    from windcore.planning.output.figures import rose_rows, turbine_rows
     from windcore.planning.study import make_plan
 
     from ..plan.geojson import plan_geojson
@@ -81,8 +81,8 @@ def plan(
 
 
 def _print_costs() -> None:
-    from windcore.planning.costs import costs_text
-    from windcore.planning.export import export_text
+    from windcore.planning.costs.tables import costs_text
+    from windcore.planning.export.keys import export_text
 
     print("# A site file changes these under [costs].", costs_text(), sep="\n")
     print("# And these under [export.costs].", export_text(), sep="\n")
@@ -97,7 +97,7 @@ def _write_example(source: Path, target: Path) -> None:
 
 
 def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
-    from windcore.planning.page import plan_page
+    from windcore.planning.output.page import plan_page
     from windcore.store.files import replacing
 
     from ..plan.geojson import plan_geojson
@@ -113,7 +113,7 @@ def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
 
 
 def _print_summary(site: "Site", made: "Plan | None") -> None:
-    from windcore.planning import figures
+    from windcore.planning.output import figures
 
     def show(rows: "pl.DataFrame") -> None:
         print_rows(rows.columns, rows.rows())

@@ -15,7 +15,7 @@ from shapely.geometry import mapping, shape
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.physics.geometry import east_north_m, latitude_longitude
-from windcore.planning.figures import turbine_rows
+from windcore.planning.output.figures import turbine_rows
 from windcore.planning.study import Plan
 
 

@@ -12,12 +12,12 @@ import shapely
 
 from windcore.errors import InputError, suggestion
 from windcore.physics.wakes import generic_thrust, growth_from_roughness
-from windcore.planning.costs import Costs, load_costs, load_finance
+from windcore.planning.costs.tables import Costs, load_costs, load_finance
 from windcore.planning.energy import cubic_machine
 from windcore.planning.model import Land, Machine, Placement, WakeRules
-from windcore.planning.resource import Wind
 from windcore.planning.site_keys import ExistingKeys, SiteKeys, TypeKeys
 from windcore.planning.study import Brief
+from windcore.planning.wind.resource import Wind
 from windcore.settings.load import read_toml, validate
 from windcore.sources.turbine_files import own_types
 

@@ -7,9 +7,9 @@ import polars as pl
 
 from windcore.errors import InputError
 from windcore.kinds import TABLE_KEYS
-from windcore.planning.resource import Wind, WindKeys, assumed_shear, stated_wind
-from windcore.planning.wind_fit import fitted_wind
-from windcore.planning.wind_record import Record, mast_record, scada_record, weather_record
+from windcore.planning.wind.fit import fitted_wind
+from windcore.planning.wind.record import Record, mast_record, scada_record, weather_record
+from windcore.planning.wind.resource import Wind, WindKeys, assumed_shear, stated_wind
 from windcore.series.air import PROFILE_COLUMNS
 from windcore.settings.load import validate
 from windcore.settings.model import Farm, Source

@@ -6,7 +6,7 @@ from windcore.physics.design import design_curve
 from windcore.physics.wakes import generic_thrust, growth_from_roughness
 from windcore.planning.energy import cubic_machine
 from windcore.planning.model import Machine, Placement, WakeRules
-from windcore.planning.rose import Climate, Rose, Shear
+from windcore.planning.wind.rose import Climate, Rose, Shear
 
 GRADY = cubic_machine("grady", 0.3, 518.4, 40, 0.88, (60,), 0)
 MOSETTI = WakeRules("mosetti", growth_from_roughness(60, 0.3), partial_overlap=False)

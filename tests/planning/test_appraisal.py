@@ -7,8 +7,8 @@ from shapely import LineString, Point, box
 
 from windcore.errors import InputError
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
-from windcore.planning.appraisal import appraise, rough_costs
-from windcore.planning.costs import load_costs, load_finance
+from windcore.planning.costs.appraisal import appraise, rough_costs
+from windcore.planning.costs.tables import load_costs, load_finance
 from windcore.planning.model import Land, Machine, Placement, Yield
 
 COSTS = load_costs({}, "costs")

@@ -9,7 +9,7 @@ from tests.planning.layouts import CASE_B, GRADY, MOSETTI, NORTH, ROSE, TYPES, p
 from windcore.physics.wakes import Layout, Wakes
 from windcore.planning.energy import covered, layout_yield, mosetti_cost
 from windcore.planning.model import WakeRules
-from windcore.planning.search_ground import layout_count
+from windcore.planning.search.ground import layout_count
 
 
 def on_cells(rows, climate=NORTH, **rules):

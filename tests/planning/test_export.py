@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from windcore.errors import InputError
-from windcore.planning import export_parts as parts
-from windcore.planning.export import ExportKeys, compare_links, export_text
-from windcore.planning.export_designs import feasible_designs
+from windcore.planning.export import parts
+from windcore.planning.export.compare import compare_links
+from windcore.planning.export.designs import feasible_designs
+from windcore.planning.export.keys import ExportKeys, export_text
 from windcore.planning.risk import RiskKeys
 from windcore.settings.load import validate
 

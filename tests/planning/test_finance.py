@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from windcore.errors import InputError
-from windcore.planning.costs import costs_text, load_costs, load_finance
+from windcore.planning.costs.tables import costs_text, load_costs, load_finance
 
 
 def test_the_thesis_rates_give_their_annuities():

@@ -4,9 +4,9 @@ import shapely
 from scipy.sparse.csgraph import shortest_path
 from shapely import LineString, Point, box
 
-from windcore.planning.civil import within_reach
+from windcore.planning.costs.civil import within_reach
+from windcore.planning.costs.routes import Destination, Router
 from windcore.planning.model import Land
-from windcore.planning.routes import Destination, Router
 
 
 def length_m(zone, start, end):

@@ -11,10 +11,11 @@ from tests.planning.layouts import GRADY, MOSETTI, NORTH, ROSE, TYPES, machine, 
 from windcore.errors import InputError
 from windcore.planning.energy import layout_yield
 from windcore.planning.model import Land, RoughCosts, WakeRules
-from windcore.planning.search import SearchKeys, search
-from windcore.planning.search_anneal import Scope, _joined_m, _span, anneal
-from windcore.planning.search_ground import ground_of, is_allowed
-from windcore.planning.search_problem import Problem
+from windcore.planning.search.anneal import Scope, _joined_m, _span, anneal
+from windcore.planning.search.find import search
+from windcore.planning.search.ground import ground_of, is_allowed
+from windcore.planning.search.keys import SearchKeys
+from windcore.planning.search.problem import Problem
 
 LAND = Land(
     shapely.Polygon([(3, -7), (2100, 130.5), (1800, 1700), (900, 1100), (-150, 1500)]),

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.special import gamma
 
 from windcore.errors import InputError
-from windcore.planning.resource import WindKeys
-from windcore.planning.wind_fit import fit_weibull
+from windcore.planning.wind.fit import fit_weibull
+from windcore.planning.wind.resource import WindKeys
 from windcore.settings.load import validate
 from windcore.store.warehouse import open_warehouse
 from windcore_flows.ingest import ingest

@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from windcore.planning.costs import load_costs
-from windcore.planning.sizing import Catalogue
-from windcore.planning.wiring import Problem, decode, encode, greedy_strings, search_wiring
+from windcore.planning.costs.sizing import Catalogue
+from windcore.planning.costs.tables import load_costs
+from windcore.planning.costs.wiring import Problem, decode, encode, greedy_strings, search_wiring
 
 CABLES = load_costs({}, "costs").onshore.collector_cables
 

@@ -13,7 +13,7 @@ from windcore.arrays import Floats
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.physics.wakes import MAX_THRUST, WakeModel, induction
 from windcore.planning.model import Machine, Placement, WakeRules, Yield
-from windcore.planning.rose import Climate
+from windcore.planning.wind.rose import Climate
 
 # Rounding must not put a rotor behind the one beside it.
 ABREAST_M = 1e-6

@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from windcore.errors import suggestion
 from windcore.physics.wakes import MAX_THRUST, WakeModel
-from windcore.planning.export_keys import ExportKeys
-from windcore.planning.resource import WindKeys
+from windcore.planning.export.keys import ExportKeys
 from windcore.planning.risk import RiskKeys
-from windcore.planning.search_keys import SearchKeys
+from windcore.planning.search.keys import SearchKeys
+from windcore.planning.wind.resource import WindKeys
 from windcore.settings.curves import CurveKeys
 from windcore.settings.section import Section
 from windcore.settings.values import Height, Latitude, Longitude, Name, Positive

@@ -8,16 +8,18 @@ import numpy as np
 
 from windcore.arrays import Floats
 from windcore.errors import InputError
-from windcore.planning.appraisal import Appraisal, appraise, rough_costs
-from windcore.planning.civil import mobilisation_eur, within_reach
-from windcore.planning.costs import Costs
+from windcore.planning.costs.appraisal import Appraisal, appraise, rough_costs
+from windcore.planning.costs.civil import mobilisation_eur, within_reach
+from windcore.planning.costs.finance import Finance
+from windcore.planning.costs.tables import Costs
 from windcore.planning.energy import layout_yield, mosetti_cost
-from windcore.planning.export import ExportKeys, Links, compare_links
-from windcore.planning.finance import Finance
+from windcore.planning.export.compare import Links, compare_links
+from windcore.planning.export.keys import ExportKeys
 from windcore.planning.model import Land, Machine, Placement, RoughCosts, WakeRules, Yield
-from windcore.planning.resource import Wind
 from windcore.planning.risk import Choice, RiskKeys, Scenarios, choose, scenarios
-from windcore.planning.search import SearchKeys, search
+from windcore.planning.search.find import search
+from windcore.planning.search.keys import SearchKeys
+from windcore.planning.wind.resource import Wind
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from windcore.planning.finance import Finance
+from windcore.planning.costs.finance import Finance
 from windcore.settings.load import validate
 from windcore.settings.section import Section
 
@@ -102,7 +102,7 @@ class Costs(Section):
 
 
 def costs_text() -> str:
-    return files("windcore.planning").joinpath("costs.toml").read_text(encoding="utf-8")
+    return files(__package__).joinpath("costs.toml").read_text(encoding="utf-8")
 
 
 def default_costs() -> dict[str, Any]:

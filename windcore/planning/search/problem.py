@@ -11,11 +11,11 @@ from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.planning.energy import layout_yield, mosetti_cost
 from windcore.planning.model import HOURS_A_YEAR, Land, Machine, Placement, RoughCosts, WakeRules
-from windcore.planning.rose import Climate
-from windcore.planning.search_anneal import BROKEN, Goal, score, tree_m
-from windcore.planning.search_ground import ground_of
-from windcore.planning.search_keys import MOST_TURBINES, SearchKeys
-from windcore.planning.search_wakes import quick_wakes
+from windcore.planning.search.anneal import BROKEN, Goal, score, tree_m
+from windcore.planning.search.ground import ground_of
+from windcore.planning.search.keys import MOST_TURBINES, SearchKeys
+from windcore.planning.search.wakes import quick_wakes
+from windcore.planning.wind.rose import Climate
 
 _SPOTS_PRICED_AT_ONCE = 1000
 

@@ -10,13 +10,11 @@ from scipy.special import ndtri, pdtr
 
 from windcore.arrays import Floats
 from windcore.errors import InputError
-from windcore.planning.export_designs import Design, feasible_designs
-from windcore.planning.export_keys import ExportKeys, export_text
-from windcore.planning.export_parts import Stage
+from windcore.planning.export.designs import Design, feasible_designs
+from windcore.planning.export.keys import ExportKeys
+from windcore.planning.export.parts import Stage
 from windcore.planning.model import HOURS_A_YEAR
 from windcore.planning.risk import RiskKeys, Scenarios, choose, even_draws, scenarios
-
-__all__ = ["ExportKeys", "Link", "Links", "compare_links", "export_text"]
 
 POWER_LEVELS = 201
 # Listed scenarios are repeated up to this many lives, each with faults of its own.

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 from windcore.errors import InputError
 from windcore.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
-from windcore.planning.rose import Climate
-from windcore.planning.search_genetic import Run
-from windcore.planning.search_keys import SearchKeys
-from windcore.planning.search_problem import Problem
-
-__all__ = ["Found", "SearchKeys", "search"]
+from windcore.planning.search.genetic import Run
+from windcore.planning.search.keys import SearchKeys
+from windcore.planning.search.problem import Problem
+from windcore.planning.wind.rose import Climate
 
 
 @dataclass(frozen=True)

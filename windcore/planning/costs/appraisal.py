@@ -8,10 +8,10 @@ import numpy as np
 from shapely import Geometry, LineString, Point
 
 from windcore.arrays import Floats
-from windcore.planning.civil import lay_roads, mobilisation_eur, turbine_items_eur
-from windcore.planning.collector import Cable, Network, design_network
-from windcore.planning.costs import Costs
-from windcore.planning.finance import Finance
+from windcore.planning.costs.civil import lay_roads, mobilisation_eur, turbine_items_eur
+from windcore.planning.costs.collector import Cable, Network, design_network
+from windcore.planning.costs.finance import Finance
+from windcore.planning.costs.tables import Costs
 from windcore.planning.model import Land, Machine, Placement, RoughCosts, Yield
 
 

@@ -9,9 +9,15 @@ from shapely import LineString
 
 from windcore.arrays import Floats
 from windcore.errors import InputError
-from windcore.planning.costs import Costs, SeaInstallation
+from windcore.planning.costs.routes import (
+    SHORTEST_EDGE_M,
+    Destination,
+    Router,
+    out_of_reach,
+    place_name,
+)
+from windcore.planning.costs.tables import Costs, SeaInstallation
 from windcore.planning.model import Land, Placement
-from windcore.planning.routes import SHORTEST_EDGE_M, Destination, Router, out_of_reach, place_name
 
 
 def turbine_items_eur(placement: Placement, land: Land, costs: Costs) -> dict[str, Floats]:

@@ -9,9 +9,9 @@ from scipy.special import gamma
 from windcore.arrays import Floats, Ints, Mask, ratio
 from windcore.errors import InputError
 from windcore.physics.air import density_kg_m3
-from windcore.planning.resource import Wind, WindKeys, assumed_shear
-from windcore.planning.rose import Rose, Shear
-from windcore.planning.wind_record import Record, duration
+from windcore.planning.wind.record import Record, duration
+from windcore.planning.wind.resource import Wind, WindKeys, assumed_shear
+from windcore.planning.wind.rose import Rose, Shear
 
 _FEWEST_DAYS = 28
 # A sector with less has a shape of its own only by chance.

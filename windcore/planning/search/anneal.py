@@ -11,8 +11,8 @@ import numpy as np
 from numba import njit
 
 from windcore.arrays import Floats, Ints
-from windcore.planning.search_ground import Ground, is_allowed, spot_near
-from windcore.planning.search_wakes import Farm, QuickWakes, change_kw
+from windcore.planning.search.ground import Ground, is_allowed, spot_near
+from windcore.planning.search.wakes import Farm, QuickWakes, change_kw
 
 # A layout that breaks a cap or is short of turbines scores below this, the more so the lower.
 BROKEN = -1e15

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from windcore.planning.export import Links
+from windcore.planning.export.compare import Links
 from windcore.planning.model import HOURS_A_YEAR
-from windcore.planning.rose import Rose
 from windcore.planning.study import Design, Plan
+from windcore.planning.wind.rose import Rose
 
 MEGA = 1e6
 

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from windcore.planning import figures
-from windcore.planning.figures import MEGA
-from windcore.planning.resource import Wind
+from windcore.planning.output import figures
+from windcore.planning.output.figures import MEGA
 from windcore.planning.study import Plan
+from windcore.planning.wind.resource import Wind
 from windcore.report.html import render
 from windcore.report.plots import (
     BLUE,

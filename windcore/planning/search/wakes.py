@@ -15,7 +15,7 @@ from numba import njit
 from windcore.arrays import Floats, Ints
 from windcore.planning.energy import ABREAST_M, covered, deficit, wake_start
 from windcore.planning.model import Placement, WakeRules
-from windcore.planning.rose import Climate
+from windcore.planning.wind.rose import Climate
 
 _DEFICIT_STEPS = 256
 _BEARING_STEPS = 256

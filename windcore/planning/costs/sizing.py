@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore.arrays import Floats, Ints
-from windcore.planning.costs import CableType, SubstationType
+from windcore.planning.costs.tables import CableType, SubstationType
 from windcore.planning.model import HOURS_A_YEAR
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from windcore.planning.costs import merged
+from windcore.planning.costs.tables import merged
 from windcore.settings.load import validate
 from windcore.settings.section import Section
 
@@ -150,4 +150,4 @@ class ExportKeys(Section):
 
 def export_text() -> str:
     """Return the bundled tables, with their comments."""
-    return files("windcore.planning").joinpath("export.toml").read_text(encoding="utf-8")
+    return files(__package__).joinpath("export.toml").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore.arrays import Floats, Ints, Mask
-from windcore.planning.sizing import Catalogue
+from windcore.planning.costs.sizing import Catalogue
 
 SUBSTATION = -1
 _POPULATION = 100

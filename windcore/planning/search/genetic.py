@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from windcore.arrays import Floats
-from windcore.planning.search_anneal import BROKEN, Scope, anneal
-from windcore.planning.search_crowd import squeeze
-from windcore.planning.search_ground import layout_count
-from windcore.planning.search_problem import Problem
+from windcore.planning.search.anneal import BROKEN, Scope, anneal
+from windcore.planning.search.crowd import squeeze
+from windcore.planning.search.ground import layout_count
+from windcore.planning.search.problem import Problem
 
 # About half of what one core of the benchmarks' machine does in a second.
 _WORK_A_SECOND = 2.8e8

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from windcore.errors import suggestion
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
-from windcore.planning.rose import Climate, Rose, Shear
+from windcore.planning.wind.rose import Climate, Rose, Shear
 from windcore.settings.model import Source
 from windcore.settings.section import Section
 from windcore.settings.values import Height, Latitude, Longitude, Name, Positive

@@ -6,9 +6,9 @@ from itertools import product
 from math import ceil
 
 from windcore.errors import InputError
-from windcore.planning import export_parts as parts
-from windcore.planning.export_keys import AcCables, ExportKeys
-from windcore.planning.export_parts import AcLine, Stage
+from windcore.planning.export import parts
+from windcore.planning.export.keys import AcCables, ExportKeys
+from windcore.planning.export.parts import AcLine, Stage
 
 # How many counts of transformers or converters are tried, from the fewest that will do.
 STATION_COUNTS = 4

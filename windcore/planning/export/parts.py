@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcore.arrays import Floats
-from windcore.planning.export_keys import (
+from windcore.planning.export.keys import (
     AcCables,
     CablePhysics,
     Cables,

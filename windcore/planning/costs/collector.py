@@ -10,13 +10,19 @@ from shapely import Geometry, LineString, Point
 
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
-from windcore.planning.civil import check_reach
-from windcore.planning.costs import CableType, Costs, SubstationType
-from windcore.planning.finance import Finance
+from windcore.planning.costs.civil import check_reach
+from windcore.planning.costs.finance import Finance
+from windcore.planning.costs.routes import Destination, Router
+from windcore.planning.costs.sizing import Catalogue, Size
+from windcore.planning.costs.tables import CableType, Costs, SubstationType
+from windcore.planning.costs.wiring import (
+    SUBSTATION,
+    Problem,
+    greedy_strings,
+    search_wiring,
+    served,
+)
 from windcore.planning.model import Land, Placement, Yield
-from windcore.planning.routes import Destination, Router
-from windcore.planning.sizing import Catalogue, Size
-from windcore.planning.wiring import SUBSTATION, Problem, greedy_strings, search_wiring, served
 
 _COMPASS = np.array([(np.sin(a), np.cos(a)) for a in np.radians(np.arange(0, 360, 45))])
 _FINEST_STEP_M = 10.0

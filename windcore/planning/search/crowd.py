@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from windcore.arrays import Floats
-from windcore.planning.search_ground import Ground, is_allowed
+from windcore.planning.search.ground import Ground, is_allowed
 
 # In squared shares of the spacing.
 _HOT, _COLD = 0.02, 0.00005

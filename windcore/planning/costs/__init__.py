@@ -1,0 +1,1 @@
+"""What a layout costs and earns, with its roads and cables."""

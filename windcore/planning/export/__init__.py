@@ -1,0 +1,1 @@
+"""The link from a farm at sea to the grid."""

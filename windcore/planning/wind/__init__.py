@@ -1,0 +1,1 @@
+"""A site's wind: given by hand, or fitted to a record."""
