@@ -98,3 +98,14 @@ def test_another_model_fills_in_where_the_first_ends():
     )
     assert methods == {"learned", "learned+other_model"}
     assert outcome.notes == ("48 of 96 periods use another weather model",)
+
+
+def test_a_neighbours_missing_weather_does_not_pass_for_a_calm():
+    steady = farm.weather(days=DAYS).with_columns(wind_speed_ms=pl.lit(9.0))
+    theirs = farm.stored_rows(SITE, weather=farm.weather(days=DAYS))["weather"]
+    inputs = given(weather=steady)  # so all that is learned comes from the neighbour
+    rows = {**inputs.rows, wind.WEATHER_AT + "dale": theirs}
+    model = wind.wind_model(SITE, START, TODAY, Given(rows, inputs.data)).data
+    data = {**inputs.data, "wind_model": WindModel.from_json(model.to_json())}
+    alone = wind.wind_forecast(SITE, TODAY - 39 * DAY, TOMORROW, Given(inputs.rows, data)).data
+    assert alone.mean_kw.mean() == pytest.approx(4000 * model.climatology[0], rel=0.15)

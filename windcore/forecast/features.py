@@ -55,7 +55,10 @@ def wind_features(
         return first_known(speed_ms, air.speed_ms)
 
     def own(offset_hours: int) -> Air:
-        return chosen[0].air_at(at_s + offset_hours * HOUR_S) if chosen else air
+        shifted = Air.unknown(len(at_s))
+        for number, each in enumerate(chosen):
+            shifted.take(each.air_at(at_s + offset_hours * HOUR_S), outlook.model == number)
+        return shifted
 
     earlier, later = own(-3), own(3)
     around = {f"speed{hours:+d}h": own_ms(hours) for hours in AROUND_HOURS}

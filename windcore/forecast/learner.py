@@ -14,6 +14,7 @@ import numpy as np
 
 from windcore.arrays import Floats, Ints, PlainData, StoredFloats, first_known
 from windcore.forecast.features import Features
+from windcore.forecast.stand_ins import StandIns, fit_stand_ins
 
 _FOLDS = 4
 # Weather lasts for days, so folds are made of blocks of days.
@@ -141,6 +142,7 @@ class Learned(PlainData):
     past_forecast: StoredFloats
     past_spread: StoredFloats
     past_load: StoredFloats
+    stand_ins: StandIns
 
     @cached_property
     def _spread_booster(self) -> Any:
@@ -150,6 +152,7 @@ class Learned(PlainData):
         self, features: Features, times_s: Ints, day: Ints, levels: Floats
     ) -> tuple[Floats, Floats]:
         """Return the mean load and its quantiles."""
+        features = self.stand_ins.fill(features)
         linear, inputs = _linear_inputs(features, self.names), features.matrix(self.names)
         load = np.mean([_fold_load(fold, linear, inputs) for fold in self.folds], axis=0)
         load = _smoothed(load, times_s, day)
@@ -217,4 +220,5 @@ def learn(features: Features, load: Floats, times_s: Ints, day: Ints) -> Learned
         past_forecast=unseen.round(4),
         past_spread=_booster(spread_trees).predict(with_forecast, num_threads=1).round(4),
         past_load=load.clip(0, 1).round(4),
+        stand_ins=fit_stand_ins(features),
     )

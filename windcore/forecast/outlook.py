@@ -62,6 +62,5 @@ def day_ahead_outlook(site: Site, models: list[Runs], first: date, last: date) -
         taken = (model < 0) & np.isfinite(offered.speed_ms)
         model[taken], reanalysis[taken] = number, runs.reanalysis
         issued_s[taken] = chosen.issued_at_s(at_s)[taken]
-        for name, values in vars(air).items():
-            values[taken] = vars(offered)[name][taken]
+        air.take(offered, taken)
     return Outlook(periods, days, air, model, reanalysis, issued_s)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats, first_known
+from windcore.arrays import Floats, Mask, first_known
 from windcore.physics.air import density_kg_m3, shear_exponent, sheared_speed_ms
 from windcore.series.sensors import is_frozen
 from windcore.site import Site
@@ -32,6 +32,11 @@ class Air:
     def otherwise(self, other: "Air") -> "Air":
         """Fill what is unknown here from another source."""
         return Air(**{k: first_known(value, vars(other)[k]) for k, value in vars(self).items()})
+
+    def take(self, other: "Air", rows: Mask) -> None:
+        """Replace these rows by another source's."""
+        for name, values in vars(self).items():
+            values[rows] = vars(other)[name][rows]
 
     def density_kg_m3(self, site: Site) -> Floats:
         return density_kg_m3(self.temperature_c, self.pressure_pa, site.farm.elevation_m)
