@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint format dictionary
+.PHONY: install demo test lint format dictionary pins
 
 install: $(INSTALLED)
 
@@ -32,3 +32,8 @@ format: install
 
 dictionary: install
 	$(BIN)/python scripts/write_dictionary.py
+
+# Pins what is new in pyproject.toml, and keeps the other pins. To renew one, delete its line first.
+pins: install
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --python-version 3.11 \
+		--python-platform linux --no-annotate --custom-compile-command 'make pins' -o constraints.txt

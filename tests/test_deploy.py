@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import version
+from importlib.metadata import requires, version
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from prefect import settings
 
 ROOT = Path(__file__).parent.parent
@@ -58,6 +60,19 @@ def test_the_image_is_pinned_is_not_root_and_gets_every_source():
     needed = {"pyproject.toml", "constraints.txt", project["project"]["readme"]}
     assert copied == needed | set(project["tool"]["setuptools"]["package-dir"].values())
     assert copied == set(re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
+
+
+def test_every_package_that_the_image_installs_is_pinned():
+    pins = re.findall(r"^([\w.-]+)==", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
+    needed, waiting = set(), [("windcore", "grids")]
+    while waiting:
+        name, extra = waiting.pop()
+        for each in map(Requirement, requires(name) or ()):
+            if each.marker is None or each.marker.evaluate({"extra": extra}):
+                found = {(canonicalize_name(each.name), wish) for wish in ("", *each.extras)}
+                waiting += found - needed
+                needed |= found
+    assert len(needed) > 100 and not {name for name, _ in needed} - set(pins)
 
 
 def test_compose_holds_no_secret_and_listens_only_on_loopback():

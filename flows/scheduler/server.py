@@ -75,6 +75,7 @@ def open_server(folder: Path, port: int) -> Iterator[Server]:
         # By default Prefect unpacks its pages into site-packages, which may be read-only.
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(os.environ["PREFECT_HOME"]) / "ui"),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",  # after 90 days
         "PREFECT_SERVER_LOGGING_LEVEL": "WARNING",
     }
     log_path = home / "server.log"

@@ -100,7 +100,7 @@ def test_another_model_fills_in_where_the_first_ends():
     assert outcome.notes == ("48 of 96 periods use another weather model",)
 
 
-def test_a_neighbours_missing_weather_does_not_pass_for_a_calm():
+def test_a_neighbours_missing_weather_does_not_bias_the_forecast():
     steady = farm.weather(days=DAYS).with_columns(wind_speed_ms=pl.lit(9.0))
     theirs = farm.stored_rows(SITE, weather=farm.weather(days=DAYS))["weather"]
     inputs = given(weather=steady)  # so all that is learned comes from the neighbour
