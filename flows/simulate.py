@@ -94,13 +94,7 @@ def run(turbine: SmallTurbine, case: Case) -> Simulation:
         columns["measured_kw"] = samples["power_kw"].to_numpy()
         models = {"static": static_kw, "dynamic": motion.power_kw}
         scores = {name: nmse_pct(case.scored_kw, power_kw) for name, power_kw in models.items()}
-        if lacking := samples["power_kw"].null_count():
-            doubts.append(f"{lacking:,} row(s) lack measured power, and are not scored.")
-        if (samples["power_kw"] > _IMPLAUSIBLE_LOAD * turbine.max_power_kw).any():
-            doubts.append(
-                f"The measured power is far above the turbine's {turbine.max_power_kw:g} kW. "
-                "If it is in watts, add --set units.power_kw=W."
-            )
+        doubts += _power_doubts(turbine, samples, case.scored_kw)
     if stormy := int((wind.speed_ms > _FURLING_MS).sum()):
         doubts.append(
             f"{stormy:,} row(s) have more than {_FURLING_MS} m/s, where the published machine "
@@ -114,13 +108,38 @@ def run(turbine: SmallTurbine, case: Case) -> Simulation:
     return Simulation(rows, scores, energy_kwh, doubts)
 
 
+def _power_doubts(turbine: SmallTurbine, samples: pl.DataFrame, scored_kw: Floats) -> list[str]:
+    doubts, power_kw = [], samples["power_kw"]
+    if lacking := power_kw.null_count():
+        doubts.append(f"{lacking:,} row(s) lack measured power, and are not scored.")
+    if np.isnan(scored_kw).all():
+        doubts.append("No row is scored: none has wind and measured power after the --warm-up.")
+    elif np.nanmean(scored_kw) < 0:
+        doubts.append("The measured power is below zero on average. Give output as positive.")
+    wild = samples.filter(power_kw.abs() > _IMPLAUSIBLE_LOAD * turbine.max_power_kw)
+    if wild.height:
+        first_kw = wild["power_kw"][0]
+        doubts.append(
+            f"{wild.height:,} row(s) have measured power far beyond the turbine's "
+            f"{turbine.max_power_kw:g} kW, as {first_kw:g} on line {wild['line'][0]}. If it is in "
+            "watts, add --set units.power_kw=W. If those are no readings, blank them."
+        )
+    return doubts
+
+
 def rows_as_given(case: Case, simulation: Simulation, timezone: str | None) -> pl.DataFrame:
     """Return a result for each of the file's rows, in the file's order."""
     rows = case.record.stamps.to_frame().join(
         simulation.rows, on="time", how="left", maintain_order="left"
     )
-    time = pl.col("time").dt.convert_time_zone(timezone or "UTC")
-    return rows.select(time, pl.col(RESULTS).round(6))
+    return rows.select(shown_time(case, timezone), pl.col(RESULTS).round(6))
+
+
+def shown_time(case: Case, timezone: str | None = None) -> pl.Expr:
+    """Give times back as the file had them: as instants, or as plain seconds."""
+    if case.record.is_undated:
+        return (pl.col("time").dt.epoch("ms") / 1000).round(3)
+    return pl.col("time").dt.convert_time_zone(timezone or "UTC")
 
 
 def check_replaceable(path: Path, flag: str) -> None:

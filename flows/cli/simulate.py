@@ -102,12 +102,15 @@ def simulate(
     if form == "table":
         _print_summary(case, result)
     for model, score in scores.items():
-        said = f"{score:.2f} %" if math.isfinite(score) else "undefined: no mean power above 0"
+        said = (
+            f"{score:.2f} %" if math.isfinite(score) else "undefined: a mean power is not above 0"
+        )
         print(f"{f'NMSE {model}':<13} {said}", file=notes)
     if chart:
         from windcore.report.dynamics_chart import simulation_page
 
-        flow.write(chart, simulation_page(path.name, result.rows, scores, result.doubts, max_gap))
+        rows = result.rows.with_columns(flow.shown_time(case))
+        flow.write(chart, simulation_page(path.name, rows, scores, result.doubts, max_gap))
         print(f"The chart is in {chart}", file=notes)
     if form == "csv":
         print_frame_csv(flow.rows_as_given(case, result, timezone))
@@ -137,13 +140,18 @@ def _fit(
 
 
 def _print_summary(case: "Case", result: "Simulation") -> None:
+    from ..simulate import shown_time
+
     rows = result.rows.drop_nulls("power_kw")
     power_kw, rpm, yaw_deg = (
         rows[name].to_numpy() for name in ("power_kw", "rotor_speed_rpm", "yaw_error_deg")
     )
-    first, last = result.rows["time"][0], result.rows["time"][-1]
+    first, last = result.rows.select(shown_time(case))["time"][[0, -1]]
+    span = (
+        f"{first} to {last} s" if case.record.is_undated else f"{first:%F %T} to {last:%F %T} UTC"
+    )
     facts = {
-        "Rows": f"{len(case.record.stamps):,}, from {first:%F %T} to {last:%F %T} UTC",
+        "Rows": f"{len(case.record.stamps):,}, from {span}",
         "Energy": f"{result.energy_kwh:.3f} kWh",
         "Power": f"mean {power_kw.mean():.3f} kW, peak {power_kw.max():.3f} kW",
         "Rotor speed": f"mean {rpm.mean():.1f} rpm, peak {rpm.max():.1f} rpm",

@@ -81,6 +81,62 @@ def test_fractions_of_a_second_are_kept(cli, stamp):
     assert times.dt.epoch("ms").to_list() == [1718964000_000 + 100 * n for n in range(30)]
 
 
+@pytest.mark.parametrize(
+    ("header", "first_s", "step_s"),
+    [("time", 0, 1), ("Time (s)", 0, 0.1), ("time_s", 43_150, 1), ("time", 2_000_000, 0.5)],
+)
+def test_plain_seconds_are_read_and_given_back(cli, header, first_s, step_s):
+    seconds = [round(first_s + n * step_s, 1) for n in range(120)]
+    results = []
+    for name, since_s in ((header, 0), ("time", 1718964000)):
+        lines = "".join(f"{since_s + s},6,90\n" for s in seconds)
+        Path("a.csv").write_text(HEADER.replace("time", name) + lines)
+        results.append(printed(cli("simulate", "a.csv", "--format", "csv")))
+    assert results[0]["time"].to_list() == seconds
+    assert results[0].drop("time").equals(results[1].drop("time"))
+
+
+def test_plain_seconds_are_summed_up_and_drawn_as_seconds(cli):
+    Path("a.csv").write_text(HEADER + "".join(f"{s},6,90\n" for s in (0, 1, 2, 50)))
+    ran = cli("simulate", "a.csv", "--chart", "c.html")
+    assert "from 0.0 to 50.0 s" in ran.out
+    assert "read as seconds" in ran.err
+    assert "Time (s)" in Path("c.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [([120058, 120059, 120100], "not a time"), ([45464 + n / 24 for n in range(3)], "3600 s")],
+)
+def test_a_clock_or_excels_days_are_not_taken_for_seconds(cli, times, words):
+    Path("a.csv").write_text(HEADER + "".join(f"{time},6,90\n" for time in times))
+    assert words in cli("simulate", "a.csv", status=2).err
+
+
+@pytest.mark.parametrize("mark", ".,:")
+def test_a_date_format_takes_pythons_fraction(cli, mark):
+    Path("a.csv").write_text(HEADER + "".join(f'"1970/1 00:00:01{mark}{n}5",6,90\n' for n in "012"))
+    form = f"date_format=%Y/%j %H:%M:%S{mark}%f"
+    times = printed(cli("simulate", "a.csv", "--format", "csv", "--set", form))["time"]
+    assert times.dt.epoch("ms").to_list() == [1050, 1150, 1250]
+
+
+@pytest.mark.parametrize(
+    ("speed_ms", "powers_kw", "flags", "words"),
+    [
+        (6, [2, 9999, 2], [], "as 9999 on line 3"),
+        (6, [-2] * 3, [], "below zero on average"),
+        (6, [2] * 3, ["--warm-up", "60"], "No row is scored"),
+        (3, [0.3] * 99, ["--fit"], "never starts in this wind"),
+    ],
+)
+def test_what_spoils_a_score_or_a_fit_is_named(cli, speed_ms, powers_kw, flags, words):
+    lines = "".join(f"{n},{speed_ms},90,{kw}\n" for n, kw in enumerate(powers_kw))
+    Path("a.csv").write_text(HEADER.replace("\n", ",power_kw\n") + lines)
+    assert words in cli("simulate", "a.csv", *flags, status=2 if "--fit" in flags else 0).err
+    assert not Path("fitted_turbine.toml").exists()
+
+
 def test_gaps_and_missing_values_are_said(cli):
     path = log([0, 1, 2, 3, 4, 5, 6, 7, 100, 101], [6, 6, "", "oops", 6, 6, 6, 6, 6, 6])
     ran = cli("simulate", path, "--format", "csv")

@@ -178,3 +178,13 @@ def test_an_order_without_a_usable_limit_is_rejected(tmp_path, limit):
     span = "2024-03-01 10:00,2024-03-01 11:00"
     reading = read_text(tmp_path, f"from,to,limit_kw\n{span},5\n{span},{limit}\n", "orders")
     assert (reading.rejected["line"].to_list(), only_table(reading).height) == ([3], 1)
+
+
+@pytest.mark.parametrize("zero", [0xFF10, 0x660, 0x966])
+def test_other_scripts_digits_are_read_in_times_and_numbers_and_kept_in_names(tmp_path, zero):
+    line = "2024-06-21 10:10:00,T2,－12.5,6.5\n".translate({48 + n: zero + n for n in range(10)})
+    text = "time,turbine,power_kw,wind_speed_ms\n2024-06-21 10:00:00,T1,900,7\n" + line
+    reading = read_text(tmp_path, text + "2024-06-21 10:10:00,T1,10²,7\n", step_minutes=10)
+    assert stamps(reading) == ["2024-06-21 10:00", "2024-06-21 10:10"]
+    rows = only_table(reading).select("turbine", "power_kw", "wind_speed_ms")
+    assert rows.row(1) == (f"T{chr(zero + 2)}", -12.5, 6.5)

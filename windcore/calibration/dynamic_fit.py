@@ -56,6 +56,11 @@ def fit(start: SmallTurbine, wind: Wind, power_kw: Floats) -> Fit:
             f"A fit needs at least {_MIN_ROWS} rows with wind and measured power, and a mean "
             "power above zero. Give a longer record of the turbine running."
         )
+    if not simulate(start, wind).rotor_speed_rpm[used].any():
+        raise InputError(
+            "The model's rotor never starts in this wind, so there is nothing to fit. Lower "
+            f"start_above_ms from {start.start_above_ms:g} in the turbine file, or check the wind."
+        )
     names = [n for n, (*_, parts) in _CONSTANTS.items() if all(getattr(start, p) for p in parts)]
     given = np.array([getattr(start, name) for name in names])
     low, high = np.log([_CONSTANTS[name][:2] for name in names]).T

@@ -31,21 +31,23 @@ def thinned(values: Floats) -> Ints:
 def simulation_page(
     title: str, rows: pl.DataFrame, scores: dict[str, float], doubts: list[str], max_gap_s: float
 ) -> str:
-    """Draw rows that are in order of time."""
-    after_gap = pl.col("time").diff().dt.total_milliseconds() > 1000 * max_gap_s
-    breaks = rows.filter(after_gap).select(pl.col("time") - pl.duration(milliseconds=1))
-    rows = pl.concat([rows, breaks], how="diagonal_relaxed").sort("time")
-    times = rows["time"].dt.convert_time_zone("UTC")
+    """Draw rows that are in order of `time`, which is in UTC or in plain seconds."""
+    time, is_dated = pl.col("time"), rows["time"].dtype.is_temporal()
+    step_s = time.diff().dt.total_milliseconds() / 1000 if is_dated else time.diff()
+    # An empty row breaks the lines.
+    breaks = rows.filter(step_s > max_gap_s).select(time)
+    rows = pl.concat([breaks, rows], how="diagonal_relaxed").sort(time, maintain_order=True)
+    x_axis = plots.axis("Time (UTC)", type="date") if is_dated else plots.axis("Time (s)")
 
     def chart(label: str, lines: dict[str, tuple[str, str]]) -> plots.Figure:
         traces = []
         for column, (name, colour) in lines.items():
             if column in rows.columns:
                 kept = thinned(rows[column].to_numpy())
-                x = times.gather(kept).dt.strftime("%F %T%.3f").to_list()
-                y = rows[column].gather(kept)
+                times, y = rows["time"].gather(kept), rows[column].gather(kept)
+                x = (times.dt.strftime("%F %T%.3f") if is_dated else times).to_list()
                 traces.append(plots.line(name, x, y, colour, digits=3, width=1.2))
-        return plots.figure(traces, plots.axis("Time (UTC)", type="date"), plots.axis(label))
+        return plots.figure(traces, x_axis, plots.axis(label))
 
     charts = {
         "Power": chart("kW", _POWERS),

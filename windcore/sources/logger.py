@@ -12,6 +12,7 @@ from windcore.market.calendar import Calendar
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
 from windcore.sources.summary import describe_note, describe_rejected
+from windcore.sources.table.stamps import PLAIN_SECONDS
 
 _MAX_CONFLICTING_SHARE = 0.1
 
@@ -23,6 +24,8 @@ class Record:
     # One row for each instant, in order of time, with `time_s` since the first.
     samples: pl.DataFrame
     doubts: list[str]
+    # The file's times are plain seconds, which `time` holds as if since 1970.
+    is_undated: bool
 
 
 def read_record(path: Path, source: Source, max_gap_s: float) -> Record:
@@ -36,13 +39,15 @@ def read_record(path: Path, source: Source, max_gap_s: float) -> Record:
     doubts += [describe_rejected(reading)] if reading.rejected.height else []
     if source.timezone is None and reading.layout.timezone == "UTC":
         doubts.append("Its stamps carry no offset, and are read as UTC. If not, give --timezone.")
+    if is_undated := any(column.unit == PLAIN_SECONDS for column in reading.layout.columns):
+        doubts.append("Its times are plain numbers, and are read as seconds.")
     if not rows["time"].is_sorted():
-        doubts.append("Its rows are not in order of time. They were simulated in that order.")
+        doubts.append("Its rows are not in order of time. They were sorted for the simulation.")
     samples = _distinct(path, rows, doubts)
     since = pl.col("time") - pl.col("time").first()
     samples = samples.with_columns(time_s=since.dt.total_microseconds() / 1e6)
     doubts += _gaps(path, samples, max_gap_s)
-    return Record(rows["time"], samples, doubts)
+    return Record(rows["time"], samples, doubts, is_undated)
 
 
 def _distinct(path: Path, rows: pl.DataFrame, doubts: list[str]) -> pl.DataFrame:

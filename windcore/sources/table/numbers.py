@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, thousands marks, and a unit in the cell."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from windcore.errors import InputError
 from windcore.sources.table.synonyms import MISSING
 
 _UNIT_IN_CELL = r"^([^\d]*?)([-+(]?[\d.,][\d.,' ]*(?:[eE][-+]?\d+)?[-)]?)\s*([^\d\s][^\d]*)?$"
+# Full-width forms, and the digits of other scripts.
+_FOREIGN_FORM = r"[\uff01-\uff5e\u3000]|[^\D0-9]"
 _ROWS_TO_JUDGE = 2000
 
 
@@ -28,6 +31,16 @@ def tidy(cells: pl.Series, missing: Collection[str] = ()) -> pl.Series:
     return cells.to_frame().select(pl.when(~blank).then(text)).to_series()
 
 
+def in_ascii(text: pl.Series) -> pl.Series:
+    """Respell full-width forms and other scripts' digits. NFKC alone would make 10² into 102."""
+    foreign = text.filter(text.str.contains(_FOREIGN_FORM))
+    if foreign.is_empty():
+        return text
+    letters = set(foreign.str.join().str.extract_all(_FOREIGN_FORM)[0])
+    plain = {c: str(unicodedata.decimal(c, unicodedata.normalize("NFKC", c))) for c in letters}
+    return text.str.replace_many(plain)
+
+
 def _proves_decimal(mark: str) -> str:
     """Match a number in which `mark` cannot be grouping thousands."""
     m, other = f"[{mark}]", "[,]" if mark == "." else "[.]"
@@ -45,7 +58,7 @@ def _valid(mark: str) -> str:
 
 def _bare(cells: pl.Series, missing: Collection[str]) -> tuple[pl.Series, str]:
     """Leave only signs, digits, points and commas."""
-    text = tidy(cells, missing).str.replace_all("[−–]", "-").str.replace("^'", "")
+    text = in_ascii(tidy(cells, missing)).str.replace_all("[−–]", "-").str.replace("^'", "")
     text = text.str.replace_all("[\u00a0\u202f\u2009]", " ").str.replace_all("’", "'")
     parts = text.str.extract_groups(_UNIT_IN_CELL).struct
     around = (parts.field("1") + parts.field("3").fill_null("")).str.strip_chars().drop_nulls()

@@ -8,7 +8,7 @@ import polars as pl
 from windcore.errors import InputError
 from windcore.kinds import LOGGER
 from windcore.settings.model import Source
-from windcore.sources.table.numbers import tidy
+from windcore.sources.table.numbers import in_ascii, tidy
 from windcore.sources.table.synonyms import MONTHS
 
 ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
@@ -27,6 +27,11 @@ _STAMP = rf"^{_DATE}(?:(?:t|_|,?\s+|\s-\s|-)?{_TIME}\s*{_ZONE})?$"
 _RANGE = r"^(?<start>.*\d[:h]\d\d.*?)(?:\s*–\s*|\s+(?:-|to|bis|à)\s+|/)(?<end>.*\d[:h]\d\d.*)$"
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun|lun|mer|jeu|ven|sam|dim)[a-z]*\.?,?\s+"
 _EXCEL_EPOCH_S = -25569 * 86400
+_FIRST_EPOCH_S = 3e8
+# Just over an hour, in days. Numbers that rise faster are a logger's seconds, not Excel's days.
+_LONGEST_SERIAL_STEP = 0.045
+# The form of a logger's times that count from some start. They are laid from 1970, in UTC.
+PLAIN_SECONDS = "plain seconds"
 _DATE_IN_TEXT = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|^\d{5,}|[a-z]{3} \d+.*\d{4}", re.I)
 _CLOCK_IN_TEXT = re.compile(
     r"\d[:h]\d\d|^\d{5}[.,]\d|^\d{10,}|\dT\d|\d\s?[ap]m|\s\d\d?\.\d\d$", re.I
@@ -85,22 +90,26 @@ def _complete(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _parse_text(text: pl.Series, header: str, source: Source) -> Stamps:
     if source.date_format:
-        return _by_format(tidy(text), source.date_format)
+        return _by_format(tidy(text), source.date_format, _tick_us(source))
     if iso := _plain_iso(text):
         return iso
-    text = tidy(text).str.to_lowercase().str.replace_all(r"[\s\u00a0\u202f]+", " ")
+    text = in_ascii(tidy(text)).str.to_lowercase().str.replace_all(r"[\s\u00a0\u202f]+", " ")
     text = text.str.replace("^'", "").str.replace_all("−", "-")
-    return _counted(text, _tick_us(source)) or _written(text, header, source)
+    return _counted(text, source) or _written(text, header, source)
 
 
-def _by_format(text: pl.Series, form: str) -> Stamps:
+def _by_format(text: pl.Series, form: str, tick_us: int) -> Stamps:
+    # Python's %f is a fraction of a second, but Polars would count it in nanoseconds.
+    pattern, has_fraction = re.subn("%S[.,:]%f", "%S%.f", form)
+    if has_fraction:
+        text = text.str.replace(r"(:\d\d:\d\d)[,:](\d)", "${1}.${2}")
     try:
-        clock = text.str.to_datetime(form, strict=False, time_unit="us")
+        clock = text.str.to_datetime(pattern, strict=False, time_unit="us")
     except pl.exceptions.PolarsError:
         raise InputError(
             f'date_format {form!r} is not valid. Write it like "%d/%m/%Y %H:%M".'
         ) from None
-    rows = clock.dt.replace_time_zone(None).to_frame("clock")
+    rows = clock.dt.replace_time_zone(None).dt.round(f"{tick_us}us").to_frame("clock")
     return Stamps(rows.with_columns(offset_s=0 if "z" in form else None), form)
 
 
@@ -121,7 +130,7 @@ def _plain_iso(text: pl.Series) -> Stamps | None:
     return Stamps(pl.DataFrame({"clock": clock, "offset_s": offset_s}), "ISO 8601")
 
 
-def _counted(text: pl.Series, tick_us: int) -> Stamps | None:
+def _counted(text: pl.Series, source: Source) -> Stamps | None:
     """Parse times that are counted: Excel's days, or seconds and their parts since 1970."""
     number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     middle = number.median()
@@ -130,7 +139,10 @@ def _counted(text: pl.Series, tick_us: int) -> Stamps | None:
     compact = r"^(19[4-9]|20\d)\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?$"
     if text.filter(number.is_not_null()).str.contains(compact).sum() > 0.9 * number.count():
         return None
-    if 15_000 < middle < 100_000:
+    tick_us, may_be_serial = _tick_us(source), 15_000 < middle < 100_000
+    if source.kind == LOGGER and middle < _FIRST_EPOCH_S and _are_seconds(number, may_be_serial):
+        time_s, offset_s, form = number, 0, PLAIN_SECONDS
+    elif may_be_serial:
         time_s = number * 86400 + _EXCEL_EPOCH_S
         # A serial shown with few decimals lands some seconds off its minute.
         decimals = text.str.extract(r"[.,](\d+)$").str.len_chars().max()
@@ -141,13 +153,22 @@ def _counted(text: pl.Series, tick_us: int) -> Stamps | None:
             time_s = time_s.round()
         form = "Excel serial"
     else:
-        per_second = next((10**n for n in (0, 3, 6, 9) if 3e8 < middle / 10**n < 4e9), None)
+        scales = (10**n for n in (0, 3, 6, 9) if _FIRST_EPOCH_S < middle / 10**n < 4e9)
+        per_second = next(scales, None)
         if per_second is None:
             return None
         time_s, offset_s, form = number / per_second, 0, "Unix epoch"
     ticks = (time_s.clip(-1e10, 1e10) * (1e6 / tick_us)).round().cast(pl.Int64, strict=False)
     clock = (ticks * tick_us).cast(pl.Datetime("us"))
     return Stamps(clock.to_frame("clock").with_columns(offset_s=offset_s), form)
+
+
+def _are_seconds(number: pl.Series, may_be_serial: bool) -> bool:
+    """Tell a count of seconds from Excel's days, and from a clock such as 120059, 120100."""
+    rising = number.drop_nulls().unique().sort()
+    if (rising % 100 < 60).all() and ((rising % 100 == 0) & (rising.diff() <= 41)).any():
+        return False
+    return not may_be_serial or (rising.diff().quantile(0.5) or 0) > _LONGEST_SERIAL_STEP
 
 
 def _written(text: pl.Series, header: str, source: Source) -> Stamps:

@@ -18,6 +18,7 @@ from windcore.sources.table.units import squash
 _DATE_IN_TITLE = r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})"
 _PARTS = ("year|annee|ano|jahr", "month|mois|mes|monat", "day|jour|dia|tag")
 _CLOCK_PARTS = ("hour|heure|hora|stunde", "minutes?|minuto")
+_IN_SECONDS = "times(ec(onds)?)?"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ def find_times(sheet: Sheet, source: Source) -> dict[str, TimeColumn]:
     if main == "time" and main not in found and "ends_at" in found:
         ends = found.pop("ends_at")
         found[main] = TimeColumn(ends.positions, ends.cells, marks_end=True)
+    if source.kind == LOGGER and not found and (timed := _named(sheet, _IN_SECONDS)) is not None:
+        found[main] = _joined(sheet, timed)
     if main == "time" and main not in found and "issued_at" not in found:
         found[main] = _by_values(sheet)
     if main == "starts_at" and main not in found and source.kind == "status":
