@@ -12,8 +12,12 @@ from .options import HERE, KeepGoing, ProjectOption
 from .output import Format, print_rows, printable
 
 _GAPS = """
-    SELECT starts_at, wind_mwh, demand_mwh, bought_mwh, gap_mwh, gap_mw FROM intraday_gap_history
-    WHERE epoch(issued_at) = {} ORDER BY starts_at
+    SELECT starts_at, demand_mwh, wind_mwh, generation_mwh, bought_mwh, gap_mwh, gap_mw
+    FROM intraday_gap_history WHERE epoch(issued_at) = {} ORDER BY starts_at
+"""
+_MEASURED = """
+    SELECT DISTINCT farm, measured_until FROM nowcast_history
+    WHERE epoch(issued_at) = {} AND measured_until < issued_at - INTERVAL 1 HOUR ORDER BY farm
 """
 
 
@@ -51,7 +55,18 @@ def nowcast(
     project = Project.load(folder)
     clock = None if at is None else _instant(at, project.settings.calendar.zone)
     issued = issue_nowcast(project, clock, keep_going)
-    for note in issued.notes:
+    issued_s, notes = int(issued.at.timestamp()), list(issued.notes)
+    with query(folder, _MEASURED.format(issued_s)) as answer:
+        notes += [
+            f"{farm}'s free output was last measured at {until:%Y-%m-%d %H:%M}"
+            for farm, until in answer.rows
+        ]
+    with query(folder, _GAPS.format(issued_s)) as answer:
+        columns, rows = answer.columns, list(answer.rows)
+    if unbought := sum(row[columns.index("demand_mwh")] is None for row in rows):
+        notes.append(f"{unbought} period(s) have no purchase, so their gap is unknown")
+    for note in notes:
         tell(f"Note: {printable(note)}.")
-    with query(folder, _GAPS.format(int(issued.at.timestamp()))) as answer:
-        print_rows(answer.columns, answer.rows, form)
+    print_rows(columns, rows, form)
+    if form == "table":
+        print("A gap above zero is a shortfall: buy it. Below zero is a surplus: sell it.")

@@ -37,14 +37,14 @@ SELECT *, demand_mwh - wind_mwh - coalesce(generation_mwh, 0) - bought_mwh AS ga
 FROM store.intraday_gaps;
 
 COMMENT ON VIEW intraday_gap_history IS 'The portfolio''s expected imbalance, at every nowcast.';
-COMMENT ON COLUMN intraday_gap_history.issued_at IS 'The clock of the nowcast: it saw nothing that came later.';
+COMMENT ON COLUMN intraday_gap_history.issued_at IS 'The clock of the nowcast. Its wind saw nothing that came later; trades count whenever they came.';
 COMMENT ON COLUMN intraday_gap_history.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN intraday_gap_history.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN intraday_gap_history.wind_mwh IS 'The farms'' nowcasts together; NULL if any is unknown.';
 COMMENT ON COLUMN intraday_gap_history.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gap_history.generation_mwh IS 'Other supply as the purchase expected it.';
 COMMENT ON COLUMN intraday_gap_history.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
-COMMENT ON COLUMN intraday_gap_history.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more.';
+COMMENT ON COLUMN intraday_gap_history.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL with no purchase.';
 COMMENT ON COLUMN intraday_gap_history.gap_mw IS 'The same as a power.';
 
 CREATE OR REPLACE VIEW intraday_gaps AS
@@ -52,12 +52,12 @@ FROM intraday_gap_history
 QUALIFY issued_at = max(issued_at) OVER (PARTITION BY starts_at);
 
 COMMENT ON VIEW intraday_gaps IS 'The portfolio''s expected imbalance in each period, by the latest nowcast.';
-COMMENT ON COLUMN intraday_gaps.issued_at IS 'The clock of the nowcast: it saw nothing that came later.';
+COMMENT ON COLUMN intraday_gaps.issued_at IS 'The clock of the nowcast. Its wind saw nothing that came later; trades count whenever they came.';
 COMMENT ON COLUMN intraday_gaps.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN intraday_gaps.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN intraday_gaps.wind_mwh IS 'The farms'' nowcasts together; NULL if any is unknown.';
 COMMENT ON COLUMN intraday_gaps.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gaps.generation_mwh IS 'Other supply as the purchase expected it.';
 COMMENT ON COLUMN intraday_gaps.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
-COMMENT ON COLUMN intraday_gaps.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more.';
+COMMENT ON COLUMN intraday_gaps.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL with no purchase.';
 COMMENT ON COLUMN intraday_gaps.gap_mw IS 'The same as a power.';

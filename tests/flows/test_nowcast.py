@@ -57,6 +57,9 @@ def test_the_gap_is_what_the_purchase_now_lacks(nowcast, folder, sql):
         "JOIN nowcasts USING (starts_at) ORDER BY starts_at",
     )
     assert [gap["gap_mwh"] for gap in gaps] == pytest.approx([row["mwh"] for row in expected])
+    for gap in gaps:
+        supply_mwh = gap["wind_mwh"] + gap["generation_mwh"] + gap["bought_mwh"]
+        assert gap["gap_mwh"] == pytest.approx(gap["demand_mwh"] - supply_mwh)
     assert nowcast() == gaps
     nowcast("2024-03-04T14:00")
     counts = "SELECT (SELECT count(*) FROM nowcasts) AS latest, count(*) AS n FROM nowcast_history"
@@ -92,7 +95,15 @@ def test_a_missing_part_is_said(nowcast, folder, sql, cli):
     assert row == {"method": "day_ahead", "same": True}
     ran = cli("nowcast", "-p", folder, "--at", "2024-03-02T10:00")
     assert "smoother alone" in ran.err and "NULL" in ran.out
+    assert "24 period(s) have no purchase" in ran.err
     assert "give a past --at" in cli("nowcast", "-p", folder, status=1).err
+
+
+def test_the_table_says_what_the_sign_means_and_that_measurements_are_late(folder, cli):
+    farm.write(folder / "inbox/meter/a.csv", METER.filter(pl.col("time") < farm.at(TODAY, 9)))
+    ran = cli("nowcast", "-p", folder, "--at", AT)
+    assert "above zero is a shortfall: buy" in ran.out
+    assert "hill's free output was last measured at 2024-03-04 10:00" in ran.err
 
 
 @pytest.mark.parametrize("at", ["noon", "2024-03-04", "2024-03-31T02:30", "2199-01-01T00:00"])

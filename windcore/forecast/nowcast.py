@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats, Mask
+from windcore.arrays import Floats, Mask, first_known, ratio
 from windcore.calibration.production import production
 from windcore.forecast.availability import deliverable_kw
 from windcore.forecast.blend import fit_blends
 from windcore.forecast.smoothers import NAMES, Smoother, candidates
-from windcore.market.calendar import DAY
+from windcore.market.calendar import DAY, days_between
 from windcore.series.panel import build_panel
 from windcore.series.restrictions import restrictions
 from windcore.settings.operations import Nowcast
 from windcore.site import Site
-from windcore.timeline import HOUR_S, INSTANT, Grid, column_on, instants
+from windcore.timeline import HOUR_S, INSTANT, Grid, column_on, instants, seconds
 
 HORIZON_HOURS = 6
 # Older measurements tell nothing that the day-ahead forecast does not.
@@ -25,6 +25,9 @@ _STALE_HOURS = 12
 _BRIDGED_GAP_HOURS = 1
 # Output this near a limit is taken to be held by it.
 _AT_LIMIT = 0.95
+# With less of the farm running, its output is too small a sample of the whole.
+_MIN_RUNNING = 0.2
+_LIMIT_COLUMNS = {"outages": "available_kw", "orders": "limit_kw"}
 
 
 def smoother_choices(rules: Nowcast, period_minutes: int) -> list[Smoother]:
@@ -47,8 +50,13 @@ def farm_nowcast(
     limit_kw, is_limited = _limits_kw(site, periods, rows)
     # Output that a limit held down says nothing of the wind.
     held = is_limited & (produced_kw >= _AT_LIMIT * limit_kw - 0.01 * site.capacity_kw)
-    free_kw = np.where(held | (periods.ends_s > now_s), np.nan, produced_kw)
-    day_ahead_kw = column_on(periods, rows["forecasts"], "mean_kw")
+    # The blend is of the whole farm, since a stopped turbine costs its share in any wind.
+    running = _running_share(site, periods, rows)
+    unusable = held | (running < _MIN_RUNNING) | (periods.ends_s > now_s)
+    free_kw = np.where(unusable, np.nan, ratio(produced_kw, running))
+    issued_kw = column_on(periods, rows["forecasts"], "mean_kw")
+    foreseen = {kind: _as_foreseen(site, first, today, rows[kind]) for kind in _LIMIT_COLUMNS}
+    day_ahead_kw = first_known(ratio(issued_kw, _running_share(site, periods, foreseen)), issued_kw)
 
     ahead = np.flatnonzero(
         (periods.ends_s > now_s) & (periods.starts_s < now_s + HORIZON_HOURS * HOUR_S)
@@ -83,19 +91,40 @@ def farm_nowcast(
     columns = {
         **Grid(periods.edges_s[ahead[0] : ahead[-1] + 2]).columns(),
         "method": methods.tolist(),
-        "power_kw": power_kw.clip(0, limit_kw[ahead]),
-        "smoother_kw": smoothed_kw.clip(0, site.ceiling_kw),
-        "day_ahead_kw": day_ahead_kw[ahead],
+        "power_kw": (power_kw * running[ahead]).clip(0, limit_kw[ahead]),
+        "smoother_kw": (smoothed_kw * running[ahead]).clip(0, site.ceiling_kw),
+        "day_ahead_kw": issued_kw[ahead],
     }
     return pl.DataFrame(columns).with_columns(**details)
 
 
+def _delivered_kw(
+    site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame], load: float
+) -> tuple[Floats, Floats]:
+    """Return the power at a steady load, with the orders and outages and without them."""
+    announced = tuple(restrictions(site, periods, rows[k], c) for k, c in _LIMIT_COLUMNS.items())
+    loads, none_down = np.full((len(periods), 1), load), np.zeros(len(site.turbines))
+    limited_kw, whole_kw = (
+        deliverable_kw(site, periods, loads, none_down, limits)[:, 0] for limits in (announced, ())
+    )
+    return limited_kw, whole_kw
+
+
 def _limits_kw(site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> tuple[Floats, Mask]:
     """Return the most that the farm may deliver, and where an order or an outage lowers that."""
-    announced = (
-        restrictions(site, periods, rows["outages"], "available_kw"),
-        restrictions(site, periods, rows["orders"], "limit_kw"),
-    )
-    full, none_down = np.ones((len(periods), 1)), np.zeros(len(site.turbines))
-    limit_kw = deliverable_kw(site, periods, full, none_down, announced)[:, 0]
-    return limit_kw, limit_kw < deliverable_kw(site, periods, full, none_down, ())[:, 0] - 1e-6
+    limit_kw, whole_kw = _delivered_kw(site, periods, rows, 1.0)
+    return limit_kw, limit_kw < whole_kw - 1e-6
+
+
+def _running_share(site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> Floats:
+    """Return the share of the farm that is not stopped: only a stop binds in the least wind."""
+    return first_known(ratio(*_delivered_kw(site, periods, rows, 1e-6)), 1.0)
+
+
+def _as_foreseen(site: Site, first: date, today: date, events: pl.DataFrame) -> pl.DataFrame:
+    """Keep of each order or outage the days whose day-ahead forecast knew of it."""
+    calendar = site.calendar
+    cutoffs_s = [calendar.cutoff_s(day) for day in days_between(first - DAY, today)]
+    first_day = np.searchsorted(cutoffs_s, seconds(events["available_at"]))
+    known_from = instants(calendar.day_edges_s(first, today + DAY)[first_day])
+    return events.with_columns(starts_at=pl.max_horizontal("starts_at", known_from))
