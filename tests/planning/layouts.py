@@ -33,3 +33,6 @@ def placed(machines, x_m, y_m, machine=0, height_m=60, existing=False):
     return Placement(
         machines, *where, column(machine, int), column(height_m, float), column(existing, bool)
     )
+
+
+NOTHING = placed((), [], [])

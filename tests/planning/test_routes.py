@@ -4,6 +4,7 @@ import shapely
 from scipy.sparse.csgraph import shortest_path
 from shapely import LineString, Point, box
 
+from tests.planning.layouts import NOTHING, TYPES, placed
 from windcore.planning.costs.civil import within_reach
 from windcore.planning.costs.routes import Destination, Router
 from windcore.planning.model import Land
@@ -66,11 +67,34 @@ def test_ground_out_of_reach_takes_no_turbines(main_road):
         box(0, 0, 100, 100), no_roads=moat, no_cables=box(60, 60, 70, 70), main_road=main_road
     )
     places = np.array([5.0, 15, 30, 65, 80])
-    assert within_reach(land).allows(places, places).tolist() == [True, False, False, False, True]
+    assert within_reach(land, NOTHING).allows(places, places).tolist() == [
+        True,
+        False,
+        False,
+        False,
+        True,
+    ]
+
+
+def test_an_existing_turbine_brings_its_road_to_its_own_island_alone():
+    land = Land(box(0, 0, 100, 100), no_roads=box(10, 10, 50, 50) - box(20, 20, 40, 40))
+    old, places = placed(TYPES, [25], [25], existing=True), np.array([30.0, 80])
+    assert within_reach(land, old).allows(places, places).tolist() == [True, False]
+
+
+def test_a_way_among_thousands_of_corners_is_the_taut_string():
+    houses = shapely.buffer(shapely.points(1000.0 * np.arange(30), 0), 300, quad_segs=16)
+    ends = [(-1000, 0), (30_000, 0)]
+    hull = shapely.GeometryCollection([*houses, LineString(ends)]).convex_hull
+    assert length_m(shapely.union_all(houses), *ends) == pytest.approx(hull.length / 2, abs=0.05)
 
 
 def test_an_island_on_the_line_is_within_reach_of_roads_but_not_of_the_substation():
     moat, line = box(10, 10, 50, 50) - box(20, 20, 40, 40), LineString([(0, 30), (100, 30)])
     plot, island = box(0, 0, 100, 100), np.array([30.0])
-    assert within_reach(Land(plot, no_roads=moat, main_road=line)).allows(island, island)[0]
-    assert not within_reach(Land(plot, no_cables=moat, grid_line=line)).allows(island, island)[0]
+    assert within_reach(Land(plot, no_roads=moat, main_road=line), NOTHING).allows(island, island)[
+        0
+    ]
+    assert not within_reach(Land(plot, no_cables=moat, grid_line=line), NOTHING).allows(
+        island, island
+    )[0]

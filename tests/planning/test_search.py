@@ -7,7 +7,7 @@ import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from tests.planning.layouts import GRADY, MOSETTI, NORTH, ROSE, TYPES, machine, placed
+from tests.planning.layouts import GRADY, MOSETTI, NORTH, NOTHING, ROSE, TYPES, machine, placed
 from windcore.errors import InputError
 from windcore.planning.energy import layout_yield
 from windcore.planning.model import Land, RoughCosts, WakeRules
@@ -23,7 +23,6 @@ LAND = Land(
     weak_soil=shapely.box(1500, 0, 2200, 900),
 )
 CLIMATE, RULES = ROSE.climate(3, 2), WakeRules()
-NOTHING = placed((), [], [])
 OLD = placed((machine(800, 50, (50,), 0),), [200, 260, 1600], [300, 300, 1200], 0, 50, True)
 
 

@@ -91,7 +91,7 @@ def make_plan(brief: Brief, on_progress: Callable[[float, float], None] = lambda
         site = (
             brief.machines,
             brief.given,
-            within_reach(brief.land),
+            within_reach(brief.land, brief.given),
             brief.wind.climate(),
             brief.rules,
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
-from shapely import LineString
+from shapely import Geometry, LineString
 
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -15,6 +15,7 @@ from windcore.planning.costs.routes import (
     Router,
     out_of_reach,
     place_name,
+    router_around,
 )
 from windcore.planning.costs.tables import Costs, SeaInstallation
 from windcore.planning.model import Land, Placement
@@ -77,8 +78,8 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
     """
     every = np.c_[placement.x_m, placement.y_m].astype(float)
     points, count = every[~placement.existing], int((~placement.existing).sum())
-    router = Router(land.no_roads)
-    served = shapely.union_all([land.main_road, *shapely.points(every[placement.existing])])
+    router = router_around(land.no_roads)
+    served = _paved(land, placement)
     # The last node stands for all of the roads that there are.
     length_m = np.full((count + 1, count + 1), np.inf)
     length_m[:count, :count] = router.lengths_m(points, points)
@@ -88,19 +89,26 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
         destination = Destination(router, served)
         junctions = [destination.nearest(point) for point in points]
         length_m[:count, count] = [way_m for way_m, _ in junctions]
-        check_reach(router, points, length_m[:count, count], "road", "the main road")
+        goal = "the existing turbines" if land.main_road.is_empty else "the main road"
+        check_reach(router, points, length_m[:count, count], "road", goal)
     tree = minimum_spanning_tree(np.triu(length_m + SHORTEST_EDGE_M, 1))
     ends = (sorted(pair) for pair in zip(*tree.nonzero(), strict=True))
     return [router.way(points[i], points[j] if j < count else junctions[i][1]) for i, j in ends]
 
 
-def within_reach(land: Land) -> Land:
+def _paved(land: Land, placement: Placement) -> Geometry:
+    standing = placement.only(placement.existing)
+    return shapely.union_all([land.main_road, *shapely.points(standing.x_m, standing.y_m)])
+
+
+def within_reach(land: Land, existing: Placement) -> Land:
     """Forbid turbines wherever no road or cable can go, so that a search puts none there."""
     # All cables meet at one substation, while roads may join the main road anywhere.
     no_cables = out_of_reach(land.no_cables, land.grid_line, land.boundary, one_piece=True)
     barred = [land.no_turbines, no_cables]
     if not land.offshore:
-        barred.append(out_of_reach(land.no_roads, land.main_road, land.boundary, one_piece=False))
+        paved = _paved(land, existing)
+        barred.append(out_of_reach(land.no_roads, paved, land.boundary, one_piece=False))
     return replace(land, no_turbines=shapely.union_all(barred))
 
 

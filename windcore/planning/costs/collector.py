@@ -12,7 +12,7 @@ from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 from windcore.planning.costs.civil import check_reach
 from windcore.planning.costs.finance import Finance
-from windcore.planning.costs.routes import Destination, Router
+from windcore.planning.costs.routes import Destination, router_around
 from windcore.planning.costs.sizing import Catalogue, Size
 from windcore.planning.costs.tables import CableType, Costs, SubstationType
 from windcore.planning.costs.wiring import (
@@ -81,7 +81,7 @@ class _Designer:
         self.offshore, self.power_factor = land.offshore, costs.power_factor
         self.prices = costs.prices(land.offshore)
         self.loss_eur = max(finance.value_eur_per_yearly_mwh / finance.npv_eur_per_invested_eur, 0)
-        self.router = Router(land.no_cables)
+        self.router = router_around(land.no_cables)
         self.between_m = self.router.lengths_m(self.points, self.points)
         check_reach(self.router, self.points, self.between_m[0], "cable", "the other turbines")
         # The mean of each pair's product: any group's mean square is a sum of these.

@@ -1,11 +1,14 @@
 """Shortest ways around forbidden zones. They are straight, and bend only at a zone's corners."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from shapely import Geometry, LineString
 
-from windcore.arrays import Floats, Mask
+from windcore.arrays import Floats, Ints, Mask
 
 # A way may run along a zone's edge, and a turbine stand on it, whatever the rounding.
 _SLACK_M = 0.01
@@ -13,6 +16,7 @@ _SLACK_M = 0.01
 _LINE_WIDTH_M = 0.5
 # SciPy reads a length near zero as no edge at all.
 SHORTEST_EDGE_M = 1e-6
+_POINTS_REMEMBERED = 512
 
 
 class Router:
@@ -23,13 +27,9 @@ class Router:
         self._core = self.zone.buffer(-_SLACK_M, join_style="mitre")
         shapely.prepare(self._core)
         self.corners, self._before, self._after = _corners(self.zone)
-        sight_m = np.full((len(self.corners),) * 2, np.inf)
-        grazes = np.array([self._grazes(c) for c in self.corners], bool).reshape(sight_m.shape)
-        i, j = np.nonzero(np.triu(grazes & grazes.T, 1))
-        sight_m[i, j] = self.straight_m(self.corners[i], self.corners[j]) + SHORTEST_EDGE_M
-        self.between_m, self._previous = shortest_path(
-            sight_m, "D", directed=False, return_predecessors=True
-        )
+        self._graph = self._edges()
+        self._sight = lru_cache(_POINTS_REMEMBERED)(self._sight_m)
+        self._spread = lru_cache(_POINTS_REMEMBERED)(self._spread_from)
 
     def bars(self, points: Floats) -> Mask:
         return np.asarray(shapely.intersects_xy(self._core, *points.T))
@@ -43,48 +43,78 @@ class Router:
         barred = shapely.intersects(self._core, shapely.linestrings(pairs))
         return np.where(barred, np.inf, length_m)
 
-    def sight_m(self, point: Floats) -> Floats:
-        """Return the length to each corner at which a way from the point could first bend."""
-        length_m = np.full(len(self.corners), np.inf)
-        useful = self._grazes(point)
-        length_m[useful] = self.straight_m(point, self.corners[useful])
-        return length_m
-
     def reach_m(self, point: Floats) -> Floats:
         """Return the length of the way to each corner, for going on around it."""
-        sight_m = self.sight_m(point)
-        seen = np.isfinite(sight_m)
-        return np.asarray((sight_m[seen, None] + self.between_m[seen]).min(axis=0, initial=np.inf))
+        return self._spread(*point)[0]
 
     def lengths_m(self, starts: Floats, ends: Floats) -> Floats:
         """Return the length of the shortest way, start × end."""
         length_m = self.straight_m(starts[:, None], ends[None])
         barred = np.isinf(length_m)
-        sights_m = np.full((len(ends), len(self.corners)), np.inf)
+        reach_m = {i: self.reach_m(starts[i]) for i in np.flatnonzero(barred.any(axis=1))}
         for j in np.flatnonzero(barred.any(axis=0)):
-            sights_m[j] = self.sight_m(ends[j])
-        for i in np.flatnonzero(barred.any(axis=1)):
-            around_m = self.reach_m(starts[i]) + sights_m[barred[i]]
-            length_m[i, barred[i]] = around_m.min(axis=1, initial=np.inf)
+            seen, sight_m = self._sight(*ends[j])
+            around = np.flatnonzero(barred[:, j])
+            to_seen_m = np.array([reach_m[i][seen] for i in around])
+            length_m[around, j] = (to_seen_m + sight_m).min(axis=1, initial=np.inf)
         return length_m
 
     def way(self, start: Floats, end: Floats) -> LineString:
         """Return the shortest way between two points that have one."""
         if np.isfinite(self.straight_m(start, end)):
             return LineString([start, end])
-        total_m = self.sight_m(start)[:, None] + self.between_m + self.sight_m(end)
-        first, last = np.unravel_index(total_m.argmin(), total_m.shape)
-        bends = [first]
-        while bends[-1] != last:
-            bends.append(self._previous[last, bends[-1]])
-        return LineString([start, *self.corners[bends], end])
+        (reach_m, previous), (seen, sight_m) = self._spread(*start), self._sight(*end)
+        bends = [seen[(reach_m[seen] + sight_m).argmin()]]
+        while previous[bends[-1]] < len(self.corners):
+            bends.append(previous[bends[-1]])
+        return LineString([start, *self.corners[bends[::-1]], end])
 
-    def _grazes(self, point: Floats) -> Mask:
-        """Tell the corners whose two sides lie on one hand of the line from a point."""
-        heading = self.corners - point
-        before_m, after_m = (_cross(side, heading) for side in (self._before, self._after))
+    def _edges(self) -> csr_array:
+        """Join the corners that see each other. Real zones have thousands, and few such pairs."""
+        count, found = len(self.corners), [np.empty((3, 0))]
+        for i, corner in enumerate(self.corners):
+            later = slice(i + 1, None)
+            j = i + 1 + np.flatnonzero(self._grazes(self.corners[later] - corner, i))
+            j = j[self._grazes(self.corners[j] - corner, j)]
+            found.append(
+                np.array([np.full(len(j), i), j, self.straight_m(corner, self.corners[j])])
+            )
+        edges = np.hstack(found)
+        edges = edges[:, np.isfinite(edges[2])]
+        one_way = csr_array(
+            (edges[2] + SHORTEST_EDGE_M, edges[:2].astype(np.int32)), (count, count)
+        )
+        return one_way + one_way.T
+
+    def _sight_m(self, *point: float) -> tuple[Ints, Floats]:
+        """Return the corners at which a way from a point could first bend, and how far each is."""
+        useful = np.flatnonzero(self._grazes(self.corners - point, slice(None)))
+        length_m = self.straight_m(np.array(point), self.corners[useful])
+        return useful[np.isfinite(length_m)], length_m[np.isfinite(length_m)]
+
+    def _spread_from(self, *point: float) -> tuple[Floats, Ints]:
+        """Return the way's length to each corner, and the corner before. The point is node n."""
+        graph, (seen, sight_m), n = self._graph, self._sight(*point), len(self.corners)
+        rows = (
+            np.append(graph.data, sight_m + SHORTEST_EDGE_M),
+            np.append(graph.indices, seen).astype(np.int32),
+            np.append(graph.indptr, graph.nnz + len(seen)).astype(np.int32),
+        )
+        joined = csr_array(rows, (n + 1, n + 1))
+        length_m, previous = dijkstra(joined, indices=n, return_predecessors=True)
+        return length_m[:n], previous
+
+    def _grazes(self, heading: Floats, at: Ints | slice | int) -> Mask:
+        """Tell whether a corner's two sides lie on one hand of a line through it."""
+        before_m, after_m = (_cross(side[at], heading) for side in (self._before, self._after))
         along = np.minimum(abs(before_m), abs(after_m)) <= 2 * _SLACK_M
         return np.asarray((before_m * after_m >= 0) | along)
+
+
+@lru_cache(2)
+def router_around(zone: Geometry) -> Router:
+    """Every finalist's roads share one graph, and so do their cables."""
+    return Router(zone)
 
 
 class Destination:
@@ -102,15 +132,22 @@ class Destination:
             pieces.append(np.stack([xy[:-1], xy[1:]] if len(xy) > 1 else [xy, xy], axis=1))
         self._starts, ends = np.concatenate(pieces).transpose(1, 0, 2)
         self._steps = ends - self._starts
-        self._from_corners = [self._in_sight(corner) for corner in router.corners]
-        self._from_corners_m = np.array([length_m for length_m, _ in self._from_corners])
+        self._target = shapely.GeometryCollection(list(parts))
+        self._least_m = shapely.distance(self._target, shapely.points(router.corners))
+        self._from_corner = cache(lambda n: self._in_sight(router.corners[n]))
 
     def nearest(self, point: Floats) -> tuple[float, Floats]:
         """Return the length of the shortest way from a point, and the place where it joins."""
         length_m, place = self._in_sight(point)
-        around_m = self._router.reach_m(point) + self._from_corners_m
-        if around_m.min(initial=np.inf) < length_m:
-            return float(around_m.min()), self._from_corners[around_m.argmin()][1]
+        if length_m <= self._target.distance(shapely.Point(point)) + SHORTEST_EDGE_M:
+            return length_m, place
+        reach_m = self._router.reach_m(point)
+        for n in (reach_m + self._least_m).argsort():
+            if reach_m[n] + self._least_m[n] >= length_m:
+                break
+            onward_m, joins = self._from_corner(n)
+            if reach_m[n] + onward_m < length_m:
+                length_m, place = float(reach_m[n] + onward_m), joins
         return length_m, place
 
     def _in_sight(self, point: Floats) -> tuple[float, Floats]:
@@ -163,7 +200,7 @@ def _parts(geometry: Geometry) -> Geometry:
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
-    return np.asarray(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+    return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 
 def _corners(zone: Geometry) -> tuple[Floats, Floats, Floats]:
