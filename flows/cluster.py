@@ -94,10 +94,11 @@ class Cluster(Workers):
         if not self._is_usable:
             return super().start(label, work, is_small=is_small)
         if is_small:
-            return partial(self._result, self._send(work), work)
+            return partial(self._result, self._send(work), work, self.while_waiting)
         if self._reaches_prefect:
-            return partial(self._result, self._send(work, task_label=label), work)
-        return super().start(label, lambda: self._result(self._send(work), work))
+            return partial(self._result, self._send(work, label), work, self.while_waiting)
+        # This waits in a task's thread, and the wait for that task is what can be ended.
+        return super().start(label, lambda: self._result(self._send(work), work, lambda: None))
 
     def _send(self, work: Callable[[], Any], task_label: str | None = None) -> Any:
         """Return a Dask future of the work's final state, or None if the cluster is lost."""
@@ -109,12 +110,14 @@ class Cluster(Workers):
             self._give_up("the connection was lost")
             return None
 
-    def _result(self, future: Any, work: Callable[[], Value]) -> Value:
-        state = self._final_state(future)
+    def _result(
+        self, future: Any, work: Callable[[], Value], meanwhile: Callable[[], None]
+    ) -> Value:
+        state = self._final_state(future, meanwhile)
         value: Value = work() if state is None else state.result()
         return value
 
-    def _final_state(self, future: Any) -> State[Any] | None:
+    def _final_state(self, future: Any, meanwhile: Callable[[], None]) -> State[Any] | None:
         """Wait for a task. Dask itself moves the tasks of a dead worker to the others."""
         empty_polls = 0
         while self._is_usable:
@@ -128,6 +131,7 @@ class Cluster(Workers):
                         self._give_up("its workers have gone")
             except Exception as error:  # a job's own fault comes back in its state instead
                 self._give_up(f"it lost a task ({type(error).__name__})")
+            meanwhile()
         return None
 
     def _give_up(self, why: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import sys
 from contextlib import ExitStack, contextmanager
@@ -30,6 +31,7 @@ from tests.processes import (
     web_server,
 )
 from windcore_flows import cluster, pipeline
+from windcore_flows.engine import Interrupted
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -156,6 +158,28 @@ def test_the_rows_are_those_of_a_local_run_even_if_a_worker_is_killed(tmp_path, 
     assert done - midway[survivor] >= 2 * (sum(midway.values()) - sum(before.values()))
     assert "not on Dask" not in first.err + second.err
     assert outputs(tmp_path) == expected
+
+
+def test_a_frozen_worker_does_not_keep_a_run_from_giving_way(dask, monkeypatch):
+    def morning_is_waiting():
+        raise Interrupted
+
+    @flow
+    def probe(address, pids):
+        with cluster.open_cluster(address) as workers, ExitStack() as thaw:
+            workers.while_waiting = morning_is_waiting
+            for pid in pids:
+                os.kill(pid, signal.SIGSTOP)
+                thaw.callback(os.kill, pid, signal.SIGCONT)
+            for is_small in (True, False):
+                with pytest.raises(Interrupted):
+                    workers.start("pid", os.getpid, is_small=is_small)()
+            return workers.warnings
+
+    monkeypatch.setattr(cluster, "_POLL_S", 0.1)
+    pids = [worker.pid for worker in dask.with_workers(1).living()]
+    with temporary_settings({PREFECT_API_URL: prefect_url()}):
+        assert probe(dask.address, pids) == []
 
 
 def buys_alone(folder, setting, why):
