@@ -8,7 +8,7 @@ import threading
 import time
 import urllib.request
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from urllib.parse import unquote, urlsplit
 from windcore import __version__
 from windcore.errors import WindcoreError
 from windcore.settings.model import Settings
+from windcore.store.files import PRIVATE_FOLDER
 
 from .cli.output import printable
 from .progress import tell
@@ -52,6 +53,22 @@ def notify_of_broken_settings(folder: Path, error: WindcoreError) -> None:
     send(bare, [Problem(kind="failed", message=f"A run failed: {error}")])
 
 
+@contextmanager
+def alerting_once_a_day(project: Project, what: str) -> Iterator[None]:
+    """Report the failure of something frequent, but again only after a success or midnight."""
+    told = project.folder / PRIVATE_FOLDER / f"{what}.failed"
+    try:
+        yield
+    except Exception as error:
+        today = str(project.settings.calendar.today()).encode()
+        if not told.is_file() or told.read_bytes() != today:
+            send(project, [Problem(kind="failed", message=f"A {what} failed: {_cause(error)}")])
+            with suppress(OSError):
+                told.write_bytes(today)
+        raise
+    told.unlink(missing_ok=True)
+
+
 def webhook_is_set(project: Project) -> bool:
     return bool(_address(project))
 
@@ -78,14 +95,17 @@ def _warn(why: str) -> None:
         tell(f"Warning: the alert was not delivered ({why}).")
 
 
+def _cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, WindcoreError) else repr(error)
+
+
 def _problems(
     project: Project, results: Sequence["Result"], error: BaseException | None
 ) -> Iterator[Problem]:
     its_results = getattr(error, "results", ())  # a run that failed in part lists its parts
     results = results or its_results
     if error is not None and not its_results:
-        cause = str(error) if isinstance(error, WindcoreError) else repr(error)
-        yield Problem(kind="failed", message=f"A run failed: {cause}")
+        yield Problem(kind="failed", message=f"A run failed: {_cause(error)}")
     for result in results:
         if result.status == "failed":
             message = describe_failure(result.part, result.day, list(result.notes))

@@ -13,7 +13,7 @@ from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import days_between
 from windcore.store.warehouse import open_warehouse
 
-from .alerts import notify, notify_of_broken_settings
+from .alerts import alerting_once_a_day, notify, notify_of_broken_settings
 from .fetch import fetch
 from .ingest import ingest
 from .progress import tell, track
@@ -210,7 +210,8 @@ def nowcast(project: str, keep_going: bool = True) -> list[Result]:
     from .nowcast import issue_nowcast  # Numba is slow to import
 
     loaded = Project.load(project)
-    issued = issue_nowcast(loaded, keep_going=keep_going)
+    with alerting_once_a_day(loaded, "nowcast"):
+        issued = issue_nowcast(loaded, keep_going=keep_going)
     day = issued.at.astimezone(loaded.settings.calendar.zone).date()
     results = [Result("nowcast", day, "degraded" if issued.notes else "ok", tuple(issued.notes))]
     attach_summary(results)

@@ -9,12 +9,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from tests import farm
-from windcore.errors import InputError
+from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import DAY
 from windcore_flows import alerts
 from windcore_flows.alerts import notify
 from windcore_flows.cli import running
-from windcore_flows.pipeline import RunFailed, morning
+from windcore_flows.pipeline import RunFailed, morning, nowcast
 from windcore_flows.project import Project
 from windcore_flows.session import Result
 
@@ -157,6 +157,20 @@ def test_status_reports_an_overdue_purchase_only_when_asked(cli, project, hook, 
     assert kinds(hook) == ["overdue", "stale"]
     monkeypatch.delenv(VARIABLE)
     assert VARIABLE in cli("status", "-p", project.folder, "--notify", status=1).err
+
+
+def test_a_failing_nowcast_is_reported_once_until_one_succeeds(project, hook):
+    def fail():
+        with pytest.raises(WindcoreError, match="no farm has recent"):
+            nowcast(str(project.folder))
+
+    fail()
+    fail()
+    assert kinds(hook) == ["failed"] and "A nowcast failed" in hook.got[0]["text"]
+    with alerts.alerting_once_a_day(project, "nowcast"):
+        pass
+    fail()
+    assert len(hook.got) == 2
 
 
 def test_settings_broken_since_the_scheduler_started_are_reported_once(tmp_path, hook):
