@@ -51,6 +51,35 @@ def test_a_failed_step_leaves_nothing(folder):
         assert warehouse.db.execute(COUNT).fetchall() == [(96,)]
 
 
+KILLED_AT = """
+import os, pathlib, shutil, sys
+from windcore_flows.cli.main import main
+
+def half_a_copy(source, draft):
+    draft.write_bytes(source.read_bytes()[: source.stat().st_size // 2])
+    os.kill(os.getpid(), 9)
+
+def rename_and_die(draft, target):
+    os.replace(draft, target)
+    os.kill(os.getpid(), 9)
+
+if sys.argv[1] == "copying":
+    shutil.copyfile = half_a_copy
+else:
+    pathlib.Path.replace = rename_and_die
+main(["ingest"])
+"""
+
+
+@pytest.mark.parametrize(("moment", "rows"), [("copying", 96), ("renaming", 192)])
+def test_a_kill_while_publishing_leaves_a_whole_warehouse(folder, cli, sql, moment, rows):
+    add_a_day(folder)
+    assert subprocess.run([sys.executable, "-c", KILLED_AT, moment], cwd=folder).returncode == -9
+    assert sql(folder, COUNT) == [{"n": rows}]
+    assert "Nothing new" in cli("ingest", "-p", folder).out
+    assert sql(folder, COUNT) == [{"n": 192}] and not list(folder.rglob("*.draft"))
+
+
 def test_an_open_reader_blocks_nothing_and_keeps_its_snapshot(folder, cli, sql):
     # In another process, and opened for writing, as an analyst's tool does by default.
     (folder / "warehouse.duckdb").chmod(0o644)
