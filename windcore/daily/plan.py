@@ -1,10 +1,11 @@
 """Which jobs make up a day, what each may read, and on which days the costly fits are redone."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+
+import numpy as np
 
 from windcore import __version__
 from windcore.arrays import PlainData
@@ -17,6 +18,7 @@ from windcore.forecast.wind import WindModel
 from windcore.holdings import Holdings, Window
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY
+from windcore.physics.geometry import east_north_m
 from windcore.series.panel import FARM_TABLES
 from windcore.settings.model import Settings
 from windcore.site import Site
@@ -126,19 +128,9 @@ class Planner:
     ) -> dict[str, Window]:
         """Declare the weather at the nearest other farms, or without positions the first listed."""
 
-        def distance_deg(other: Site) -> float:
-            here, there = site.farm, other.farm
-            if (
-                here.latitude is None
-                or here.longitude is None
-                or there.latitude is None
-                or there.longitude is None
-            ):
-                return math.inf
-            east_deg = (there.longitude - here.longitude) * math.cos(math.radians(here.latitude))
-            return math.hypot(east_deg, there.latitude - here.latitude)
-
-        others = sorted((other for other in self._sites if other is not site), key=distance_deg)
+        others = sorted(
+            (other for other in self._sites if other is not site), key=partial(_apart_m, site)
+        )
         return {
             wind.WEATHER_AT + other.id: Window("weather", other.id, first - DAY, last + DAY, as_of)
             for other in others[:NEIGHBOURS]
@@ -174,6 +166,14 @@ class Planner:
             is_fit=True,
             fallback=fallback,
         )
+
+
+def _apart_m(site: Site, other: Site) -> float:
+    here, there = (
+        np.array([farm.latitude, farm.longitude], dtype=float) for farm in (site.farm, other.farm)
+    )
+    east_m, north_m = east_north_m(there[0], there[1], (here[0], here[1]))
+    return float(np.nan_to_num(np.hypot(east_m, north_m), nan=np.inf))
 
 
 def _farm_windows(site: Site, first: date, last: date, as_of: date | None) -> dict[str, Window]:
