@@ -319,6 +319,13 @@ def test_queries_take_parameters(project):
     assert project.sql(pivot).shape == (2, 3)
 
 
+def test_an_interval_comes_as_a_duration(project):
+    query = """SELECT n, to_minutes(nullif(n, ?)) AS "a ""b" FROM range(3) r(n) ORDER BY n DESC"""
+    rows = project.sql(query, [1])
+    assert rows.columns == ["n", 'a "b']
+    assert rows.rows() == [(2, timedelta(minutes=2)), (1, None), (0, timedelta())]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -331,6 +338,8 @@ def test_queries_take_parameters(project):
         (lambda p: p.sql("DELETE FROM store.runs"), "only reads"),
         (lambda p: p.sql("SELECT nothing FROM runs"), "The query failed"),
         (lambda p: p.sql("SELECT ?", "a"), "a list or a dict"),
+        (lambda p: p.sql("SELECT ?", 0), "a list or a dict"),
+        (lambda p: p.sql("SELECT [INTERVAL 1 DAY]"), "Cast it"),
         (lambda p: windcore.open_project(ROOT / "docs"), "There is no warehouse"),
     ],
 )

@@ -6,10 +6,11 @@ from urllib.parse import quote
 
 import duckdb
 
-from windcore.errors import InputError, WindcoreError, suggestion
+from windcore.errors import InputError, WindcoreError
 from windcore.store.connection import Connection
 from windcore.store.files import PRIVATE_FOLDER, output_path, replacing
 from windcore.store.published import open_published
+from windcore.store.view_names import view_named, view_names
 
 EXPORTS = Path("out", "exports")
 
@@ -28,25 +29,15 @@ def check_target(db: Connection, folder: Path, target: Path) -> None:
 def export_views(folder: Path, view: str | None, out: Path | None) -> Iterator[Path]:
     """Write one view, or given None all of them, from one state. Yield each file once written."""
     with open_published(folder) as db:
-        views = _views(db)
-        if view is not None and view.lower() not in views:
-            raise InputError(f"There is no view {view!r}. {suggestion(view, views)}")
+        views = view_names(db) if view is None else [view_named(db, view)]
         if view is None and out and out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file. With --all, give --out a folder.")
-        for name in views if view is None else [view.lower()]:
+        for name in views:
             place, usual_name = out or folder / EXPORTS, f"{quote(name, safe='')}.parquet"
             target = place / usual_name if view is None else output_path(place, usual_name)
             check_target(db, folder, target)
             _write(db, name, target)
             yield target
-
-
-def _views(db: Connection) -> list[str]:
-    rows = db.execute(
-        "SELECT lower(view_name) FROM duckdb_views() "
-        "WHERE NOT internal AND schema_name = 'main' ORDER BY ALL"
-    )
-    return [name for (name,) in rows.fetchall()]
 
 
 def _write(db: Connection, view: str, target: Path) -> None:

@@ -1,6 +1,6 @@
 """The public Python interface: a project's published results as Polars frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from os import PathLike
@@ -12,6 +12,7 @@ import polars as pl
 from windcore.errors import InputError, suggestion
 from windcore.store.connection import Connection, frame
 from windcore.store.published import check_only_reads, open_published
+from windcore.store.view_names import view_named
 
 Day = date | str | None
 
@@ -46,28 +47,25 @@ class Project:
         self, query: str, params: Sequence[object] | Mapping[str, object] | None = None
     ) -> pl.DataFrame:
         """Run a read-only query. A list fills its `?` marks, and a dict its `$names`."""
-        if isinstance(params, str | bytes):
+        if isinstance(params, str | bytes) or not isinstance(params, Iterable | None):
             raise InputError(f"params must be a list or a dict, such as [{params!r}].")
-        values = dict(params) if isinstance(params, Mapping) else list(params or ())
+        given = () if params is None else params
+        values = dict(given) if isinstance(given, Mapping) else list(given)
         with open_published(self._folder) as db:
             try:
                 check_only_reads(db, query)
-                return frame(db, query, values)
+                return _with_durations(db.sql(query, params=values))
             except duckdb.Error as error:
                 raise InputError(f"The query failed. {error}") from None
             except pl.exceptions.ComputeError as error:
                 raise InputError(
-                    f"Polars cannot hold a column of the answer ({error}). For an interval, "
-                    "select its seconds with epoch(...)."
+                    f"Polars cannot hold a column of the answer ({error}). Cast it to VARCHAR."
                 ) from None
 
     def view(self, name: str) -> pl.DataFrame:
         """Return the whole of a view in the data dictionary, in no set order."""
         with open_published(self._folder) as db:
-            views = [view for (view,) in db.execute("SHOW TABLES").fetchall()]
-            if name.lower() not in views:
-                raise InputError(f"There is no view {name!r}. {suggestion(name, views)}")
-            return frame(db, "FROM query_table(?)", [name.lower()])
+            return frame(db, "FROM query_table(?)", [view_named(db, str(name))])
 
     def purchases(self, *, first_day: Day = None, last_day: Day = None) -> pl.DataFrame:
         """Return the current purchase for each market period, by delivery day."""
@@ -120,6 +118,18 @@ class Project:
                 _check_farm(db, farm)
             where = " AND ".join(given) or "true"
             return frame(db, f"FROM {view} WHERE {where} ORDER BY {order}", list(given.values()))
+
+
+def _with_durations(rows: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """Fetch an answer. Polars cannot take an INTERVAL as it is, so it goes as microseconds."""
+    spans = [n for n, kind in enumerate(rows.types) if str(kind) == "INTERVAL"]
+    if not spans:
+        return rows.pl()
+    columns = (
+        duckdb.SQLExpression(f"epoch_us(#{n + 1})" if n in spans else f"#{n + 1}").alias(name)
+        for n, name in enumerate(rows.columns)
+    )
+    return rows.select(*columns).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
 
 
 def _day(name: str, value: Day) -> date | None:

@@ -1,0 +1,19 @@
+"""The views that users can ask for by name."""
+
+from windcore.errors import InputError, suggestion
+from windcore.store.connection import Connection
+
+
+def view_names(db: Connection) -> list[str]:
+    rows = db.execute(
+        "SELECT lower(view_name) FROM duckdb_views() "
+        "WHERE NOT internal AND schema_name = 'main' ORDER BY ALL"
+    )
+    return [name for (name,) in rows.fetchall()]
+
+
+def view_named(db: Connection, name: str) -> str:
+    """Return a view's own name, in whatever case it was asked for."""
+    if name.lower() not in (views := view_names(db)):
+        raise InputError(f"There is no view {name!r}. {suggestion(name, views)}")
+    return name.lower()
