@@ -2,7 +2,6 @@
 
 import argparse
 import shutil
-import socket
 import statistics
 import subprocess
 import sys
@@ -23,13 +22,18 @@ QUIET = ["--disable-background-networking", "--disable-component-update"]
 
 @contextmanager
 def served(folder: Path) -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [Path(sys.executable).with_name("windcore"), "web", "-p", folder, "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+    command = [
+        str(Path(sys.executable).with_name("windcore")),
+        "web",
+        "-p",
+        str(folder),
+        "--port",
+        "0",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
-            time.sleep(8)
-            yield f"http://127.0.0.1:{port}"
+            assert server.stdout
+            yield server.stdout.readline().decode().strip().removesuffix("/")
         finally:
             server.terminate()
 

@@ -1,12 +1,13 @@
 """Makes a project's pages from the published warehouse, for the report and the dashboard."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from windcore.errors import InputError, suggestion
 from windcore.market.calendar import DAY
 from windcore.report.facts import Notice, Selection, Trading
+from windcore.report.order import describe_revision
 from windcore.report.pages import Frame, morning_page, turbine_page
 from windcore.settings.model import Settings
 from windcore.store import freshness
@@ -22,6 +23,8 @@ from .status import describe_purchase, due_purchase, status_from
 _MAX_CURVES_SERVED = 12
 # Points of each state, shared among a page's turbines, and the fewest and most that one gets.
 _POINTS_ON_A_PAGE, _MIN_POINTS, _MAX_POINTS = 3000, 100, 2500
+# Each kind of trouble gets its own few lines, so that many of one cannot hide another.
+_SHOWN_OF_A_KIND = 3
 
 
 def report_path(folder: Path, delivery_day: date) -> Path:
@@ -57,7 +60,7 @@ def page(
         name = project.folder.resolve().name
         if turbine is not None:
             frame = Frame(name, calendar, farms, chosen, (), now, is_served)
-            return chosen, turbine_page(frame, rows.assets(_MAX_POINTS))
+            return chosen, turbine_page(frame, rows.assets(_MAX_POINTS), rows.history())
 
         count = sum(len(turbines) for id_, turbines in farms.items() if farm in (None, id_))
         with_curves = not is_served or count <= _MAX_CURVES_SERVED or len(farms) == 1 or bool(farm)
@@ -91,14 +94,21 @@ def _notices(
         trading.purchase,
     )
     issued_at = datetime.fromtimestamp(calendar.issue_s(chosen.day), UTC)
+    if purchase.is_empty() and chosen.day > calendar.today():
+        yield Notice("warning", f"The morning of {chosen.day} has not come yet.")
+        return
     if purchase.is_empty():
         command = f"windcore run --day {chosen.day}"
         yield Notice("alarm", f"There is no purchase for this day. `{command}` issues it.")
     elif unknown := purchase["buy_mwh"].null_count():
         yield Notice("alarm", f"{unknown} of the {purchase.height} periods have no purchase.")
-    if purchase.height and not purchase["went_out"][0]:
-        late = "This revision came after the issue time. Settlement keeps to the one that went out."
-        yield Notice("warning", late)
+    if trading.earlier.height:
+        change = describe_revision(purchase, trading.earlier)
+        if purchase["went_out"][0]:
+            yield Notice("note", change)
+        else:
+            late = "It came after the issue time, so settlement keeps to the one that went out."
+            yield Notice("warning", f"{change} {late}")
     if is_latest and chosen.day < calendar.today():
         due = due_purchase(db, settings, now)
         if due.overdue:
@@ -106,12 +116,26 @@ def _notices(
         else:
             yield Notice("note", "This is today's purchase. Tomorrow's has not been issued yet.")
     status = status_from(db, settings, now if chosen.day >= calendar.today() else issued_at)
-    for used in freshness.fallbacks(db, chosen.delivery_day):
-        yield Notice("warning", f"Fallback, {used['farm'] or 'portfolio'}: {used['note']}.")
+    troubles: dict[str, list[str]] = {"failed": [], "fallback": _fallbacks(db, chosen.delivery_day)}
     for problem in status.problems:
         if problem.kind not in ("overdue", "fallback"):
-            yield Notice("warning", problem.message)
+            troubles.setdefault(problem.kind, []).append(problem.message)
+    for texts in troubles.values():
+        yield from _warnings(texts)
     if trading.forecast["reanalysis"].any():
         yield Notice(
             "note", "The weather is reanalysis, which knows what happened. Real forecasts do worse."
         )
+
+
+def _fallbacks(db: Connection, delivery_day: date) -> list[str]:
+    """Give farms that fell back in the same way one line."""
+    farms: dict[str, list[str]] = {}
+    for used in freshness.fallbacks(db, delivery_day):
+        farms.setdefault(used["note"], []).append(used["farm"] or "portfolio")
+    return [f"Fallback, {', '.join(names)}: {note}." for note, names in farms.items()]
+
+
+def _warnings(texts: Sequence[str]) -> Iterator[Notice]:
+    for n, text in enumerate(texts[:_SHOWN_OF_A_KIND], start=1):
+        yield Notice("warning", text, texts[n:] if n == _SHOWN_OF_A_KIND else ())

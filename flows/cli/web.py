@@ -68,6 +68,7 @@ def web(
         import uvicorn
 
         from ..web.app import create_app
+        from ..web.pages import warm_up
 
         config = uvicorn.Config(
             create_app(project.folder, token),
@@ -77,6 +78,7 @@ def web(
             ws="none",
             timeout_graceful_shutdown=5,
         )
+        warm_up(project.folder)
         shown = f"[{host}]" if ":" in host else host
         print(f"http://{shown}:{listener.getsockname()[1]}/", flush=True)
         asks = " It asks for the token as a password, with any user name." if token else ""

@@ -29,6 +29,8 @@ router = APIRouter()
 _H_PRED_HOURS = 24.0
 # As shares of capacity. The daily run does not believe power beyond them either.
 _LOAD_LIMITS = (-0.1, 1.3)
+# Measurements in MW peak at about 0.001 of what the curves give.
+_LEAST_PEAK_SHARE = 0.003
 # The body is validated by hand, since catalogue names need the project's types as context.
 _BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/EstimateRequest"}}}
 
@@ -152,6 +154,11 @@ def _calibrate(asked: EstimateRequest, power_kw: Floats, capacity_kw: float) -> 
         why = f"Turbines of {capacity_kw:g} kW in all cannot make {asked.measured_power_kw[n]:g}."
         raise wrong(f"{why} Give kW, and null for a bad value.", *at, n)
     inputs = series_inputs(weather.starts_s, weather.step_s, real, power_kw / capacity_kw)
+    if np.isnan(real).all():
+        raise wrong("Every value is null. Give some, or leave it out.", *at)
+    if 0 < inputs.real.max() < _LEAST_PEAK_SHARE * inputs.model.max():
+        why = f"It peaks at {inputs.real.max() * capacity_kw:g}, in wind that gives"
+        raise wrong(f"{why} {inputs.model.max() * capacity_kw:,.0f} kW. Give kW, not MW.", *at)
     if not inputs.model.any():
         raise wrong("No value has a wind that turns the turbines. Give other times.", *at)
     h_opt, h_pred = asked.h_opt or Calibration().mu_window_hours, asked.h_pred or _H_PRED_HOURS

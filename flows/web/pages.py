@@ -1,6 +1,8 @@
 """The dashboard's pages."""
 
+from contextlib import suppress
 from datetime import date
+from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
@@ -13,6 +15,12 @@ from ..report import page
 from .current import current_project
 
 router = APIRouter(include_in_schema=False)
+
+
+def warm_up(folder: Path) -> None:
+    """Spare the first visitor the imports and the compiling of templates. No page is kept."""
+    with suppress(Exception):  # a request reports it, and the API may work all the same
+        page(current_project(folder), None, is_served=True)
 
 
 @router.get("/")

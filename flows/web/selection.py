@@ -70,6 +70,7 @@ VIEWS = {
         View("forecast_scores", _FARM, "delivery_day, farm, method, reanalysis", "delivery_day"),
         View("calibrations", _FARM, "day, farm", "day"),
         View("curtailed_energy", _TURBINE, "starts_at, farm, turbine, evidence", "day"),
+        View("other_losses", _TURBINE, "day, farm, turbine, cause", "day"),
         View("operating_states", _TURBINE, "starts_at, farm, turbine", "day"),
         View(
             "curtailment_events",

@@ -232,6 +232,20 @@ def test_turbines_of_each_kind(tmp_path):
     assert vestas["model"] == "Vestas V90/3000" and 2 < vestas["energy_mwh"] < 3.5
 
 
+@pytest.mark.parametrize(
+    ("sheet", "sam_kw"),
+    [
+        ((2050, 82, 0.45, 3.5), [55.9, 258.2, 652.3, 1304.6, 1711.2, 2050]),
+        ((3000, 112, 0.47, 3), [123.1, 517.4, 1285.2, 2551.8, 3000, 3000]),
+    ],
+)
+def test_a_data_sheet_gives_the_power_that_pysam_does(client, sheet, sam_kw):
+    keys = "rated_kw", "rotor_diameter_m", "peak_cp", "cut_in_ms"
+    weather = {"time": stamps(range(6)), "wind_speed_ms": [4, 6, 8, 10, 11, 12]}
+    asked = body(weather, turbines=[SHEET | dict(zip(keys, sheet, strict=True))])
+    assert post(client, asked).json()["power_kw"] == pytest.approx(sam_kw, abs=1.1)
+
+
 def test_mu_is_learnt_from_the_past_and_holds_past_the_measurements(client):
     weather = {"time": stamps([*range(36), 2000]), "wind_speed_ms": [8] * 37}
     measured = [900] * 12 + [500] * 24 + [None]
@@ -286,6 +300,7 @@ WRONG = [
     (body(measured_power_kw=[900]), "measured_power_kw"),
     (body(measured_power_kw=[None] * 3), "measured_power_kw"),
     (body(measured_power_kw=[900, 9e5, 900]), "measured_power_kw[1]"),
+    (body(measured_power_kw=[0.9] * 3, h_opt=1), "measured_power_kw"),
     (body(measured_power_kw=[900] * 3), "h_opt"),
     ('{"h_opt": 1, "h_opt": 2}', "body"),
     ("[" * 100_000, "body"),

@@ -1,4 +1,6 @@
+import json
 import re
+import shutil
 import socket
 import threading
 from contextlib import contextmanager
@@ -18,7 +20,9 @@ from tests.processes import wait_until
 from windcore.market.calendar import DAY
 from windcore.report.plots import band
 from windcore.store import schema
-from windcore_flows import pipeline
+from windcore.store.connection import connect
+from windcore_flows import pipeline, report
+from windcore_flows.project import Project
 from windcore_flows.web.app import create_app
 
 # Tomorrow has 25 hours.
@@ -83,6 +87,9 @@ def test_the_mornings_report_shows_the_warehouses_figures(folder, browser, width
     with opened(browser, (folder / "out" / f"report_{tomorrow}.html").as_uri(), width) as page:
         assert page.inner_text("h1") == "Purchase for Sunday 27 October 2024"
         assert page.inner_text(".lead b") == f"{buy_mwh.sum():.1f}"
+        sums = re.findall(r"[\d.]+", " ".join(page.locator(".tiles b, .sum b").all_inner_texts()))
+        buy, demand, wind, _, need, more = map(float, sums)
+        assert (demand - wind, more) == pytest.approx((need, abs(buy - need)))
         assert f"Fallback, {HILL}" in page.inner_text(".notice.warning")
         assert page.locator("[data-state=drawn]").count() == 8
         assert page.locator(".chart .xtitle").count() == page.locator(".chart .ytitle").count() == 8
@@ -105,6 +112,22 @@ def test_the_mornings_report_shows_the_warehouses_figures(folder, browser, width
         assert page.get_by_role("img", name="μ").locator(".legendtext").text_content() == HILL
         assert_names_stayed_text(page)
 
+        assert not page.is_visible("#hours")
+        page.emulate_media(media="print")
+        assert page.is_visible("#hours")
+        page.emulate_media(media="screen")
+
+
+def test_without_scripts_every_period_can_be_read(folder, browser):
+    buy_mwh = windcore.open_project(folder).purchases(first_day=TODAY + DAY)["buy_mwh"]
+    page = browser.new_page(java_script_enabled=False)
+    page.goto((folder / "out" / f"report_{TODAY + DAY}.html").as_uri())
+    assert page.is_visible("#hours") and not page.locator(".chart:visible").count()
+    rows = [line.split("\t") for line in page.inner_text("#hours").strip().splitlines()[-25:]]
+    page.close()
+    assert [row[0] for row in rows[2:4]] == ["02:00 CEST", "02:00 CET"]
+    assert [float(mw) for row in rows for mw in row[1:5]] == pytest.approx(list(4 * buy_mwh))
+
 
 def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
     with serving(folder) as address, opened(browser, address) as page:
@@ -115,13 +138,16 @@ def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
         await_charts(page)
         assert page.inner_text("h1") == f"Turbine {T1}"
         assert re.search(r"Curtailed by order\s+4\.0", page.inner_text("#losses"))
+        days = " ".join(page.inner_text("#days").split())
+        assert f"Fri 25 Oct 11:00–15:00 Curtailed by order {REASON} 4.0" in days
         assert len(traces(page, "power through time")["Curtailed"]["x"]) == 24
         assert_names_stayed_text(page)
         links += page.locator("a.download").evaluate_all("(all) => all.map((a) => a.href)")
-        assert len(links) == 10
+        assert len(links) == 11
         for link in links:
             reply = httpx.get(link, trust_env=False)
-            assert reply.status_code == 200 and len(reply.text.splitlines()) > 1, link
+            assert reply.status_code == 200, link
+            assert (len(reply.text.splitlines()) > 1) == ("other_losses" not in link), link
 
         page.select_option("[name=turbine]", "")
         page.wait_for_selector("#turbines")
@@ -153,6 +179,80 @@ def test_an_empty_project_says_what_to_do(tmp_path, cli, browser):
 def test_a_report_replaces_no_other_kind_of_file(folder, cli):
     cli("report", "-p", folder, "--out", folder / "windcore.toml", status=2)
     assert "Friday 25 October" in (folder / "out" / "report_2024-10-25.html").read_text("utf-8")
+
+
+@pytest.fixture
+def page_after(folder, tmp_path):
+    """Give the HTML of a morning, once a copy of the warehouse has been changed."""
+
+    def change(statements, day=TODAY):
+        for name in ("windcore.toml", "warehouse.duckdb"):
+            shutil.copyfile(folder / name, tmp_path / name)
+        with connect(tmp_path / "warehouse.duckdb") as db:
+            db.execute(statements)
+        return " ".join(report.page(Project.load(tmp_path), day, is_served=True)[1].split())
+
+    return change
+
+
+def drawn(html, about):
+    figure = re.search(f'aria-label="{about}"></div><script[^>]*>(.*?)</script>', html)[1]
+    return {trace["name"]: trace["y"] for trace in json.loads(figure)["data"]}
+
+
+def test_a_producer_sees_a_sale(page_after):
+    html = page_after("UPDATE store.purchases SET demand_mwh = 0, wind_mwh = 1, buy_mwh = -0.75")
+    assert "<h1>Sale for" in html and "<span>To sell</span><b>75.0</b>" in html
+    assert "comes to <b>100.0 MWh</b>. The sale is <b>25.0 MWh less</b>" in html
+    assert drawn(html, "The purchase in each period") == {
+        "Sell": [3] * 100,
+        "Expected supply": [4] * 100,
+    }
+
+
+def test_a_late_revision_is_compared_with_the_one_that_went_out(page_after):
+    html = page_after("""
+        INSERT INTO store.purchases SELECT p.* REPLACE (
+            n AS revision, buy_mwh - n * (starts_at < '2024-10-26 23:00Z')::INTEGER AS buy_mwh
+        ) FROM store.purchases AS p, range(2, 4) r(n);
+        INSERT INTO store.purchase_revisions
+        SELECT day, n, now(), true, false FROM store.purchase_revisions, range(2, 4) r(n)
+    """)
+    assert "Revision 3 changes 4 of 100 periods from revision 1, and buys 12.0 MWh less." in html
+    assert "It came after the issue time" in html
+
+
+def test_many_fallbacks_do_not_fold_a_failure_away(page_after):
+    html = page_after("""
+        UPDATE store.jobs SET notes = ['a', 'b', 'c', 'd', 'e'] WHERE name = 'purchase';
+        UPDATE store.runs SET status = 'failed', message = 'disk full' WHERE flow = 'morning'
+    """)
+    assert html.index("failed: disk full") < html.index("Fallback") < html.index("<details")
+
+
+def test_one_farms_gap_leaves_the_others_compared(page_after):
+    about = "Recent forecasts and production"
+    alone = drawn(page_after("SELECT 1"), about)
+    html = page_after(
+        "INSERT INTO store.forecasts SELECT * REPLACE ('silent' AS farm) FROM store.forecasts"
+    )
+    assert any(alone["Produced"]) and any(alone["Forecast"]) and drawn(html, about) == alone
+    assert "left out of the forecast too: silent." in html
+
+
+def test_unknown_losses_are_not_shown_as_none(page_after):
+    html = page_after("""
+        DELETE FROM store.curtailed_energy WHERE turbine <> 'T2';
+        UPDATE store.data_quality SET usable_pct = 0 WHERE turbine <> 'T2';
+        UPDATE store.curtailed_energy SET lost_mwh = if(minute(starts_at) = 0, NULL, 0.1)
+    """)
+    table = html[html.index('id="turbines"') :].partition("</table>")[0]
+    lost = re.findall(r"<td><b>(.*?)</b>", table)
+    assert lost == ['2.0 <span class="flag">partly unknown</span>', "–"]
+
+
+def test_curves_outlast_a_missed_night(page_after):
+    assert "GP" in drawn(page_after("SELECT 1", TODAY + DAY), "Power curve of T2")
 
 
 def test_the_gps_band_holds_most_normal_intervals(folder):

@@ -20,6 +20,7 @@ from windcore.report.plots import (
     as_text,
     axis,
     band,
+    bar_gap,
     bars,
     figure,
     line,
@@ -39,6 +40,8 @@ STATES: dict[str | None, tuple[str, str, str, str]] = {
     "curtailed": ("Curtailed", RED, "diamond", "◆"),
 }
 MAX_EVENTS_DRAWN = 8
+# Under this share of the largest event, a bar cannot be seen.
+_LEAST_SHARE_DRAWN = 0.02
 
 
 def _marks(state: str | None, x: Sequence[Any], power_kw: Values) -> Trace:
@@ -70,7 +73,8 @@ def events_chart(events: pl.DataFrame, timezone: str, with_farm: bool) -> Figure
     largest = events.drop_nulls("lost_mwh").top_k(MAX_EVENTS_DRAWN, by="lost_mwh")
     if largest.is_empty():
         return None
-    rows = largest.sort("starts_at", "farm")
+    size_mwh = pl.col("lost_mwh").abs()
+    rows = largest.filter(size_mwh >= _LEAST_SHARE_DRAWN * size_mwh.max()).sort("starts_at", "farm")
     x, lost_mwh = list(range(rows.height)), rows["lost_mwh"]
     starts = rows["starts_at"].dt.convert_time_zone(timezone).dt.strftime("%-d %b<br>%H:%M")
     labels = [
@@ -88,7 +92,7 @@ def events_chart(events: pl.DataFrame, timezone: str, with_farm: bool) -> Figure
         bars("Lost, up to what was possible", x, lost_mwh, RED, error_y=interval),
     ]
     x_axis = axis("Start of the event (local time)", tickvals=x, ticktext=labels, zeroline=False)
-    return figure(traces, x_axis, axis("Energy (MWh)"), barmode="stack", bargap=0.45)
+    return figure(traces, x_axis, axis("Energy (MWh)"), barmode="stack", bargap=bar_gap(len(x)))
 
 
 def history_chart(intervals: pl.DataFrame, gp: pl.DataFrame, timezone: str) -> Figure | None:

@@ -1,5 +1,6 @@
 """What a page is made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
@@ -36,11 +37,15 @@ class Selection:
 class Notice:
     level: Literal["alarm", "warning", "note"]
     text: str
+    # Others of its kind, which are folded away.
+    more: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Trading:
     purchase: pl.DataFrame
+    # The revision that went out, or if this one did, the one before.
+    earlier: pl.DataFrame
     # By period, summed over the farms chosen.
     forecast: pl.DataFrame
     recent: pl.DataFrame
@@ -48,14 +53,21 @@ class Trading:
     mu: pl.DataFrame
     scores: pl.DataFrame
     money: pl.DataFrame
+    events: pl.DataFrame
 
 
 @dataclass(frozen=True)
 class Assets:
-    events: pl.DataFrame
     turbines: pl.DataFrame
     losses: pl.DataFrame
     points: pl.DataFrame
     gp_curves: pl.DataFrame
-    # Each interval of the turbine chosen, if one is.
+
+
+@dataclass(frozen=True)
+class History:
+    """One turbine's recent days."""
+
     intervals: pl.DataFrame
+    # By day and cause.
+    losses: pl.DataFrame

@@ -11,10 +11,10 @@ import polars as pl
 
 from windcore.market.calendar import Calendar
 from windcore.report import asset_charts, facts, trading_charts
-from windcore.report.facts import Assets, Notice, Selection, Trading
+from windcore.report.facts import Assets, History, Notice, Selection, Trading
 from windcore.report.html import render
+from windcore.report.order import Order
 from windcore.report.plots import Figure
-from windcore.report.trading_charts import HOURS
 
 _CAUSES = {
     "order": "Curtailed by order",
@@ -72,17 +72,22 @@ def _render(template: str, frame: Frame, **values: Any) -> str:
 def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bool) -> str:
     zone, purchase = frame.calendar.timezone, trading.purchase
     is_fleet = frame.chosen.farm is None and len(frame.farms) > 1
-    periods = purchase.with_columns(buy_mw=pl.col("buy_mwh") / HOURS)
+    order = Order.of(purchase, zone)
+    # The portfolio's demand would dwarf one farm of many.
+    demand = purchase if is_fleet or len(frame.farms) == 1 else purchase.clear()
     return _render(
         "morning.html",
         frame,
         is_fleet=is_fleet,
-        totals=_totals(periods),
-        periods=_local(periods, frame),
+        is_sale=order.is_sale,
+        totals=order.totals(),
+        periods=order.periods.to_dicts(),
+        hours=order.hours(),
         weather=_local(trading.forecast.select(pl.min("weather_issued_at")), frame)[0],
-        purchase_chart=trading_charts.purchase_chart(purchase, zone),
-        fan_chart=trading_charts.fan_chart(trading.forecast, purchase, zone),
+        purchase_chart=trading_charts.purchase_chart(order, zone),
+        fan_chart=trading_charts.fan_chart(trading.forecast, demand, zone),
         recent_chart=trading_charts.recent_chart(trading.recent, frame.calendar, frame.chosen),
+        unmeasured=sorted(set().union(*trading.recent["unmeasured"].drop_nulls())),
         mu_chart=trading_charts.mu_chart(trading.mu),
         money_chart=trading_charts.money_chart(trading.money),
         money=trading.money.select(pl.sum("regret_eur", "plain_regret_eur"), days=pl.len()).row(
@@ -90,46 +95,36 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
         ),
         scores=trading.scores.with_columns(pl.col("method").replace(_METHODS)).to_dicts(),
         farm_rows=trading.farms.to_dicts(),
-        events=_local(assets.events.reverse(), frame),
-        events_chart=asset_charts.events_chart(assets.events, zone, is_fleet),
+        events=_local(trading.events.reverse(), frame),
+        events_chart=asset_charts.events_chart(trading.events, zone, is_fleet),
         turbines=_turbine_rows(assets),
         curves=_curves(frame, assets) if with_curves else None,
     )
 
 
-def turbine_page(frame: Frame, assets: Assets) -> str:
+def turbine_page(frame: Frame, assets: Assets, history: History) -> str:
     zone = frame.calendar.timezone
     return _render(
         "turbine.html",
         frame,
         turbine=next(iter(_turbine_rows(assets)), None),
-        losses=assets.losses.to_dicts(),
-        history_chart=asset_charts.history_chart(assets.intervals, assets.gp_curves, zone),
+        losses=_local(history.losses, frame),
+        history_chart=asset_charts.history_chart(history.intervals, assets.gp_curves, zone),
         curve_chart=asset_charts.curve_chart(assets.points, assets.gp_curves),
     )
-
-
-def _totals(periods: pl.DataFrame) -> dict[str, Any]:
-    def known_sum(name: str) -> pl.Expr:
-        return pl.when(pl.col(name).null_count() == 0).then(pl.sum(name))
-
-    buy_mwh = pl.col("buy_mwh")
-    return periods.select(
-        *map(known_sum, ("buy_mwh", "demand_mwh", "wind_mwh", "generation_mwh")),
-        bought_mwh=buy_mwh.clip(lower_bound=0).sum(),
-        sold_mwh=(-buy_mwh).clip(lower_bound=0).sum(),
-        least_mw=pl.min("buy_mw"),
-        most_mw=pl.max("buy_mw"),
-    ).row(0, named=True)
 
 
 def _turbine_rows(assets: Assets) -> list[dict[str, Any]]:
     """List the turbines, those that need a look first."""
     lost = assets.losses.group_by("farm", "turbine").agg(
-        lost_mwh=pl.when(pl.count("lost_mwh") > 0).then(pl.sum("lost_mwh")), cause=pl.first("cause")
+        lost_mwh=pl.when(pl.count("lost_mwh") > 0).then(pl.sum("lost_mwh")),
+        is_partial=pl.any("is_partial"),
+        losses=pl.struct("cause", "hours", "lost_mwh", "is_partial"),
     )
+    # With no usable data, finding no loss shows nothing.
+    lost_none = pl.col("losses").is_null() & (pl.col("usable_pct") > 0)
     rows = assets.turbines.join(lost, on=["farm", "turbine"], how="left").with_columns(
-        pl.when(pl.col("cause").is_null()).then(0).otherwise("lost_mwh").alias("lost_mwh")
+        lost_mwh=pl.when(lost_none).then(0).otherwise("lost_mwh")
     )
     order = pl.col("lasting_drop").fill_null(False), "lost_mwh", "farm", "turbine"
     return rows.sort(order, descending=[True, True, False, False], nulls_last=True).to_dicts()

@@ -86,6 +86,11 @@ def bars(name: str, x: Sequence[Any], y: Values, colour: str, **more: Any) -> Tr
     return {**trace, "marker": {"color": colour}, **more}
 
 
+def bar_gap(count: int) -> float:
+    """Return a gap that keeps one or two bars from filling a chart."""
+    return max(0.35, 1 - count / 6)
+
+
 def band(name: str, x: Sequence[Any], low: Values, high: Values, colour: str = BLUE) -> Trace:
     """Shade between two lines, as closed shapes so that a gap stays empty."""
     xs: list[Any] = []

@@ -6,6 +6,7 @@ import polars as pl
 
 from windcore.market.calendar import Calendar
 from windcore.report.facts import RECENT_DAYS, Selection
+from windcore.report.order import HOURS, Order
 from windcore.report.plots import (
     BLUE,
     COLOURS,
@@ -18,6 +19,7 @@ from windcore.report.plots import (
     Trace,
     axis,
     band,
+    bar_gap,
     bars,
     day_axis,
     figure,
@@ -26,20 +28,23 @@ from windcore.report.plots import (
 )
 from windcore.timeline import instants
 
-HOURS = (pl.col("ends_at") - pl.col("starts_at")).dt.total_seconds() / 3600
 
-
-def purchase_chart(purchase: pl.DataFrame, timezone: str) -> Figure | None:
-    if purchase.is_empty():
+def purchase_chart(order: Order, timezone: str) -> Figure | None:
+    if order.periods.is_empty():
         return None
-    x, x_axis = time_axis(purchase["starts_at"], timezone)
-    buy_mw = purchase.select(pl.col("buy_mwh") / HOURS).to_series()
+    x, x_axis = time_axis(order.periods["starts_at"], timezone)
+    sells = pl.lit(order.is_sale) | (pl.col("buy_mwh") < 0)
+    sides = order.periods.select(
+        Buy=pl.when(~sells).then("order_mw"), Sell=pl.when(sells).then("order_mw")
+    )
     traces = [
-        bars(name, x, [mw if mw is not None and (mw >= 0) == buys else None for mw in buy_mw], c)
-        for name, buys, c in (("Buy", True, GREEN), ("Sell", False, ORANGE))
+        bars(side.name, x, side, colour)
+        for side, colour in zip(sides, (GREEN, ORANGE), strict=True)
+        if side.count()
     ]
-    traces = [trace for trace in traces if any(mw is not None for mw in trace["y"])]
-    y_axis = axis("Purchase (MW)", hoverformat=".2f")
+    name = "Expected supply" if order.is_sale else "Expected need"
+    traces.append(line(name, x, order.periods["net_mw"], INK, width=1.3, dash="dot"))
+    y_axis = axis("Sale (MW)" if order.is_sale else "Purchase (MW)", hoverformat=".2f")
     return figure(traces, x_axis, y_axis, barmode="relative", bargap=0.12)
 
 
@@ -105,4 +110,5 @@ def money_chart(money: pl.DataFrame) -> Figure | None:
         bars("Our purchase", x, money["regret_eur"], BLUE),
         bars("Plain recipe", x, money["plain_regret_eur"], "#c3cbd3"),
     ]
-    return figure(traces, day_axis(money["delivery_day"]), axis("Cost of errors (€)"))
+    x_axis = day_axis(money["delivery_day"])
+    return figure(traces, x_axis, axis("Cost of errors (€)"), bargap=bar_gap(len(x)))

@@ -12,6 +12,7 @@ from windcore.report.facts import (
     RECENT_DAYS,
     TURBINE_DAYS,
     Assets,
+    History,
     Selection,
     Trading,
 )
@@ -27,11 +28,28 @@ _LABELLED = f"""
         SELECT farm, turbine, starts_at, state FROM operating_states WHERE {_TURBINE} AND {_DAYS}
     ) USING (farm, turbine, starts_at)
 """
+_LOSSES = f"""
+    FROM (
+        FROM other_losses UNION ALL BY NAME
+        SELECT farm, turbine, day, evidence AS cause, lost_mwh,
+            epoch(ends_at - starts_at) / 3600 AS hours
+        FROM curtailed_energy
+    ) WHERE {_TURBINE} AND {_DAYS}
+"""
+_LOST = """
+    sum(hours) AS hours, sum(lost_mwh) AS lost_mwh, count(lost_mwh) < count(*) AS is_partial
+"""
+# Curves and health outlast a night that was missed.
+_LAST_NIGHT = f"""
+    {_DAYS} AND (farm, day) IN (SELECT farm, max(day) FROM calibrations WHERE {_DAYS} GROUP BY 1)
+"""
+_REVISIONS = "FROM purchase_revisions WHERE delivery_day = $delivery_day"
 
 
 def _whole(column: str) -> str:
-    """A sum over farms is unknown if any farm's part is."""
-    return f"if(count({column}) = count(*), sum({column}), NULL) AS {column}"
+    """Sum over the farms that are compared. It is unknown if any one's part is."""
+    known = f"bool_and({column} IS NOT NULL) FILTER (is_compared)"
+    return f"if({known}, sum({column}) FILTER (is_compared), NULL) AS {column}"
 
 
 class PageRows:
@@ -59,9 +77,12 @@ class PageRows:
         fan = "sum(p10_kw) AS p10_kw, sum(mean_kw) AS mean_kw, sum(p90_kw) AS p90_kw"
         delivered = "delivery_day BETWEEN $first AND $yesterday"
         return Trading(
-            purchase=self._rows("""
-                FROM purchase_revisions WHERE delivery_day = $delivery_day
-                QUALIFY revision = max(revision) OVER () ORDER BY starts_at
+            purchase=self._rows(
+                f"{_REVISIONS} QUALIFY revision = max(revision) OVER () ORDER BY starts_at"
+            ),
+            earlier=self._rows(f"""
+                FROM ({_REVISIONS} QUALIFY revision < max(revision) OVER ())
+                QUALIFY rank() OVER (ORDER BY went_out DESC, revision DESC) = 1
             """),
             forecast=self._rows(f"""
                 SELECT starts_at, ends_at, {fan}, bool_or(reanalysis) AS reanalysis,
@@ -72,9 +93,15 @@ class PageRows:
             recent=self._rows(
                 f"""
                 SELECT starts_at, {", ".join(map(_whole, ("p10_kw", "mean_kw", "p90_kw")))},
-                    {_whole("produced_kw")}, {_whole("uncurtailed_kw")}
-                FROM (FROM forecasts WHERE {delivered} AND {_FARM})
-                FULL JOIN (FROM production WHERE {_DAYS} AND {_FARM}) USING (farm, starts_at)
+                    {_whole("produced_kw")}, {_whole("uncurtailed_kw")},
+                    list(farm) FILTER (NOT is_compared) AS unmeasured
+                FROM (
+                    -- One farm's gap must not hide what all the others made.
+                    SELECT *, produced_kw IS NOT NULL
+                        OR count(produced_kw) OVER (PARTITION BY starts_at) = 0 AS is_compared
+                    FROM (FROM forecasts WHERE {delivered} AND {_FARM})
+                    FULL JOIN (FROM production WHERE {_DAYS} AND {_FARM}) USING (farm, starts_at)
+                )
                 GROUP BY starts_at ORDER BY starts_at
                 """,
                 RECENT_DAYS,
@@ -90,8 +117,9 @@ class PageRows:
                 ) USING (farm) FULL JOIN (
                     SELECT farm, sum(lost_mwh) AS curtailed_mwh FROM (
                         FROM curtailed_energy WHERE evidence <> 'detected'
-                        UNION ALL BY NAME  -- a night that found none counts as zero
-                        SELECT farm, day, 0 AS lost_mwh FROM calibrations
+                        UNION ALL BY NAME  -- a measured day with none counts as zero
+                        SELECT farm, day, 0 AS lost_mwh
+                        FROM (SELECT DISTINCT farm, day FROM production WHERE produced_kw NOT NULL)
                         ANTI JOIN (FROM curtailed_energy WHERE evidence <> 'detected')
                         USING (farm, day)
                     ) WHERE {_DAYS} GROUP BY farm
@@ -124,10 +152,6 @@ class PageRows:
                 """,
                 ACCOUNT_DAYS,
             ),
-        )
-
-    def assets(self, points_per_state: int) -> Assets:
-        return Assets(
             events=self._rows(
                 f"""
                 WITH events AS (
@@ -148,6 +172,11 @@ class PageRows:
                 """,
                 ACCOUNT_DAYS,
             ),
+        )
+
+    def assets(self, points_per_state: int) -> Assets:
+        """Read each turbine's losses and health and, unless no points are wanted, its curve."""
+        return Assets(
             turbines=self._rows(
                 f"""
                 FROM (
@@ -157,9 +186,9 @@ class PageRows:
                     FROM data_quality WHERE {_TURBINE} AND {_DAYS} GROUP BY ALL
                 ) LEFT JOIN (
                     SELECT farm, turbine, vs_neighbours_pct, lasting_drop
-                    FROM turbine_health WHERE day = $yesterday
+                    FROM turbine_health WHERE {_LAST_NIGHT}
                 ) USING (farm, turbine) LEFT JOIN (
-                    SELECT farm, turbine, offset_deg FROM yaw_offsets WHERE day = $yesterday
+                    SELECT farm, turbine, offset_deg FROM yaw_offsets WHERE {_LAST_NIGHT}
                 ) USING (farm, turbine)
                 ORDER BY farm, turbine
                 """,
@@ -167,14 +196,8 @@ class PageRows:
             ),
             losses=self._rows(
                 f"""
-                SELECT farm, turbine, cause, sum(hours) AS hours, sum(lost_mwh) AS lost_mwh
-                FROM (
-                    FROM other_losses UNION ALL BY NAME
-                    SELECT farm, turbine, day, evidence AS cause, lost_mwh,
-                        epoch(ends_at - starts_at) / 3600 AS hours
-                    FROM curtailed_energy
-                )
-                WHERE {_TURBINE} AND {_DAYS} GROUP BY ALL ORDER BY lost_mwh DESC NULLS LAST, cause
+                SELECT farm, turbine, cause, {_LOST} {_LOSSES}
+                GROUP BY ALL ORDER BY lost_mwh DESC NULLS LAST, cause
                 """,
                 TURBINE_DAYS,
             ),
@@ -190,9 +213,42 @@ class PageRows:
                 wanted=points_per_state > 0,
             ),
             gp_curves=self._rows(
-                f"FROM gp_curves WHERE {_TURBINE} AND day = $yesterday ORDER BY ALL"
+                f"FROM gp_curves WHERE {_TURBINE} AND {_LAST_NIGHT} AND $wanted ORDER BY ALL",
+                TURBINE_DAYS,
+                wanted=points_per_state > 0,
             ),
-            intervals=self._rows(
-                f"FROM ({_LABELLED}) WHERE $turbine IS NOT NULL ORDER BY starts_at", TURBINE_DAYS
+        )
+
+    def history(self) -> History:
+        """Read the chosen turbine's intervals, and each day's losses with what is on record."""
+        return History(
+            intervals=self._rows(f"{_LABELLED} ORDER BY starts_at", TURBINE_DAYS),
+            losses=self._rows(
+                f"""
+                WITH states AS (
+                    SELECT day, starts_at, ends_at, CASE
+                        WHEN state = 'iced' THEN 'icing'
+                        WHEN state = 'stopped' AND evidence = 'status' THEN 'status_stop'
+                        WHEN state = 'stopped' AND evidence = 'detected' THEN 'unexplained_stop'
+                        ELSE evidence END AS cause
+                    FROM operating_states
+                    WHERE {_TURBINE} AND {_DAYS} AND state IN ('curtailed', 'stopped', 'iced')
+                ), records AS (
+                    SELECT cause, starts_at AS since, ends_at AS until, reason FROM (
+                        SELECT *, 'order' AS cause FROM orders
+                        UNION ALL BY NAME SELECT *, 'outage' AS cause FROM outages
+                    ) WHERE farm = $farm AND coalesce(turbine = $turbine, true)
+                        AND coalesce(ends_at > $start, true)
+                )
+                FROM (SELECT day, cause, {_LOST} {_LOSSES} GROUP BY ALL) LEFT JOIN (
+                    SELECT day, s.cause, min(starts_at) AS starts_at, max(ends_at) AS ends_at,
+                        string_agg(DISTINCT reason, '; ' ORDER BY reason) AS reasons
+                    FROM states AS s LEFT JOIN records AS r ON r.cause = s.cause
+                        AND since < ends_at AND coalesce(until > starts_at, true)
+                    GROUP BY ALL
+                ) USING (day, cause)
+                ORDER BY day DESC, starts_at DESC, cause
+                """,
+                TURBINE_DAYS,
             ),
         )

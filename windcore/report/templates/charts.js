@@ -21,7 +21,16 @@
   }, { rootMargin: "200px" });
   charts.forEach((chart) => watcher.observe(chart));
   if (charts.length) drawNext();
-  addEventListener("beforeprint", () => waiting.forEach(draw));
+  addEventListener("beforeprint", () => {
+    waiting.forEach(draw);
+    // Nothing is redrawn for the paper's width, so each chart is made to scale.
+    for (const svg of document.querySelectorAll(".main-svg")) {
+      svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
+    }
+  });
+  addEventListener("afterprint", () => {
+    document.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox"));
+  });
 
   const choice = document.querySelector("form.choice");
   choice?.addEventListener("change", ({ target }) => {
