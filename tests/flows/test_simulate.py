@@ -58,6 +58,18 @@ def test_the_example_in_the_docs_runs_and_the_fit_recovers_its_machine(cli):
     assert lines["Measured"]["y"] == pl.read_csv("gusts.csv")["power_kw"].to_list()
 
 
+@pytest.mark.parametrize(
+    ("seed", "values"), [(8, (0.77, 6, 330, 5.6, 0.07, 228)), (28, (1.26, 7.6, 95, 0.8, 0.56, 430))]
+)
+def test_the_fit_takes_no_wrong_vane_for_a_weaker_rotor(seed, values):
+    names = "torque_gain", "tip_speed_ratio", "rotor_inertia_kg_m2", "kp", "ki"
+    names += ("vane_inertia_kg_m2",)
+    machine, wind = SmallTurbine(**dict(zip(names, values, strict=True))), gusty_wind(1500, seed)
+    noise_kw = np.random.default_rng(0).normal(0, 0.02, 1500)
+    found = fit(SmallTurbine(), wind, simulate(machine, wind).power_kw + noise_kw)
+    assert [c.value for c in found.constants] == pytest.approx(values, rel=0.05)
+
+
 def test_a_wind_that_never_turns_leaves_the_vane_poorly_determined():
     wind = gusty_wind(400)
     wind.direction_deg[:] = 200

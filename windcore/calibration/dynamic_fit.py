@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 
 from windcore.arrays import Floats
 from windcore.calibration.dynamic_model import Wind, simulate
@@ -20,7 +20,8 @@ _CONSTANTS = {
     "ki": (1e-3, 1e2, ("inertia", "control")),
     _VANE: (0.01, 1e4, ("vane", "effective_area")),
 }
-_VANE_STARTS_KG_M2 = (3.0, 30.0, 100.0, 300.0, 1000.0)
+_VANE_STARTS_KG_M2 = (3, 30, 60, 100, 150, 200, 270, 350, 450, 600, 800, 1000)
+_VANE_ROUNDS = 3
 _MIN_ROWS = 60
 _MAX_ROUNDS = 40
 _NUDGE = 0.003
@@ -82,28 +83,41 @@ def fit(start: SmallTurbine, wind: Wind, power_kw: Floats) -> Fit:
             np.column_stack([misses(logs + d) - base for d in np.eye(len(logs)) * _NUDGE]) / _NUDGE
         )
 
-    def descend(logs: Floats) -> tuple[Floats, Floats, Floats, bool]:
-        found = least_squares(
+    def descend(logs: Floats) -> OptimizeResult:
+        return least_squares(
             misses, logs, slopes, bounds=(low, high), ftol=1e-4, xtol=1e-4, max_nfev=_MAX_ROUNDS
         )
-        return found.x, found.fun, found.jac, bool(found.success)
 
-    def best_vane(logs: Floats) -> Floats:
-        """Try other inertias: all light vanes act alike, so no slope leads away from one."""
-        others = [np.append(logs[:-1], np.log(j)) for j in _VANE_STARTS_KG_M2 if _VANE in names]
-        return min([logs, *others], key=lambda trial: float(np.sum(misses(trial) ** 2)))
+    def with_best_vane(found: OptimizeResult) -> Floats:
+        """Try other inertias: all light vanes act alike, so no slope leads away from one.
 
-    logs, left, jacobian, converged = descend(best_vane(origin))
-    if (better := best_vane(logs)) is not logs:
-        logs, left, jacobian, converged = descend(better)
-    errors = _standard_errors(jacobian[: -len(names)], left[: -len(names)])
+        Each is judged by the misses that the other constants could not take up.
+        """
+        others = np.linalg.qr(found.jac[:, :-1])[0]
+
+        def left_over(trial: Floats) -> float:
+            missed = misses(trial)
+            return float(np.sum(missed**2) - np.sum((missed @ others) ** 2))
+
+        trials = [np.append(found.x[:-1], np.log(j)) for j in _VANE_STARTS_KG_M2]
+        return min([found.x, *trials], key=left_over)
+
+    # The vane comes second, or a heavy one would stand in for any other cause of low power.
+    found = descend(origin)
+    for _ in range(_VANE_ROUNDS if _VANE in names else 0):
+        trial = with_best_vane(found)
+        if trial is found.x or (other := descend(trial)).cost >= found.cost:
+            break
+        found = other
+    logs = found.x
+    errors = _standard_errors(found.jac[: -len(names)], found.fun[: -len(names)])
     at_bound = np.minimum(logs - low, high - logs) < 0.01
     best = turbine(logs)
     constants = [
         Constant(name, float(given[n]), getattr(best, name), float(errors[n]), bool(at_bound[n]))
         for n, name in enumerate(names)
     ]
-    return Fit(best, constants, converged)
+    return Fit(best, constants, bool(found.success))
 
 
 def _standard_errors(jacobian: Floats, misses: Floats) -> Floats:

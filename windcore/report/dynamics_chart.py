@@ -5,6 +5,7 @@ import polars as pl
 
 from windcore.arrays import Floats, Ints
 from windcore.report import plots
+from windcore.report.facts import Notice
 from windcore.report.html import render
 
 _BUCKETS = 1000
@@ -54,5 +55,5 @@ def simulation_page(
         "Rotor speed": chart("rpm", {"rotor_speed_rpm": ("Rotor speed", plots.GREEN)}),
         "Yaw error": chart("Degrees", {"yaw_error_deg": ("Yaw error", plots.PINK)}),
     }
-    notices = [{"level": "warning", "text": doubt} for doubt in doubts]
+    notices = [Notice("warning", doubt) for doubt in doubts]
     return render("simulation.html", title=title, charts=charts, scores=scores, notices=notices)
