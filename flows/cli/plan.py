@@ -43,10 +43,13 @@ def plan(
     """Evaluate or optimise a layout: its energy, costs, export link and risk."""
     if costs:
         return _print_costs()
-    if (path is None) == (example is None) or (write and not example):
+    if write and not example:
+        raise InputError("--write copies an example. Name one, as in --example onshore.")
+    if (path is None) == (example is None):
         raise InputError("Give a site file or --example NAME, such as --example onshore.")
-    if out and out.is_file():
-        raise InputError(f"--out {out} is a file. Name a folder.")
+    for folder in filter(None, (out, write and write.parent)):
+        if blocking := [each for each in (folder, *folder.parents) if each.is_file()]:
+            raise InputError(f"{blocking[0]} is a file, so nothing can go in it. Name a folder.")
     from windcore.planning.output.figures import rose_rows, turbine_rows
     from windcore.planning.study import make_plan
 
@@ -61,17 +64,17 @@ def plan(
     site, made = load_site(path, {k: v for k, v in given.items() if v is not None}), None
     if site.brief is not None:
         with share_done("Searching", is_shown=site.brief.search is not None) as show:
-            made = make_plan(site.brief, lambda share, _: show(share))
+            made = make_plan(site.brief, show)
     elif form == "geojson" or site.wind.rose is None:
         raise InputError(f"{path} has no layout. Add an [area], a [[type]] and a [search].")
-    for note in made.notes if made else site.wind.notes:
+    for note in (*site.wind.notes, *(made.notes if made else ())):
         tell(f"Note: {printable(note)}")
     if form == "table":
         _print_summary(site, made)
     elif made and form == "geojson":
-        print(plan_geojson(made, site.origin))
+        print(plan_geojson(made, site.crs))
     elif made:
-        print_frame_csv(turbine_rows(made.chosen))
+        print_frame_csv(turbine_rows(made))
     elif site.wind.rose:
         print_frame_csv(rose_rows(site.wind.rose))
     if form == "table" or out:
@@ -84,8 +87,7 @@ def _print_costs() -> None:
     from windcore.planning.costs.tables import costs_text
     from windcore.planning.export.keys import export_text
 
-    print("# A site file changes these under [costs].", costs_text(), sep="\n")
-    print("# And these under [export.costs].", export_text(), sep="\n")
+    print(costs_text(), export_text(), sep="\n", end="")
 
 
 def _write_example(source: Path, target: Path) -> None:
@@ -104,11 +106,11 @@ def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
 
     texts = {Path(f"{stem}.html"): plan_page(site.name, site.wind, made)}
     if made:
-        texts[Path(f"{stem}.geojson")] = plan_geojson(made, site.origin)
+        texts[Path(f"{stem}.geojson")] = plan_geojson(made, site.crs)
     for path, text in texts.items():
         with replacing(path, contested=True) as draft:
             draft.write_text(text, encoding="utf-8")
-    units = ", which is in the site's own metres" if made and not site.origin else ""
+    units = ", which is in the site's own metres" if made and not made.brief.land.origin else ""
     return f"Wrote {' and '.join(map(str, texts))}{units}."
 
 
@@ -116,14 +118,12 @@ def _print_summary(site: "Site", made: "Plan | None") -> None:
     from windcore.planning.output import figures
 
     def show(rows: "pl.DataFrame") -> None:
-        print_rows(rows.columns, rows.rows())
+        print_rows(rows.columns, [["" if v is None else v for v in row] for row in rows.rows()])
         print()
 
     rose = site.wind.rose
     print(printable(site.name))
-    print(
-        printable(f"Wind: {site.wind.source}."), figures.describe_rose(rose) if rose else "", "\n"
-    )
+    print(printable(figures.describe_wind(site.wind)), end="\n\n")
     if made is None:
         if rose:
             show(figures.rose_rows(rose))
@@ -139,6 +139,9 @@ def _print_summary(site: "Site", made: "Plan | None") -> None:
     ):
         print()
         print_rows(columns, [(name, amount / per) for name, amount in parts.items() if amount])
-    print(f"\nPrices: {printable(made.brief.costs.vintage)}\n")
+    print()
+    if (network := figures.network_rows(made)).height:
+        show(network)
     if made.chosen.links:
         show(figures.link_rows(made.chosen.links))
+    print(f"Prices: {printable(made.brief.costs.vintage)}.")

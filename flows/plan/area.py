@@ -7,10 +7,10 @@ import shapely
 from shapely import Geometry, LineString, Point, Polygon
 
 from windcore.errors import InputError
-from windcore.planning.model import Land
+from windcore.planning.model import Land, Origin
 from windcore.planning.site_keys import AreaKeys, Shape
 
-from .geojson import Origin, read_shapes
+from .geojson import read_shapes
 
 # Farther than this, a shape is in other coordinates than the boundary.
 _FAR_M = 300_000
@@ -21,7 +21,7 @@ class SiteMap:
 
     def __init__(self, keys: AreaKeys, folder: Path) -> None:
         self._keys, self._folder = keys, folder
-        self.origin = None
+        self.origin = self.crs = None
         if keys.latitude is not None and keys.longitude is not None:
             self.origin = Origin(keys.latitude, keys.longitude)
         self.boundary = self._union("boundary")
@@ -41,6 +41,9 @@ class SiteMap:
             key: shapely.union(forbidden, self._near(key))
             for key in ("no_turbines", "no_roads", "no_cables")
         }
+        soundings_m = np.array(keys.depth_m or [[0, 0, 0]], dtype=float)
+        if len(soundings_m) > 1:
+            self._check_near(shapely.multipoints(soundings_m[:, :2]), "area.depth_m")
         return Land(
             self.boundary,
             keys.offshore,
@@ -48,14 +51,22 @@ class SiteMap:
             weak_soil=self._near("weak_soil"),
             main_road=self._near("main_road", is_line=True),
             grid_line=self._near("grid_line", is_line=True),
-            soundings_m=np.array(keys.depth_m or [[0, 0, 0]], dtype=float),
+            soundings_m=soundings_m,
             port_distance_km=keys.port_distance_km or 0.0,
+            origin=self.origin,
         )
 
     def position_m(self, latitude: float, longitude: float, what: str) -> tuple[float, float]:
         x_m, y_m = self._known_origin(what).to_metres(np.array([[longitude, latitude]]))[0]
         self._check_near(Point(x_m, y_m), what)
         return x_m, y_m
+
+    def check_metres(self, x_m: float, y_m: float, what: str) -> None:
+        self._check_near(Point(x_m, y_m), what)
+        if self.origin and x_m % 1 and y_m % 1:
+            home = sorted((self.origin.latitude, self.origin.longitude))
+            if np.allclose(sorted((x_m, y_m)), home, atol=0.5):
+                raise InputError(f"{what} looks like degrees. Give it as latitude and longitude.")
 
     def _known_origin(self, what: str) -> Origin:
         if self.origin is None:
@@ -98,8 +109,9 @@ class SiteMap:
             if len(given) < 3:
                 raise InputError(f"area.{key} has a shape with under three corners. Add more.")
             return [Polygon(given)]
-        parts, in_degrees = read_shapes(self._folder / Path(given).expanduser())
+        parts, in_degrees, crs = read_shapes(self._folder / Path(given).expanduser())
         if not in_degrees:
+            self.crs = self.crs or crs
             return parts
         if self.origin is None and key == "boundary":
             west, south, *_ = shapely.total_bounds(parts)

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,32 +11,19 @@ from shapely import Geometry, Point
 from shapely.errors import ShapelyError
 from shapely.geometry import mapping, shape
 
-from windcore.arrays import Floats
 from windcore.errors import InputError
-from windcore.physics.geometry import east_north_m, latitude_longitude
 from windcore.planning.output.figures import turbine_rows
 from windcore.planning.study import Plan
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where on Earth x and y are 0."""
-
-    latitude: float
-    longitude: float
-
-    def to_metres(self, points_deg: Floats) -> Floats:
-        east_deg, north_deg = points_deg.T
-        return np.column_stack(east_north_m(north_deg, east_deg, (self.latitude, self.longitude)))
-
-    def to_degrees(self, points_m: Floats) -> Floats:
-        east_m, north_m = points_m.T
-        latitude, longitude = latitude_longitude(east_m, north_m, (self.latitude, self.longitude))
-        return np.column_stack([longitude, latitude]).round(8)
+class Drawing(NamedTuple):
+    shapes: list[Geometry]
+    # As GeoJSON should be. Else they are in metres, of the map that `crs` may name.
+    in_degrees: bool
+    crs: Any
 
 
-def read_shapes(path: Path) -> tuple[list[Geometry], bool]:
-    """Return a file's shapes, and whether they are in degrees, as GeoJSON should be, or metres."""
+def read_shapes(path: Path) -> Drawing:
     try:
         raw = path.read_bytes()
         # Names in an old code page do no harm, as only the shapes are used.
@@ -55,7 +41,7 @@ def read_shapes(path: Path) -> tuple[list[Geometry], bool]:
         raise InputError(f"{path} holds no shape that can be used. Export it again.")
     if "3857" in str(document.get("crs")):
         raise InputError(f"{path} is in Web Mercator, which stretches metres. Export it as WGS 84.")
-    return shapes, bool((abs(points) <= (360, 90)).all())
+    return Drawing(shapes, bool((abs(points) <= (360, 90)).all()), document.get("crs"))
 
 
 def _shapes(document: Any) -> Iterator[Geometry]:
@@ -68,12 +54,13 @@ def _shapes(document: Any) -> Iterator[Geometry]:
         yield from _shapes(document["geometry"])
 
 
-def plan_geojson(plan: Plan, origin: Origin | None) -> str:
-    """Without an origin, the coordinates stay in the site's own metres."""
+def plan_geojson(plan: Plan, crs: Any) -> str:
+    """Without an origin, the coordinates stay in the site's own metres, on the map `crs`."""
+    origin = plan.brief.land.origin
     land, money = plan.brief.land, plan.chosen.appraisal
     drawn: list[tuple[Geometry, dict[str, Any]]] = [
         (Point(row["x_m"], row["y_m"]), {"kind": "turbine", **row})
-        for row in turbine_rows(plan.chosen).to_dicts()
+        for row in turbine_rows(plan).to_dicts()
     ]
     drawn += [(spot, {"kind": "substation"}) for spot in money.substations]
     drawn += [(road, {"kind": "road", "length_m": round(road.length, 1)}) for road in money.roads]
@@ -92,4 +79,6 @@ def plan_geojson(plan: Plan, origin: Origin | None) -> str:
         for place, about in drawn
         if not place.is_empty
     ]
-    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+    named = {"crs": crs} if crs and not origin else {}
+    document = {"type": "FeatureCollection", **named, "features": features}
+    return json.dumps(document, ensure_ascii=False)

@@ -13,17 +13,16 @@ import shapely
 from windcore.errors import InputError, suggestion
 from windcore.physics.wakes import generic_thrust, growth_from_roughness
 from windcore.planning.costs.tables import Costs, load_costs, load_finance
+from windcore.planning.design import Brief
 from windcore.planning.energy import cubic_machine
 from windcore.planning.model import Land, Machine, Placement, WakeRules
 from windcore.planning.site_keys import ExistingKeys, SiteKeys, TypeKeys
-from windcore.planning.study import Brief
 from windcore.planning.wind.resource import Wind
 from windcore.settings.load import read_toml, validate
 from windcore.sources.turbine_files import own_types
 
-from ..project import Project
 from .area import SiteMap
-from .geojson import Origin
+from .farm import named_farm
 from .wind import load_wind
 
 EXAMPLES = ("grady-a", "grady-b", "onshore", "offshore")
@@ -38,7 +37,8 @@ class Site:
     wind: Wind
     # None for a file that has only its wind.
     brief: Brief | None = None
-    origin: Origin | None = None
+    # What a GeoJSON file in metres says of its map.
+    crs: object = None
 
 
 class _Standing(NamedTuple):
@@ -86,7 +86,7 @@ def load_site(path: Path, search_keys: Mapping[str, object]) -> Site:
         name,
         wind,
         Brief(wind, land, machines, given, rules, costs, finance, *asked),
-        site_map.origin,
+        site_map.crs,
     )
 
 
@@ -106,6 +106,8 @@ def _listed(keys: SiteKeys, machines: tuple[Machine, ...], site_map: SiteMap) ->
         x_m, y_m = each.x_m or 0.0, each.y_m or 0.0
         if each.latitude is not None and each.longitude is not None:
             x_m, y_m = site_map.position_m(each.latitude, each.longitude, f"turbine[{number}]")
+        else:
+            site_map.check_metres(x_m, y_m, f"turbine[{number}]")
         machine = by_id[each.type or machines[0].id]
         height_m = each.hub_height_m or machine.hub_heights_m[0]
         turbines.append(_Standing(machine, x_m, y_m, height_m, each.existing))
@@ -113,9 +115,7 @@ def _listed(keys: SiteKeys, machines: tuple[Machine, ...], site_map: SiteMap) ->
 
 
 def _of_project(keys: ExistingKeys, folder: Path, site_map: SiteMap) -> list[_Standing]:
-    project = Project.load(folder / Path(keys.project).expanduser())
-    project.check_farms([keys.farm])
-    farm = next(farm for farm in project.settings.farm if farm.id == keys.farm)
+    project, farm = named_farm(folder / Path(keys.project).expanduser(), keys.farm, "[existing]")
     today, turbines = project.settings.calendar.today(), []
     for each in farm.turbine:
         what = f"Turbine {each.id!r} of farm {farm.id!r}"

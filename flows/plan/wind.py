@@ -20,8 +20,8 @@ from windcore.store.published import open_views
 from windcore.store.reader import read
 from windcore.timeline import INSTANT
 
-from ..project import Project
 from ..trial import Choices, try_file
+from .farm import named_farm
 
 _BEST_FIRST = ("mast", "scada", "weather")
 _ALL_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
@@ -101,13 +101,8 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
             f"[wind]: there is no {PUBLISHED} in {folder}. Set project to a project's folder, "
             "and run `windcore ingest` there."
         )
-    project = Project.load(folder)
-    farms = {farm.id: farm for farm in project.settings.farm}
-    if keys.farm is None and len(farms) > 1:
-        raise InputError(f"[wind]: farm is missing. Choose from: {', '.join(farms)}.")
-    name = keys.farm or next(iter(farms))
-    project.check_farms([name])
-    farm, remarks = farms[name], []
+    farm = named_farm(folder, keys.farm, "[wind]")[1]
+    name, remarks = farm.id, []
     if keys.shear(farm.hub_height_m) is None and farm.shear_exponent is not None:
         keys = keys.model_copy(update={"shear_exponent": farm.shear_exponent})
         remarks.append(f"The shear exponent, {farm.shear_exponent:g}, is the farm's setting.")

@@ -108,7 +108,8 @@ def test_networks_are_trees_that_cross_no_zone_and_overload_nothing(seed):
         size = cable.voltage_kv, cable.section_mm2
         (row,) = (r for r in rows if (r.voltage_kv, r.section_mm2) == size)
         assert placement.rated_kw[behind[start]].sum() <= cable.count * row.rating_kva * 0.95
-        amperes = produced.rms_kw(behind[start]) / (row.voltage_kv * 0.95)
+        joint_kw = produced.turbine_kw[:, behind[start]].sum(axis=1)
+        amperes = np.sqrt(0.95 * produced.weight @ joint_kw**2) / (row.voltage_kv * 0.95)
         ohm = row.ohm_per_km * cable.length_m / 1000 / cable.count
         assert cable.loss_mwh == pytest.approx(8760 * ohm * amperes**2 / 1e6)
         assert cable.cost_eur == pytest.approx(cable.count * row.eur_per_km * cable.length_m / 1000)

@@ -159,6 +159,11 @@ def test_a_scenario_scales_wind_price_and_cost():
     assert "changes of wind are left out" in calm.notes[-1]
 
 
+@pytest.mark.parametrize(("km", "technology"), [(130, "HVAC"), (140, "HVDC")])
+def test_the_documented_crossover(km, technology):
+    assert compare(1000, SURE, distance_km=km, max_units=5).chosen.technology == technology
+
+
 def test_too_far_for_ac():
     links = compare(300, distance_km=500, max_units=2)
     assert [link.technology for link in links.best_of_each_voltage] == ["HVDC", "HVDC"]
@@ -169,7 +174,7 @@ def test_overrides_are_merged_into_the_tables():
     keys = ExportKeys(distance_km=1, costs={"faults": {"cable": {"repair_days": 9}}})
     assert keys.tables.faults.cable.repair_days == 9
     assert keys.tables.faults.cable.per_year_per_100_km == 0.08
-    assert ExportKeys(distance_km=1, costs=tomllib.loads(export_text())).tables == COSTS
+    assert ExportKeys(distance_km=1, **tomllib.loads(export_text())["export"]).tables == COSTS
 
 
 @pytest.mark.parametrize(

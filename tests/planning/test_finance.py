@@ -60,9 +60,11 @@ def test_changed_costs_keep_the_rest():
     costs = load_costs(changes, "mine")
     assert costs.turbine_price_eur(2000) == 1_800_000
     assert costs.turbine_price_eur(5000, offshore=True) == 5_000_000
+    assert costs.vintage.endswith("with the site file's changes")
+    assert load_costs(changes | {"vintage": "2026"}, "mine").vintage == "2026"
     assert costs.onshore.road_eur_per_m == 100
     assert load_finance({}, False, "site", costs).life_years == 30
-    assert load_costs(tomllib.loads(costs_text()), "mine") == load_costs({}, "mine")
+    assert load_costs(tomllib.loads(costs_text())["costs"], "mine") == load_costs({}, "mine")
 
 
 def test_a_misspelt_cost_is_refused():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from windcore.errors import InputError
-from windcore.planning.risk import RiskKeys, choose, scenarios, utility
+from windcore.planning.risk import RiskKeys, choose, marginal_odds, scenarios, utility
 from windcore.settings.load import validate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -91,6 +91,14 @@ def test_expected_utility_is_the_mean_of_the_utilities(tolerance):
     share, odds = np.array([[0, 0.7, 1], [0.4, 0.2, 0.5]]), np.array([0.2, 0.3, 0.5])
     choice = choose(3e6 + 1e6 * share, odds, by_utility(tolerance))
     assert choice.expected_utility == pytest.approx(utility(share, tolerance) @ odds)
+
+
+@pytest.mark.parametrize("tolerance", [0.2, -0.5])
+def test_marginal_odds_follow_the_slope_of_utility(tolerance):
+    share, odds = np.array([0, 0.3, 1]), np.array([0.2, 0.3, 0.5])
+    slope = odds * (utility(share + 1e-7, tolerance) - utility(share, tolerance))
+    found = marginal_odds(np.array([[*(5e6 + 1e6 * share), -1e9]]), np.append(odds, 0), tolerance)
+    assert found[0] == pytest.approx([*(slope / slope.sum()), 0], rel=1e-4)
 
 
 def test_draws_are_seeded_and_follow_their_laws():

@@ -150,7 +150,7 @@ def test_the_clock_cuts_the_work_short_and_says_so():
     ticks, shares = count(), []
     site = TYPES, NOTHING, LAND, CLIMATE, RULES, COSTS
     keys = SearchKeys(seconds=3)
-    found = search(keys, *site, lambda share, best: shares.append(share), lambda: next(ticks))
+    found = search(keys, *site, shares.append, lambda: next(ticks))
     assert found.was_cut_short
     assert len(found.layouts[0]) > 1
     assert shares == sorted(shares)

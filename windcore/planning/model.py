@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from shapely import Geometry, Polygon
 
 from windcore.arrays import Floats, Ints, Mask
+from windcore.physics.geometry import east_north_m, latitude_longitude
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.physics.wakes import WakeModel
 
@@ -58,6 +60,23 @@ class Placement:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where on Earth x and y are 0."""
+
+    latitude: float
+    longitude: float
+
+    def to_metres(self, points_deg: Floats) -> Floats:
+        east_deg, north_deg = points_deg.T
+        return np.column_stack(east_north_m(north_deg, east_deg, (self.latitude, self.longitude)))
+
+    def to_degrees(self, points_m: Floats) -> Floats:
+        east_m, north_m = points_m.T
+        latitude, longitude = latitude_longitude(east_m, north_m, (self.latitude, self.longitude))
+        return np.column_stack([longitude, latitude]).round(8)
+
+
+@dataclass(frozen=True)
 class Land:
     """The ground or the sea bed. A geometry that a site lacks is empty."""
 
@@ -73,6 +92,7 @@ class Land:
     # Rows of x, y and depth, each of which holds for the places nearest to it.
     soundings_m: Floats = field(default_factory=lambda: np.zeros((1, 3)))
     port_distance_km: float = 0.0
+    origin: Origin | None = None
 
     @cached_property
     def buildable(self) -> Geometry:
@@ -88,8 +108,11 @@ class Land:
         return np.asarray(shapely.intersects_xy(self.weak_soil, x_m, y_m))
 
     def depth_m(self, x_m: Floats, y_m: Floats) -> Floats:
-        x, y, depth_m = self.soundings_m.T
-        return np.asarray(depth_m[np.hypot(x_m[:, None] - x, y_m[:, None] - y).argmin(axis=1)])
+        return np.asarray(self.soundings_m[self._soundings.query(np.c_[x_m, y_m])[1], 2])
+
+    @cached_property
+    def _soundings(self) -> KDTree:
+        return KDTree(self.soundings_m[:, :2])
 
 
 @dataclass(frozen=True)
@@ -127,11 +150,6 @@ class Yield:
     @property
     def efficiency(self) -> float:
         return float(self.mean_kw.sum() / self.free_mean_kw.sum())
-
-    def rms_kw(self, which: Mask | Ints) -> float:
-        """Return the root mean square of some turbines' joint power, for a cable's losses."""
-        joint_kw = self.turbine_kw[:, which].sum(axis=1)
-        return float(np.sqrt(self.availability * self.weight @ joint_kw**2))
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,12 @@ class Scenarios:
             return factors
         return np.asarray(np.linspace(factors[0], factors[-1], WIND_LEVELS))
 
+    @property
+    def wind_shares(self) -> Floats:
+        """Level × scenario: the weights that interpolate between `wind_levels`."""
+        levels = self.wind_levels
+        return np.array([np.interp(self.wind, levels, one) for one in np.eye(len(levels))])
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -180,11 +186,24 @@ def choose(npv_eur: Floats, probability: Floats, keys: RiskKeys) -> Choice:
     )
 
 
-def _certain_share(share: Floats, probability: Floats, tolerance: float) -> Floats:
-    # Measured from the outcome that weighs most, no exponent is positive.
+def marginal_odds(npv_eur: Floats, probability: Floats, tolerance: float) -> Floats:
+    """Weigh each design's scenarios by the utility that one more euro has in them."""
+    possible = probability > 0
+    share = npv_eur[:, possible] / (np.ptp(npv_eur[:, possible]) or 1.0)
+    odds = np.zeros(npv_eur.shape)
+    odds[:, possible] = probability[possible] * np.exp(_exponents(share, tolerance)[1])
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+def _exponents(share: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """Return each design's outcome that weighs most. Measured from it, no exponent is positive."""
     anchor = share.min(axis=1) if tolerance > 0 else share.max(axis=1)
     with np.errstate(over="ignore"):
-        exponent = np.maximum((anchor[:, None] - share) / tolerance, -LARGEST_EXPONENT)
+        return anchor, np.maximum((anchor[:, None] - share) / tolerance, -LARGEST_EXPONENT)
+
+
+def _certain_share(share: Floats, probability: Floats, tolerance: float) -> Floats:
+    anchor, exponent = _exponents(share, tolerance)
     if abs(tolerance) > 1e3:
         # Here exp() is too near 1 to keep its digits.
         return np.asarray(anchor - tolerance * np.log1p(np.expm1(exponent) @ probability))

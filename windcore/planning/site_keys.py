@@ -22,7 +22,8 @@ Shape = str | list[list[float]]
 
 def _is_points(value: Any, width: int = 2) -> bool:
     return isinstance(value, list) and all(
-        isinstance(point, list) and [type(n) in (int, float) for n in point] == [True] * width
+        isinstance(point, list)
+        and [type(n) in (int, float) and math.isfinite(n) for n in point] == [True] * width
         for point in value
     )
 
@@ -84,6 +85,9 @@ class AreaKeys(Section):
                 raise ValueError(f"an offshore site needs {key}. Add it.")
             if not self.offshore and getattr(self, key) is not None:
                 raise ValueError(f"{key} is for the sea. Set offshore = true, or remove it.")
+        for key in ("main_road", "no_roads"):
+            if self.offshore and getattr(self, key):
+                raise ValueError(f"there are no roads at sea. Remove {key}.")
         return self
 
 
@@ -135,7 +139,7 @@ class ExistingKeys(Section):
     """A project's farm, whose turbines stay."""
 
     project: Name
-    farm: Name
+    farm: Name | None = None
 
 
 class WakeKeys(Section):
@@ -163,10 +167,10 @@ class SiteKeys(Section):
 
     @model_validator(mode="after")
     def _asks_one_thing(self) -> Self:
-        if not (self.area or self.type or self.turbine or self.search or self.existing):
+        if self.model_fields_set <= {"name", "wind"}:
             return self  # the wind alone
         if self.area is None:
-            raise ValueError("a layout needs an [area] with a boundary. Add one.")
+            raise ValueError("anything but [wind] needs an [area] with a boundary. Add one.")
         if not self.type:
             raise ValueError("a layout needs a [[type]] of turbine. Add one.")
         has_new = not all(turbine.existing for turbine in self.turbine)
@@ -179,6 +183,17 @@ class SiteKeys(Section):
             raise ValueError("there is nothing to plan. List each [[turbine]], or add a [search].")
         if self.export and not self.area.offshore:
             raise ValueError("[export] is a link from the sea. On land, give area.grid_line.")
+        return self
+
+    @model_validator(mode="after")
+    def _all_has_effect(self) -> Self:
+        if self.area is None:
+            return self
+        if self.export and self.area.grid_line:
+            raise ValueError("[export] takes the place of a link to area.grid_line. Keep one.")
+        own, other = ("offshore", "onshore") if self.area.offshore else ("onshore", "offshore")
+        if other in self.costs and own not in self.costs:
+            raise ValueError(f"the site is {own}, so write [costs.{own}] for [costs.{other}].")
         return self
 
     @model_validator(mode="after")

@@ -11,6 +11,7 @@ from windcore.arrays import Floats
 from windcore.planning.costs.civil import lay_roads, mobilisation_eur, turbine_items_eur
 from windcore.planning.costs.collector import Cable, Network, design_network
 from windcore.planning.costs.finance import Finance
+from windcore.planning.costs.sizing import Size
 from windcore.planning.costs.tables import Costs
 from windcore.planning.model import Land, Machine, Placement, RoughCosts, Yield
 
@@ -29,6 +30,7 @@ class Appraisal:
     cables: list[Cable]
     substations: list[Point]
     notes: tuple[str, ...]
+    transformers: Size | None = None
 
     @property
     def total_investment_eur(self) -> float:
@@ -83,22 +85,28 @@ def appraise(
     elif not land.depth_m(placement.x_m[new], placement.y_m[new]).all():
         notes.append("Some turbines have no depth, so their foundations are priced at 0 m.")
 
-    cables, substations, loss_mwh = [], [], float(export_loss_mwh)
+    cables, substations, transformers, loss_mwh = [], [], None, float(export_loss_mwh)
     if _as_civil(land, costs):
         items["electrical works"] = items["foundations"] + items["roads"]
         notes.append("Electrical works are priced as the civil works, and lose no energy.")
     else:
         network = design_network(placement, land, produced, costs, finance, export_eur is None)
-        cables, substations = network.cables, [network.substation]
+        cables, substations, transformers = (
+            network.cables,
+            [network.substation],
+            network.transformers,
+        )
         items |= _network_items_eur(network, land, costs)
         loss_mwh += sum(cable.loss_mwh for cable in cables)
-        loss_mwh += network.transformers.loss_mwh if network.transformers else 0.0
-        notes += _network_notes(network, land, costs)
+        loss_mwh += transformers.loss_mwh if transformers else 0.0
+        notes += _network_notes(network, land)
     if export_eur is not None:
         items["export link"] = export_eur
     gross_mwh = float(produced.energy_mwh[new].sum())
     energies_mwh = gross_mwh, lost_by_existing_mwh, loss_mwh
-    return Appraisal(finance, items, *energies_mwh, roads, cables, substations, tuple(notes))
+    return Appraisal(
+        finance, items, *energies_mwh, roads, cables, substations, tuple(notes), transformers
+    )
 
 
 def _as_civil(land: Land, costs: Costs) -> bool:
@@ -117,13 +125,10 @@ def _network_items_eur(network: Network, land: Land, costs: Costs) -> dict[str, 
     return items
 
 
-def _network_notes(network: Network, land: Land, costs: Costs) -> list[str]:
+def _network_notes(network: Network, land: Land) -> list[str]:
     notes = []
-    if size := network.transformers:
-        rating_mva = costs.prices(land.offshore).substations[size.row].rating_kva / 1000
-        notes.append(f"The substation has {size.count} × {rating_mva:g} MVA of transformers.")
-        if land.grid_line.is_empty:
-            notes.append("The site has no grid line, so no link to the grid is counted.")
+    if network.transformers and land.grid_line.is_empty:
+        notes.append("The site has no grid line, so no link to the grid is counted.")
     for kind in sorted({cable.kind for cable in network.cables if cable.count > 1}):
         notes.append(f"No single {kind} cable carries the load, so some are laid in parallel.")
     return notes

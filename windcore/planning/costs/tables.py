@@ -105,12 +105,8 @@ def costs_text() -> str:
     return files(__package__).joinpath("costs.toml").read_text(encoding="utf-8")
 
 
-def default_costs() -> dict[str, Any]:
-    return tomllib.loads(costs_text())
-
-
 def load_costs(overrides: dict[str, Any], origin: str) -> Costs:
-    return validate(Costs, merged(default_costs(), overrides), origin)
+    return validate(Costs, changed(tomllib.loads(costs_text())["costs"], overrides), origin)
 
 
 def load_finance(
@@ -122,10 +118,18 @@ def load_finance(
     return validate(Finance, base.model_dump() | values, origin)
 
 
-def merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+def changed(tables: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Lay a site's figures over bundled ones, whose vintage then no longer tells all."""
+    result = _merged(tables, overrides)
+    if result != tables and result["vintage"] == tables["vintage"]:
+        result["vintage"] += ", with the site file's changes"
+    return result
+
+
+def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     """Merge tables key by key. Anything else, a list too, is replaced."""
     result = dict(base)
     for key, value in overrides.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both_tables else value
+        result[key] = _merged(base[key], value) if both_tables else value
     return result

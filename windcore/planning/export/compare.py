@@ -193,10 +193,9 @@ def _worlds(
     """Return the farm in a few winds, its own first, and each one's share in each scenario."""
     if farm_kw_at is None:
         return [own], np.ones((1, len(futures)))
-    wind, factors = futures.wind, futures.wind_levels
-    worlds = [own if abs(factor - 1) < 1e-9 else farm_kw_at(float(factor)) for factor in factors]
-    blend = [np.interp(wind, factors, one) for one in np.eye(len(factors))]
-    return [own, *worlds], np.array([np.zeros_like(wind), *blend])
+    levels = map(float, futures.wind_levels)
+    worlds = [own if abs(factor - 1) < 1e-9 else farm_kw_at(factor) for factor in levels]
+    return [own, *worlds], np.vstack([np.zeros(len(futures)), futures.wind_shares])
 
 
 def _hours(levels_mw: Floats, power_mw: Floats, weight: Floats) -> Floats:

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from windcore.planning.costs.tables import merged
+from windcore.planning.costs.tables import changed
 from windcore.settings.load import validate
 from windcore.settings.section import Section
+from windcore.settings.values import Positive
 
-Positive = Annotated[float, Field(gt=0)]
 Amount = Annotated[float, Field(ge=0)]
 Loss = Annotated[float, Field(ge=0, le=0.1)]
 Days = Annotated[float, Field(ge=0, le=730)]
@@ -132,7 +132,7 @@ class ExportKeys(Section):
 
     @cached_property
     def tables(self) -> ExportCosts:
-        values = merged(tomllib.loads(export_text()), self.costs)
+        values = changed(tomllib.loads(export_text())["export"]["costs"], self.costs)
         return validate(ExportCosts, values, "[export.costs]")
 
     @model_validator(mode="after")

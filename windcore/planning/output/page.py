@@ -43,7 +43,9 @@ def plan_page(name: str, wind: Wind, plan: Plan | None) -> str:
             "money": best.appraisal,
             "headlines": figures.headlines(plan),
             "energy": figures.energy_steps_mwh(best),
-            "turbines": figures.turbine_rows(best).to_dicts(),
+            "turbines": figures.turbine_rows(plan).to_dicts(),
+            "network": figures.network_rows(plan).to_dicts(),
+            "spread": figures.spread_eur(plan.risk),
             "finalists": figures.finalist_rows(plan).to_dicts(),
             "links": figures.link_rows(best.links).to_dicts() if best.links else [],
             "map_chart": _map(plan),
@@ -55,8 +57,8 @@ def plan_page(name: str, wind: Wind, plan: Plan | None) -> str:
         "plan.html",
         name=name,
         plan=plan,
-        notes=plan.notes if plan else wind.notes,
-        about_wind=f"From {wind.source}. {figures.describe_rose(rose) if rose else ''}",
+        wind_notes=wind.notes,
+        about_wind=figures.describe_wind(wind),
         sectors=figures.rose_rows(rose).to_dicts() if rose else [],
         rose_chart=_rose(wind),
         **parts,
@@ -67,7 +69,7 @@ def _outline(name: str, shapes: Iterable[Geometry], colour: str, **style: Any) -
     """Draw lines, points and the edges of areas as one trace."""
     points: list[Any] = []
     has_point = False
-    for part in shapely.get_parts(list(shapes)):
+    for part in shapely.orient_polygons(shapely.get_parts(list(shapes))):
         has_point |= part.geom_type == "Point"
         for ring in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
             points += [*shapely.get_coordinates(ring).tolist(), (None, None)]
@@ -84,7 +86,7 @@ def _zone(name: str, shape: Geometry, colour: str, **style: Any) -> list[Trace]:
 
 
 def _map(plan: Plan) -> Figure:
-    land, money, rows = plan.brief.land, plan.chosen.appraisal, figures.turbine_rows(plan.chosen)
+    land, money, rows = plan.brief.land, plan.chosen.appraisal, figures.turbine_rows(plan)
     others = shapely.union(land.no_roads, land.no_cables).difference(land.no_turbines)
     links = [cable.line for cable in money.cables if cable.kind == "link"]
     collector = [cable.line for cable in money.cables if cable.kind != "link"]
@@ -114,8 +116,14 @@ def _map(plan: Plan) -> Figure:
                 "hoverinfo": "text",
             }
         )
-    plain = {"zeroline": False, "fixedrange": False, "tickformat": ",d"}
-    x_axis, y_axis = axis("East (m)", **plain), axis("North (m)", scaleanchor="x", **plain)
+    # Zones and roads often come from a whole region's files, so the view keeps to the farm.
+    turbines = shapely.multipoints(rows.select("x_m", "y_m").to_numpy())
+    west, south, east, north = shapely.total_bounds([land.boundary, turbines, *money.substations])
+    margin_m = max(east - west, north - south) / 6 + 50
+    plain = {"zeroline": False, "fixedrange": False, "tickformat": ",d", "constrain": "domain"}
+    x_axis = axis("East (m)", range=numbers([west - margin_m, east + margin_m]), **plain)
+    y_range = numbers([south - margin_m, north + margin_m])
+    y_axis = axis("North (m)", range=y_range, scaleanchor="x", **plain)
     return figure(traces, x_axis, y_axis, hovermode="closest")
 
 
@@ -135,10 +143,13 @@ def _rose(wind: Wind) -> Figure:
                     "marker": {"color": colour},
                 }
             )
+    # The scale lies where the bars are shortest. Its angle runs anticlockwise from east.
+    calmest = int(90 - climate.direction_deg[climate.weight.sum(axis=1).argmin()]) % 360
+    scale_deg = calmest if wind.rose else 45
     compass = {"tickvals": [0, 90, 180, 270], "ticktext": ["N", "E", "S", "W"]}
     polar = {
         "angularaxis": {"direction": "clockwise", "rotation": 90, "linecolor": GREY, **compass},
-        "radialaxis": {"ticksuffix": " %", "angle": 45, "tickangle": 45, "nticks": 4},
+        "radialaxis": {"ticksuffix": " %", "angle": scale_deg, "tickangle": scale_deg, "nticks": 4},
     }
     margin = {"l": 30, "r": 30, "t": 30, "b": 24}
     return figure(traces, {}, {}, polar=polar, hovermode="closest", margin=margin)

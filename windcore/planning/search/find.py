@@ -20,6 +20,7 @@ class Found:
     figures: list[float]
     # The clock stopped the search, so that another run may end elsewhere.
     was_cut_short: bool
+    took_s: float
 
 
 def search(
@@ -30,18 +31,23 @@ def search(
     climate: Climate,
     rules: WakeRules,
     costs: RoughCosts,
-    on_progress: Callable[[float, float], None] = lambda share, best: None,
+    on_progress: Callable[[float], None] = lambda share: None,
     clock: Callable[[], float] = time.monotonic,
+    limit_s: float | None = None,
 ) -> Found:
-    """Return the finalists. `on_progress` gets the share done and the best figure, or NaN."""
+    """Return the finalists. `on_progress` gets the share done.
+
+    `keys.seconds` sets the work, and also when the clock stops it, unless `limit_s` does.
+    """
     problem = Problem(keys, machines, existing, land, climate, rules, costs)
-    run = Run(problem, on_progress, clock)
+    run = Run(problem, on_progress, clock, keys.seconds if limit_s is None else limit_s)
     finalists = run.finalists()
     if not finalists:
         raise InputError(_why_none(keys, max(len(member.layout) for member in run.members)))
     figures = [problem.figure(member.score) for member in finalists]
-    on_progress(1.0, figures[0])
-    return Found([problem.placement(m.layout) for m in finalists], figures, run.was_cut_short)
+    on_progress(1.0)
+    layouts = [problem.placement(member.layout) for member in finalists]
+    return Found(layouts, figures, run.was_cut_short, clock() - run.began_s)
 
 
 def _why_none(keys: SearchKeys, placed: int) -> str:

@@ -39,8 +39,9 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        on_progress: Callable[[float, float], None],
+        on_progress: Callable[[float], None],
         clock: Callable[[], float],
+        limit_s: float,
     ) -> None:
         self._problem, self._on_progress, self._clock = problem, on_progress, clock
         self._rng = np.random.default_rng(problem.keys.seed)
@@ -53,7 +54,8 @@ class Run:
         # The first calls may compile, which is no part of the search's time.
         self._step(np.empty((0, 3)), self._whole, _COLD, _COLD, 0.0)
         self._squeeze(np.empty((0, 3)), 0.0)
-        self._stop_s = clock() + 0.95 * problem.keys.seconds
+        self.began_s = clock()
+        self._stop_s = self.began_s + 0.95 * limit_s
 
     def finalists(self) -> list[Member]:
         # With a fixed count, the other counts' share goes to the long run.
@@ -207,8 +209,7 @@ class Run:
             member = self._step(layout, scope, high, low, part * work)
             layout = member.layout
             self._done += part * share
-            best = max(each.score for each in [member, *self.members[:1]])
-            self._on_progress(min(self._done, 1.0), self._problem.figure(best))
+            self._on_progress(min(self._done, 1.0))
         return member
 
     def _step(self, layout: Floats, scope: Scope, hot: float, cold: float, work: float) -> Member:

@@ -17,8 +17,6 @@ from windcore.planning.search.keys import MOST_TURBINES, SearchKeys
 from windcore.planning.search.wakes import quick_wakes
 from windcore.planning.wind.rose import Climate
 
-_SPOTS_PRICED_AT_ONCE = 1000
-
 
 class Problem:
     """A layout here is rows of x, y and kind, for the new turbines alone."""
@@ -60,8 +58,6 @@ class Problem:
 
     def figure(self, scored: float) -> float:
         """Return a score as the objective's own figure: EUR, MWh a year, or cost per mean kW."""
-        if scored <= BROKEN:
-            return math.nan
         return math.exp(-scored) if self.goal.is_ratio else scored
 
     def packings(self) -> Iterator[Floats]:
@@ -91,9 +87,7 @@ class Problem:
         return self._costs.turbine_eur(new) + self._costs.eur_per_rated_kw * new.rated_kw
 
     def _spot_prices_eur(self, kind: int) -> Floats:
-        rows = np.insert(self.ground.spots_m, 2, kind, axis=1)
-        parts = np.array_split(rows, len(rows) // _SPOTS_PRICED_AT_ONCE + 1)
-        return np.concatenate([self._prices_eur(self._placed(part)) for part in parts])
+        return self._prices_eur(self._placed(np.insert(self.ground.spots_m, 2, kind, axis=1)))
 
     def _goal(self) -> Goal:
         keys, costs = self.keys, self._costs

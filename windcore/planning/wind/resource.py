@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from windcore.arrays import Floats
 from windcore.errors import suggestion
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
 from windcore.planning.wind.rose import Climate, Rose, Shear
@@ -174,6 +175,15 @@ class Wind:
             return replace(self.pattern, speed_ms=self.pattern.speed_ms * speed_factor)
         scaled = replace(self.pattern, scale_ms=self.pattern.scale_ms * speed_factor)
         return scaled.climate(step_deg, step_ms)
+
+    def blend(self, speed_factors: Floats, shares: Floats) -> Climate:
+        """Return a climate that has each of these winds for its share of the time."""
+        each = [self.climate(speed_factor=factor) for factor in speed_factors]
+        weights = [share * climate.weight for share, climate in zip(shares, each, strict=True)]
+        if self.rose:
+            return replace(each[0], weight=np.sum(weights, axis=0))
+        speeds_ms = np.concatenate([climate.speed_ms for climate in each])
+        return replace(each[0], speed_ms=speeds_ms, weight=np.hstack(weights))
 
 
 def assumed_shear(height_m: float, notes: list[str]) -> Shear:
