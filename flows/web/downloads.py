@@ -4,7 +4,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import IO, Annotated
+from typing import IO, Annotated, Any
 
 import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -21,13 +21,16 @@ from .selection import VIEWS, ByTurbine, select
 router = APIRouter()
 _BATCH_ROWS = 100_000
 _CHUNK_BYTES = 1 << 20
+_UNKNOWN: dict[int | str, dict[str, Any]] = {
+    404: {"description": f"The name is none of {', '.join(VIEWS)}."}
+}
 
 
 class CsvResponse(StreamingResponse):
     media_type = "text/csv"
 
 
-@router.get("/download/{name}.csv", response_class=CsvResponse)
+@router.get("/download/{name}.csv", response_class=CsvResponse, responses=_UNKNOWN)
 def download(request: Request, name: str, asked: Annotated[ByTurbine, Query()]) -> CsvResponse:
     """All the chosen rows of a view. A farm or turbine is refused where the view has none."""
     if name not in VIEWS:

@@ -185,9 +185,10 @@ def test_a_report_replaces_no_other_kind_of_file(folder, cli):
 def page_after(folder, tmp_path):
     """Give the HTML of a morning, once a copy of the warehouse has been changed."""
 
-    def change(statements, day=TODAY):
-        for name in ("windcore.toml", "warehouse.duckdb"):
-            shutil.copyfile(folder / name, tmp_path / name)
+    def change(statements, day=TODAY, more_settings=""):
+        settings = (folder / "windcore.toml").read_text() + more_settings
+        (tmp_path / "windcore.toml").write_text(settings)
+        shutil.copyfile(folder / "warehouse.duckdb", tmp_path / "warehouse.duckdb")
         with connect(tmp_path / "warehouse.duckdb") as db:
             db.execute(statements)
         return " ".join(report.page(Project.load(tmp_path), day, is_served=True)[1].split())
@@ -208,6 +209,13 @@ def test_a_producer_sees_a_sale(page_after):
         "Sell": [3] * 100,
         "Expected supply": [4] * 100,
     }
+
+
+@pytest.mark.parametrize(("where", "count"), [("true", 100), ("minute(starts_at) = 0", 25)])
+def test_unknown_periods_give_no_total(page_after, where, count):
+    html = page_after(f"UPDATE store.purchases SET demand_mwh = NULL, buy_mwh = NULL WHERE {where}")
+    assert f"{count} of the 100 periods have no purchase" in html
+    assert "<span>To buy</span><b>–</b>" in html and 'class="sum"' not in html
 
 
 def test_a_late_revision_is_compared_with_the_one_that_went_out(page_after):
@@ -249,6 +257,16 @@ def test_unknown_losses_are_not_shown_as_none(page_after):
     table = html[html.index('id="turbines"') :].partition("</table>")[0]
     lost = re.findall(r"<td><b>(.*?)</b>", table)
     assert lost == ['2.0 <span class="flag">partly unknown</span>', "–"]
+
+
+def test_a_fleets_page_says_that_it_lists_only_its_worst_turbines(page_after):
+    html = page_after(
+        "INSERT INTO store.data_quality SELECT q.* REPLACE ('a' AS farm, n::VARCHAR AS turbine) "
+        "FROM store.data_quality AS q, range(40) r(n) WHERE turbine = 'T2'",
+        more_settings='[[farm]]\nid = "a"\ncapacity_kw = 1000\n',
+    )
+    assert html.count('<td class="causes">') == 30 and "The first 30 of 42." in html
+    assert html.count("<span>Curtailed by order") == 2
 
 
 def test_curves_outlast_a_missed_night(page_after):

@@ -39,7 +39,8 @@ STATES: dict[str | None, tuple[str, str, str, str]] = {
     "stopped": ("Stopped", INK, "square", "■"),
     "curtailed": ("Curtailed", RED, "diamond", "◆"),
 }
-MAX_EVENTS_DRAWN = 8
+# As many labels as fit a phone, without and with the farm's name.
+_MOST_EVENTS, _MOST_EVENTS_WITH_FARM = 8, 5
 # Under this share of the largest event, a bar cannot be seen.
 _LEAST_SHARE_DRAWN = 0.02
 
@@ -70,7 +71,8 @@ def curve_chart(points: pl.DataFrame, gp: pl.DataFrame) -> Figure | None:
 
 
 def events_chart(events: pl.DataFrame, timezone: str, with_farm: bool) -> Figure | None:
-    largest = events.drop_nulls("lost_mwh").top_k(MAX_EVENTS_DRAWN, by="lost_mwh")
+    most = _MOST_EVENTS_WITH_FARM if with_farm else _MOST_EVENTS
+    largest = events.drop_nulls("lost_mwh").top_k(most, by="lost_mwh")
     if largest.is_empty():
         return None
     size_mwh = pl.col("lost_mwh").abs()
@@ -109,7 +111,7 @@ def history_chart(intervals: pl.DataFrame, gp: pl.DataFrame, timezone: str) -> F
     if gp.height:
         wind_ms = rows["wind_speed_ms"].to_numpy()
         curve_kw = np.interp(wind_ms, gp["wind_speed_ms"], gp["expected_kw"], right=np.nan)
-        traces.append(line("Its curve at that wind", x, curve_kw.tolist(), SKY, digits=0, width=1))
+        traces.append(line("Its curve", x, curve_kw.tolist(), SKY, digits=0, width=1))
     traces.append(line("Produced", x, rows["power_kw"], INK, digits=0, width=1))
     rows = rows.with_columns(x=pl.Series(x))
     for state in list(STATES)[2:]:

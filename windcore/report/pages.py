@@ -16,6 +16,8 @@ from windcore.report.html import render
 from windcore.report.order import Order
 from windcore.report.plots import Figure
 
+# Long tables slow the first chart, and a farm's own page has the rest.
+_FLEET_ROWS_SERVED = 30
 _CAUSES = {
     "order": "Curtailed by order",
     "setpoint": "Curtailed by setpoint",
@@ -79,6 +81,7 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
         "morning.html",
         frame,
         is_fleet=is_fleet,
+        most_rows=_FLEET_ROWS_SERVED if is_fleet and frame.is_served else None,
         is_sale=order.is_sale,
         totals=order.totals(),
         periods=order.periods.to_dicts(),
@@ -126,7 +129,7 @@ def _turbine_rows(assets: Assets) -> list[dict[str, Any]]:
     rows = assets.turbines.join(lost, on=["farm", "turbine"], how="left").with_columns(
         lost_mwh=pl.when(lost_none).then(0).otherwise("lost_mwh")
     )
-    order = pl.col("lasting_drop").fill_null(False), "lost_mwh", "farm", "turbine"
+    order = pl.col("lasting_drop").fill_null(False), pl.col("lost_mwh").round(6), "farm", "turbine"
     return rows.sort(order, descending=[True, True, False, False], nulls_last=True).to_dicts()
 
 

@@ -84,7 +84,7 @@ def recent_chart(recent: pl.DataFrame, calendar: Calendar, chosen: Selection) ->
     whole_mw = rows.select(pl.when(near_cut).then(pl.col("uncurtailed_kw") / 1000)).to_series()
     traces.append(line("Produced", x, rows["produced_kw"] / 1000, INK, width=1.3))
     if whole_mw.count():
-        traces.append(line("Without curtailment", x, whole_mw, RED, dash="dot", width=1.6))
+        traces.append(line("Uncurtailed", x, whole_mw, RED, dash="dot", width=1.6))
     return figure(traces, x_axis, axis("Power (MW)", rangemode="tozero"))
 
 

@@ -123,13 +123,12 @@ class Project:
 def _with_durations(rows: duckdb.DuckDBPyRelation) -> pl.DataFrame:
     """Fetch an answer. Polars cannot take an INTERVAL as it is, so it goes as microseconds."""
     spans = [n for n, kind in enumerate(rows.types) if str(kind) == "INTERVAL"]
-    if not spans:
-        return rows.pl()
     columns = (
         duckdb.SQLExpression(f"epoch_us(#{n + 1})" if n in spans else f"#{n + 1}").alias(name)
         for n, name in enumerate(rows.columns)
     )
-    return rows.select(*columns).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
+    fetched: pl.DataFrame = (rows.select(*columns) if spans else rows).pl()
+    return fetched.with_columns(pl.nth(n).cast(pl.Duration("us")) for n in spans)
 
 
 def _day(name: str, value: Day) -> date | None:
