@@ -89,6 +89,8 @@ def test_own_points_are_held_to_cut_out_and_dates_may_be_text(tmp_path):
         (SIZE + 'model = "Enercon E-82/2300"', "rated_kw differs"),
         ('model = "Enercon E-82/2300"\npeak_cp = 0.4', "peak_cp shapes"),
         ("", "name a type with model"),
+        ("rated_kw = 2.05\nrotor_diameter_m = 82", "rating in kW"),
+        ("rated_kw = 10000\nrotor_diameter_m = 7", "rating in kW"),
         (SIZE + "power_curve = [[3, 0], [12, 2], [25, 2]]", "both in kW"),
         (SIZE + "power_curve = [[3, 0], [5, 2000], [25, 2000]]", "more than the wind"),
         (SIZE + "power_curve = [[3, 0], [25, 2000], [12, 2000]]", "rising order"),

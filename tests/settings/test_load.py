@@ -24,19 +24,23 @@ SOURCE = '[[source]]\nkind = "scada"\nfarm = "hill"\npath = "a.csv"\n'
         (FARM + SOURCE.replace("hill", "hil"), ["source[1].farm", "'hill'"]),
         (FARM + SOURCE.replace("scada", "demand"), ["source[1].farm", "Remove"]),
         (FARM + SOURCE + 'columns = { power = "P" }', ["source[1]", "'power_kw'"]),
+        (FARM + SOURCE + 'missing = "9999"', ["source[1].missing", '["9999"]']),
+        (FARM.replace("id = ", "id\u00a0= ", 1), ["line 5", "no-break space"]),
+        (FARM.replace('"hill"', "“hill”"), ["line 5", "straight quotes"]),
         (FARM + "oops", ["not valid TOML"]),
         ('timezone = "UTC"', ["farm is missing"]),
     ],
 )
 def test_a_mistake_names_the_key_and_the_mend(tmp_path, text, expected):
-    (tmp_path / "windcore.toml").write_text(text)
+    (tmp_path / "windcore.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError) as raised:
         load_settings(tmp_path)
     for words in expected:
         assert words in str(raised.value)
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_settings_open_as_windows_editors_save_them(tmp_path, encoding):
-    (tmp_path / "windcore.toml").write_text(FARM.replace("hill", "côte"), encoding, newline="\r\n")
+def test_settings_open_as_editors_save_them(tmp_path, encoding, newline):
+    (tmp_path / "windcore.toml").write_text(FARM.replace("hill", "côte"), encoding, newline=newline)
     assert load_settings(tmp_path).farm[0].id == "côte"

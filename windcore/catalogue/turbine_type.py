@@ -15,6 +15,8 @@ USUAL_CUT_OUT_MS = 25.0
 _LOWEST_USUAL_CUT_OUT_MS = 20.0
 _MAX_SPEED_MS = 100.0
 _MAX_THRUST_COEFFICIENT = 2.0
+# Rating per swept area. These are far outside what is built, and catch a factor of 1,000.
+_LEAST_W_M2, _MOST_W_M2 = 10.0, 20_000.0
 
 
 def _table(points: list[list[float]]) -> list[list[float]]:
@@ -51,6 +53,16 @@ Rating = Annotated[float, Field(gt=0, le=50_000)]
 Diameter = Annotated[float, Field(gt=0, le=400)]
 
 
+def check_size(rated_kw: float, rotor_diameter_m: float) -> None:
+    """Raise ValueError for a rating in MW or W."""
+    w_m2 = 1000 * rated_kw / (math.pi * rotor_diameter_m**2 / 4)
+    if not _LEAST_W_M2 <= w_m2 <= _MOST_W_M2:
+        raise ValueError(
+            f"no turbine has {rated_kw:g} kW on a rotor of {rotor_diameter_m:g} m. Give the rating "
+            "in kW and the diameter in m."
+        )
+
+
 def check_power(points: Points, rated_kw: float, rotor_diameter_m: float) -> None:
     """Raise ValueError for a curve in the wrong unit, or one that its rotor cannot give."""
     peak_kw = max(power_kw for _, power_kw in points)
@@ -70,6 +82,7 @@ def check_power(points: Points, rated_kw: float, rotor_diameter_m: float) -> Non
             raise ValueError(
                 f"{power_kw:g} kW at {speed_ms:g} m/s is more than a turbine draws. Check its sign."
             )
+    check_size(rated_kw, rotor_diameter_m)
 
 
 def stops_short(points: Points) -> bool:

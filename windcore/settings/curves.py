@@ -14,6 +14,7 @@ from windcore.catalogue.turbine_type import (
     Rating,
     ThrustPoints,
     check_power,
+    check_size,
     ending_at,
     stops_short,
     tabulated_curve,
@@ -86,6 +87,7 @@ class CurveKeys(Section):
     @model_validator(mode="after")
     def _gives_one_curve(self) -> Self:
         if self.power_curve is None:
+            check_size(self.rated_kw, self.rotor_diameter_m)
             return self
         for key in _DESIGN_KEYS:
             if getattr(self, key) is not None:

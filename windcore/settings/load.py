@@ -1,7 +1,10 @@
 """Reads windcore.toml, and puts its mistakes into words."""
 
 import codecs
+import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -38,15 +41,23 @@ def read_toml(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        text = re.sub("\r\n?", "\n", raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        return tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, numbers a decimal point, "
-            "and paths forward slashes."
-        ) from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_mend(text, error)}") from None
+
+
+def _mend(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Name what a word processor or a web page leaves behind, since the eye misses it."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if odd := re.search(r"[^\S \t]|[\u200b“”„‘’]", line):
+        name = unicodedata.name(odd[0], "control character").lower()
+        return f"The line holds a {name}. Type plain spaces and straight quotes instead."
+    return "Text needs quotes, numbers a decimal point, and paths forward slashes."
 
 
 def validate(
@@ -82,6 +93,9 @@ def _describe(model: type[BaseModel], mistake: ErrorDetails) -> str:
         case "list_type" if isinstance(mistake["input"], dict):
             table = ".".join(part for part in location if isinstance(part, str))
             return f"{key} is a list. Write its heading with two brackets: [[{table}]]."
+        case "list_type":
+            value = json.dumps(mistake["input"], default=str, ensure_ascii=False)
+            return f"{key} is a list. Put it in brackets: [{value}]."
     wanted = mistake["msg"].replace("Input should", "It should")
     return f"{key} is {mistake['input']!r}. {wanted}."
 
