@@ -12,6 +12,7 @@ from windcore.forecast.nowcast import farm_nowcast
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY
 from windcore.series.panel import FARM_TABLES
+from windcore.settings.model import Settings
 from windcore.settings.operations import Nowcast
 from windcore.site import Site, build_sites
 from windcore.store import nowcasts
@@ -53,7 +54,7 @@ def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool
                 "measurements or a day-ahead forecast. Load newer files, or give a past --at."
             )
         with warehouse.step() as db:
-            nowcasts.save_nowcast(db, at, farms, _gaps(db, by_farm))
+            nowcasts.save_nowcast(db, at, farms, _gaps(db, settings, by_farm))
         warehouse.publish()
     used = farms.select("farm", "method").unique(maintain_order=True).rows()
     notes = [f"{farm} {_FALLBACKS[method]}" for farm, method in used if method in _FALLBACKS]
@@ -75,17 +76,20 @@ def _of_farm(db: Connection, site: Site, rules: Nowcast, at: datetime) -> pl.Dat
     )
 
 
-def _gaps(db: Connection, by_farm: list[pl.DataFrame]) -> pl.DataFrame:
+def _gaps(db: Connection, settings: Settings, by_farm: list[pl.DataFrame]) -> pl.DataFrame:
     starts_at, ends_at = by_farm[0]["starts_at"], by_farm[0]["ends_at"]
     periods = Grid(np.append(seconds(starts_at), seconds(ends_at)[-1]))
     purchases = nowcasts.purchases_out(db, starts_at[0], ends_at[-1])
     # With no clock: by default a trade counts as known only after its period.
     trades = read(db, "trades", PORTFOLIO, starts_at[0], ends_at[-1], None)
     wind_kw = np.sum([floats(rows["power_kw"]) for rows in by_farm], axis=0)
+    has_demand = settings.has_source("demand") or settings.has_source("demand_forecast")
     columns = {
         **periods.columns(),
         "wind_mwh": wind_kw * periods.hours / 1000,
-        "demand_mwh": energy_on(periods, purchases, "demand_mwh"),
+        "demand_mwh": first_known(
+            energy_on(periods, purchases, "demand_mwh"), np.nan if has_demand else 0.0
+        ),
         "generation_mwh": energy_on(periods, purchases, "generation_mwh"),
         "bought_mwh": first_known(
             energy_on(periods, trades, "bought_mwh"), energy_on(periods, purchases, "buy_mwh")

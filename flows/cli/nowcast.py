@@ -63,7 +63,8 @@ def nowcast(
         ]
     with query(folder, _GAPS.format(issued_s)) as answer:
         columns, rows = answer.columns, list(answer.rows)
-    if unbought := sum(row[columns.index("demand_mwh")] is None for row in rows):
+    demand, bought = map(columns.index, ("demand_mwh", "bought_mwh"))
+    if unbought := sum(None in (row[demand], row[bought]) for row in rows):
         notes.append(f"{unbought} period(s) have no purchase, so their gap is unknown")
     for note in notes:
         tell(f"Note: {printable(note)}.")

@@ -44,7 +44,7 @@ COMMENT ON COLUMN intraday_gap_history.wind_mwh IS 'The farms'' nowcasts togethe
 COMMENT ON COLUMN intraday_gap_history.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gap_history.generation_mwh IS 'Other supply as the purchase expected it.';
 COMMENT ON COLUMN intraday_gap_history.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
-COMMENT ON COLUMN intraday_gap_history.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL with no purchase.';
+COMMENT ON COLUMN intraday_gap_history.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL if one of them is unknown.';
 COMMENT ON COLUMN intraday_gap_history.gap_mw IS 'The same as a power.';
 
 CREATE OR REPLACE VIEW intraday_gaps AS
@@ -59,5 +59,5 @@ COMMENT ON COLUMN intraday_gaps.wind_mwh IS 'The farms'' nowcasts together; NULL
 COMMENT ON COLUMN intraday_gaps.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gaps.generation_mwh IS 'Other supply as the purchase expected it.';
 COMMENT ON COLUMN intraday_gaps.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
-COMMENT ON COLUMN intraday_gaps.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL with no purchase.';
+COMMENT ON COLUMN intraday_gaps.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL if one of them is unknown.';
 COMMENT ON COLUMN intraday_gaps.gap_mw IS 'The same as a power.';

@@ -89,6 +89,15 @@ def test_trades_take_the_place_of_the_purchase(nowcast):
     assert {gap["bought_mwh"] for gap in nowcast(trades=trades)} == {2}
 
 
+def test_a_producer_with_trades_needs_no_purchase(tmp_path, cli):
+    trades = pl.DataFrame({"time": farm.times(TODAY, 1, "1h"), "bought_mwh": -2.0})
+    farm.project(tmp_path, farm.METERED, meter=METER, trades=trades)
+    ran = cli("nowcast", "-p", tmp_path, "--at", AT, "--format", "json")
+    gaps = json.loads(ran.out)
+    assert [gap["gap_mwh"] for gap in gaps] == pytest.approx([0.5 - g["wind_mwh"] for g in gaps])
+    assert gaps and "no purchase" not in ran.err
+
+
 def test_a_missing_part_is_said(nowcast, folder, sql, cli):
     nowcast(meter=METER.filter(pl.col("time") < farm.at(TODAY - DAY)))
     [row] = sql(folder, "SELECT DISTINCT method, power_kw = day_ahead_kw AS same FROM nowcasts")
