@@ -96,7 +96,7 @@ def headlines(plan: Plan) -> dict[str, str]:
         "NPV": f"{money.npv_eur / MEGA:,.2f} M€",
         "Cost of energy": f"{money.lcoe_eur_mwh:.1f} €/MWh" if money.lcoe_eur_mwh else "none",
         "NPV under risk": f"{risk.expected_eur[0] / MEGA:,.2f} M€ expected, "
-        f"{risk.p10_eur[0] / MEGA:,.2f} to {risk.p90_eur[0] / MEGA:,.2f} eight times in ten, "
+        f"P10 {risk.p10_eur[0] / MEGA:,.2f}, P90 {risk.p90_eur[0] / MEGA:,.2f}, "
         f"and a {100 * risk.loss_probability[0]:.1f} % chance of a loss",
     }
     if plan.brief.search and plan.brief.search.cost_model == "mosetti":

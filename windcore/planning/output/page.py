@@ -80,8 +80,8 @@ def _outline(name: str, shapes: Iterable[Geometry], colour: str, **style: Any) -
     return [line(name, numbers(x), y, colour, **style) | {"hoverinfo": "skip", "mode": mode}]
 
 
-def _zone(name: str, shape: Geometry, colour: str, **style: Any) -> list[Trace]:
-    fill = {"fill": "toself", "fillcolor": f"{colour}30"}
+def _zone(name: str, shape: Geometry, colour: str, alpha: str = "30", **style: Any) -> list[Trace]:
+    fill = {"fill": "toself", "fillcolor": f"{colour}{alpha}"}
     return [trace | fill for trace in _outline(name, [shape], colour, width=1, **style)]
 
 
@@ -91,7 +91,7 @@ def _map(plan: Plan) -> Figure:
     links = [cable.line for cable in money.cables if cable.kind == "link"]
     collector = [cable.line for cable in money.cables if cable.kind != "link"]
     traces = [
-        *_outline("Boundary", [land.boundary], INK, width=1, dash="dash"),
+        *_zone("Boundary", land.boundary, INK, "0c", dash="dash"),
         *_zone("Weak soil", land.weak_soil, SKY, dash="dot"),
         *_zone("No turbines", land.no_turbines, RED),
         *_zone("No roads or cables", others, PINK),
@@ -116,10 +116,11 @@ def _map(plan: Plan) -> Figure:
                 "hoverinfo": "text",
             }
         )
-    # Zones and roads often come from a whole region's files, so the view keeps to the farm.
+    # Zones and lines often come from a whole region's files, so the view keeps to the farm.
     turbines = shapely.multipoints(rows.select("x_m", "y_m").to_numpy())
-    west, south, east, north = shapely.total_bounds([land.boundary, turbines, *money.substations])
-    margin_m = max(east - west, north - south) / 6 + 50
+    built = [turbines, *money.substations, *money.roads]
+    west, south, east, north = shapely.total_bounds([land.boundary, *built])
+    margin_m = max(east - west, north - south) / 8 + 50
     plain = {"zeroline": False, "fixedrange": False, "tickformat": ",d", "constrain": "domain"}
     x_axis = axis("East (m)", range=numbers([west - margin_m, east + margin_m]), **plain)
     y_range = numbers([south - margin_m, north + margin_m])
@@ -147,12 +148,14 @@ def _rose(wind: Wind) -> Figure:
     calmest = int(90 - climate.direction_deg[climate.weight.sum(axis=1).argmin()]) % 360
     scale_deg = calmest if wind.rose else 45
     compass = {"tickvals": [0, 90, 180, 270], "ticktext": ["N", "E", "S", "W"]}
+    in_per_cent = {"ticksuffix": " %", "labelalias": {"0 %": " "}}
     polar = {
         "angularaxis": {"direction": "clockwise", "rotation": 90, "linecolor": GREY, **compass},
-        "radialaxis": {"ticksuffix": " %", "angle": scale_deg, "tickangle": scale_deg, "nticks": 4},
+        "radialaxis": {"angle": scale_deg, "tickangle": scale_deg, "nticks": 4, **in_per_cent},
     }
     margin = {"l": 30, "r": 30, "t": 30, "b": 24}
-    return figure(traces, {}, {}, polar=polar, hovermode="closest", margin=margin)
+    legend = {"orientation": "h", "x": 0, "y": 1.07, "yanchor": "bottom", "traceorder": "normal"}
+    return figure(traces, {}, {}, polar=polar, hovermode="closest", margin=margin, legend=legend)
 
 
 def _costs(investment_eur: dict[str, float]) -> Figure:
