@@ -1,4 +1,4 @@
-"""Writes the demo project: real SCADA and weather, with made-up demand and orders."""
+"""Writes the demo project: real SCADA and weather, with made-up demand, prices and orders."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.settings.load import SETTINGS_FILE
 
@@ -71,6 +72,7 @@ def write_project(folder: Path) -> None:
         "inbox/era5.parquet": _bundled("era5.parquet"),
         "inbox/made_up_orders.csv": _orders().write_csv(datetime_format=_STAMP).encode(),
         "inbox/made_up_demand.csv": _demand().write_csv(datetime_format=_STAMP).encode(),
+        "inbox/made_up_prices.csv": _prices().write_csv(datetime_format=_STAMP).encode(),
     }
     for name, content in contents.items():
         if not (folder / name).exists():
@@ -97,12 +99,31 @@ def _orders() -> pl.DataFrame:
     )
 
 
-def _demand() -> pl.DataFrame:
-    """A town of about 5 MW, with morning and evening peaks and quieter weekends."""
+def _daily_peaks(step: str) -> tuple[pl.Series, Floats]:
+    """Return the times of the made-up series, and a shape with a morning and an evening peak."""
     start, end = datetime(2015, 8, 1, tzinfo=_PARIS), datetime(2015, 11, 22, tzinfo=_PARIS)
-    time = pl.datetime_range(start, end, "15m", eager=True)
+    time = pl.datetime_range(start, end, step, eager=True)
     hour = (time.dt.hour() + time.dt.minute() / 60).to_numpy()
-    peaks = np.exp(-(((hour - 10) / 4) ** 2)) + 1.2 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    return time, np.exp(-(((hour - 10) / 4) ** 2)) + 1.2 * np.exp(-(((hour - 19) / 2.5) ** 2))
+
+
+def _prices() -> pl.DataFrame:
+    """The system is short or long at random, and an error that worsens that pays a penalty."""
+    time, peaks = _daily_peaks("1h")
+    random = np.random.default_rng(1)
+    day_ahead = 35 + 20 * peaks + random.normal(0, 3, len(time))
+    penalty, is_short = random.exponential(12, len(time)), random.random(len(time)) < 0.5
+    prices = {
+        "day_ahead_eur_mwh": day_ahead,
+        "shortfall_eur_mwh": day_ahead + penalty * is_short,
+        "surplus_eur_mwh": day_ahead - penalty * ~is_short,
+    }
+    return pl.DataFrame({"time": time} | {name: eur.round(2) for name, eur in prices.items()})
+
+
+def _demand() -> pl.DataFrame:
+    """A town of about 5 MW, with quieter weekends."""
+    time, peaks = _daily_peaks("15m")
     weekday = np.where(time.dt.weekday().to_numpy() < 6, 1.0, 0.85)
     noise = np.random.default_rng(0).normal(1, 0.015, len(time))
     return pl.DataFrame(

@@ -15,7 +15,7 @@ _TOMORROW = LAST_RUN + timedelta(days=1)
 _WHAT_IS_REAL = """\
 La Haute Borne: four 2,050 kW turbines in France, November 2015 (ENGIE open data).
   Real:     the turbines' 10-minute measurements.
-  Made up:  the demand, and three curtailment orders that were laid over the measurements.
+  Made up:  the demand, the prices, and three curtailment orders laid over the measurements.
   Weather:  ERA5 reanalysis, which knows what happened. Real forecasts score worse than this."""
 
 

@@ -34,6 +34,7 @@ def test_the_demo_runs_a_week_and_its_suggestions_work(demo, cli, sql):
 
     scores = "SELECT count(*) AS days, bool_and(reanalysis) AS flagged FROM forecast_scores"
     assert sql(folder, f"{scores} WHERE method = 'issued'") == [{"days": 7, "flagged": True}]
+    assert sql(folder, "SELECT count(regret_eur) AS n FROM settlements") == [{"n": 7 * 96}]
     events = sql(
         folder,
         "SELECT sum(lost_mwh) AS mwh FROM curtailed_energy WHERE evidence = 'order' "
