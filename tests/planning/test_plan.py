@@ -1,6 +1,7 @@
 import io
 import json
 import tomllib
+from itertools import count
 
 import numpy as np
 import polars as pl
@@ -133,6 +134,15 @@ def test_risk_steers_the_search_beyond_the_neighbouring_counts(site):
         assert choice_among([plan.chosen, *rivals], plan.futures, plan.brief.risk).index == 0
 
 
+def test_slow_probes_leave_the_long_search_its_time(site):
+    search = "[search]\nseconds = 1\ngrid_m = 300\n"
+    brief = load_site(site(WIND, AREA, TYPE, search, '[risk]\ncriterion = "utility"\n'), {}).brief
+    ticks, shares = count(), []
+    plan = make_plan(brief, shares.append, lambda: min(next(ticks), 3))
+    assert "time ran out" in plan.notes[0]
+    assert shares == sorted(shares) and len([s for s in shares if 0.3 < s < 0.8]) > 10
+
+
 def test_the_networks_rows_add_up_to_its_costs_and_losses(site, cli):
     joins = "grid_line = [[3000, 0]]\nmain_road = [[-500, 0]]\n"
     path = site(WIND, AREA, joins, TYPE, *(turbine(x_m, 0) for x_m in range(0, 1501, 300)))
@@ -226,7 +236,7 @@ def test_a_types_name_stays_text(site, cli, tmp_path):
         ((AREA, TYPE, turbine(0, 0), turbine(50, 0)), "turbine 1 would touch turbine 2"),
         ((AREA, "weak_soil = [[5.1, 48], [5.2, 48], [5.2, 48.1]]\n", TYPE, SEARCH), "like degrees"),
         ((AREA, TYPE, "price_eur = 2.5\n", SEARCH), "whole euros"),
-        ((AREA, TYPE.replace("2000", "2"), SEARCH), "in MW"),
+        ((AREA, TYPE.replace("2000", "2"), SEARCH), "rating in kW"),
         ((AREA, TYPE, turbine(0, 0), SEARCH), "existing = true"),
         ((AREA, TYPE), "nothing to plan"),
         ((AREA, TYPE, turbine(0, 0, 'type = "B"')), "one of the types"),

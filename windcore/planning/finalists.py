@@ -19,6 +19,8 @@ from windcore.planning.search.keys import SearchKeys
 _MOST_PROBES = 4
 # Of the time budget, for each.
 _PROBE_SHARE = 0.06
+# Of the clock's time, for all of them: on a slow machine, the long search must not go short.
+_PROBES_LIMIT = 0.4
 # Of the progress bar.
 _COSTING_SHARE = 0.1
 
@@ -34,8 +36,9 @@ class Contest:
     ) -> None:
         self._brief, self._keys, self._futures = brief, keys, futures
         self._on_progress, self._clock = on_progress, clock
-        self._spent, self._left_s = 0.0, keys.seconds
+        self._spent = self._took_s = 0.0
         self._land, self._costs = within_reach(brief.land, brief.given), _search_costs(brief, keys)
+        self._probes_s = _PROBES_LIMIT * keys.seconds
         self.was_cut_short = False
 
     def finalists(self) -> list[Design]:
@@ -46,7 +49,9 @@ class Contest:
             # A short search may fail on a tight site. If the long one does too, it says why.
             with suppress(InputError):
                 odds, probes = self._probe()
-        layouts = self._search(odds, 1 - self._spent)
+        layouts = self._search(
+            odds, 1 - self._spent, self._keys.seconds - min(self._took_s, self._probes_s)
+        )
         # Money plays no part in that benchmark's objective, so its runners-up need no costing.
         layouts = layouts[: 1 if self._keys.cost_model == "mosetti" else None]
         designs = []
@@ -68,16 +73,17 @@ class Contest:
         tried: list[Floats] = [futures.probability]
         probes: list[Design] = []
         for count in range(1, _MOST_PROBES + 1):
-            best = self._search(tried[-1], _PROBE_SHARE)[0]
+            best = self._search(tried[-1], _PROBE_SHARE, self._probes_s - self._took_s)[0]
             probes += self._affordable([design_of(self._brief, best, futures)])
-            if count > 1 and probes[-1].rated_kw == probes[-2].rated_kw == probes[0].rated_kw:
+            settled = count > 1 and len({probe.rated_kw for probe in probes}) == 1
+            if settled or self.was_cut_short:
                 break
             npv_eur = np.array([probe.npv_by_scenario_eur for probe in probes])
             leaning = marginal_odds(npv_eur, futures.probability, risk.tolerance)[-1]
             tried.append(tried[-1] + (leaning - tried[-1]) / count)
         return tried[choice_among(probes, futures, risk).index], probes
 
-    def _search(self, odds: Floats, share: float) -> list[Placement]:
+    def _search(self, odds: Floats, share: float, limit_s: float) -> list[Placement]:
         """NPV is linear in power, so one blend of winds and prices has the scenarios' mean NPV."""
         brief, futures, costs, began = self._brief, self._futures, self._costs, self._spent
         climate = brief.wind.climate()
@@ -98,9 +104,9 @@ class Contest:
             *(brief.machines, brief.given, self._land, climate, brief.rules, costs),
             lambda done: self._on_progress((began + share * done) * (1 - _COSTING_SHARE)),
             self._clock,
-            self._left_s,
+            limit_s,
         )
-        self._left_s -= found.took_s
+        self._took_s += found.took_s
         self.was_cut_short |= found.was_cut_short
         return found.layouts
 

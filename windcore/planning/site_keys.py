@@ -105,8 +105,6 @@ class TypeKeys(CurveKeys):
             raise ValueError("give both cubic_kw and thrust, or use thrust_curve instead.")
         if self.cubic_kw and (self.power_curve or self.thrust_curve):
             raise ValueError("cubic_kw takes the place of a model or a curve. Remove one.")
-        if (w_m2 := 1000 * self.rated_kw / (math.pi * self.rotor_diameter_m**2 / 4)) < 20:
-            raise ValueError(f"rated_kw gives only {w_m2:.2g} W for each m² of rotor. Is it in MW?")
         if self.price_eur and self.price_eur < 10 * self.rated_kw:
             raise ValueError("price_eur is under 10 EUR for each kW. Give it in whole euros.")
         if min(self.hub_heights_m) <= self.rotor_diameter_m / 2:

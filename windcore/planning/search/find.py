@@ -20,6 +20,7 @@ class Found:
     figures: list[float]
     # The clock stopped the search, so that another run may end elsewhere.
     was_cut_short: bool
+    # Without preparing the site, compiling, or scoring the finalists.
     took_s: float
 
 
@@ -47,7 +48,7 @@ def search(
     figures = [problem.figure(member.score) for member in finalists]
     on_progress(1.0)
     layouts = [problem.placement(member.layout) for member in finalists]
-    return Found(layouts, figures, run.was_cut_short, clock() - run.began_s)
+    return Found(layouts, figures, run.was_cut_short, run.took_s)
 
 
 def _why_none(keys: SearchKeys, placed: int) -> str:

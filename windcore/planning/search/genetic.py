@@ -54,8 +54,8 @@ class Run:
         # The first calls may compile, which is no part of the search's time.
         self._step(np.empty((0, 3)), self._whole, _COLD, _COLD, 0.0)
         self._squeeze(np.empty((0, 3)), 0.0)
-        self.began_s = clock()
-        self._stop_s = self.began_s + 0.95 * limit_s
+        self._began_s, self.took_s = clock(), 0.0
+        self._stop_s = self._began_s + 0.95 * limit_s
 
     def finalists(self) -> list[Member]:
         # With a fixed count, the other counts' share goes to the long run.
@@ -74,6 +74,7 @@ class Run:
                 self._admit(self._anneal(self._child(), 0.2 / _CHILDREN, _WARM))
         self._admit(self._anneal(self.members[0].layout, 0.06, _MILD))
         others = self._other_counts(0.1)
+        self.took_s = self._clock() - self._began_s
         return self._chosen([*self.members[:_FINALISTS], *others])
 
     def _scout(self, share: float) -> None:
