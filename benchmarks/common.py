@@ -3,11 +3,9 @@
 import argparse
 import gzip
 import json
-import os
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 import tomllib
 from collections.abc import Callable
@@ -30,6 +28,14 @@ SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"
 TURBINES = ("R80711", "R80721", "R80736", "R80790")
 FIRST_DAY, LAST_DAY = date(2014, 1, 1), date(2015, 12, 31)
+# A child's peak memory starts from its parent's, so a small process starts what is measured.
+_STOPWATCH = """
+import os, subprocess, sys, time
+started_s = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
+print(time.perf_counter() - started_s, usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 FARM = """
 [[farm]]
 id = "lhb"
@@ -132,15 +138,12 @@ def windcore(*words: object) -> tuple[float, float]:
 
 def timed(program: str, *words: object) -> tuple[float, float]:
     """Run a command as a user would, and return its seconds and its peak memory in GB."""
-    started_s = time.perf_counter()
     command = [Path(sys.executable).with_name(program), *map(str, words)]
-    with tempfile.TemporaryFile() as printed:
-        process = subprocess.Popen(command, stdout=printed, stderr=printed)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            printed.seek(0)
-            sys.exit(printed.read().decode())
-    return time.perf_counter() - started_s, usage.ru_maxrss / 1024**2
+    ran = subprocess.run([sys.executable, "-c", _STOPWATCH, *command], capture_output=True)
+    if ran.returncode:
+        sys.exit(ran.stderr.decode())
+    taken_s, peak_kb = map(float, ran.stdout.split())
+    return taken_s, peak_kb / 1024**2
 
 
 def backfill_2015(data: Path, folder: Path, scada: pl.DataFrame, **more: pl.DataFrame) -> None:

@@ -16,11 +16,15 @@ from purchase import demand, prices
 from windcore.market.calendar import DAY, Calendar
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
+from windcore.store.warehouse import open_warehouse
 
 TURBINES_PER_FARM, RATED_KW = 10, 2050
 # A windy day in the middle of a month, so that no fit is due.
 TODAY = date(2015, 11, 19)
-_ARRIVALS = ("history.parquet", "nightly", "morning")
+# The files that are there at first, and those that come by each later run.
+_ARRIVALS = ("history.parquet", f"morning {TODAY - DAY}", f"nightly {TODAY}", f"morning {TODAY}")
+_DAILY_JOBS = ("night", "accounts", "wind_forecast", "demand_forecast", "purchase")
+FLOWS = ("nightly", "morning")
 FLOW = "import sys; from windcore_flows import pipeline as p; p.{}(sys.argv[1], sys.argv[2])"
 
 
@@ -75,8 +79,8 @@ def reanalysis(data: Path) -> pl.DataFrame:
 
 
 def deliver(folder: Path, rows: pl.DataFrame, by: str = "time") -> None:
-    """Write the history, and hold back the files that arrive by the night and by the morning."""
-    edges = [at(date(1990, 1, 1)), at(TODAY - DAY, 8.5), at(TODAY), at(TODAY, 8.5)]
+    """Write the history, and hold back the files that arrive later."""
+    edges = [at(date(1990, 1, 1)), at(TODAY - DAY), at(TODAY - DAY, 8.5), at(TODAY), at(TODAY, 8.5)]
     folder.mkdir(parents=True)
     for name, (start, end) in zip(_ARRIVALS, pairwise(edges), strict=True):
         part = rows.filter(pl.col(by).is_between(start, end, closed="left"))
@@ -108,14 +112,33 @@ def write_fleet(data: Path, folder: Path, farms: int, years: int) -> None:
     (folder / "windcore.toml").write_text(text, encoding="utf-8")
 
 
-def ordinary_day(folder: Path) -> dict[str, tuple[float, float]]:
-    """Run the two flows as the scheduler does, each in a new process, with new files to load."""
-    figures = {}
-    for flow in ("nightly", "morning"):
-        for held_back in folder.rglob(flow):
-            held_back.rename(held_back.with_suffix(".parquet"))
-        figures[flow] = timed("python", "-c", FLOW.format(flow), folder, TODAY)
-    return figures
+def scheduled(folder: Path, flow: str, day: date) -> tuple[float, float]:
+    """Run a flow as the scheduler does: in a new process, with new files to load."""
+    for held_back in folder.rglob(f"{flow} {day}"):
+        held_back.rename(held_back.with_suffix(".parquet"))
+    return timed("python", "-c", FLOW.format(flow), folder, day)
+
+
+def store_earlier_results(folder: Path, years: int) -> None:
+    """Copy one day's results to the earlier days, which would take hours to work out."""
+    with open_warehouse(folder) as warehouse:
+        with warehouse.step() as db:
+            tables = db.execute(
+                "SELECT table_name, list(column_name) FILTER (data_type LIKE 'TIMESTAMP%') "
+                "FROM duckdb_columns() WHERE schema_name = 'store' "
+                "AND table_name <> 'changed_days' GROUP BY ALL HAVING bool_or(column_name = 'day')"
+            ).fetchall()
+            for table, instants in tables:
+                earlier = [f"{name} - to_hours(24 * n) AS {name}" for name in instants or ()]
+                earlier.append("day - n::INTEGER AS day")
+                # Not to the last days: the night checks those, and would find the copies wrong.
+                db.execute(
+                    f"INSERT INTO store.{table} SELECT t.* REPLACE ({', '.join(earlier)}) "
+                    f"FROM store.{table} AS t, range(3, {365 * years}) AS days(n) "
+                    f"WHERE {f'name IN {_DAILY_JOBS}' if table == 'jobs' else 'true'} "
+                    "ORDER BY n DESC, t.rowid"
+                )
+        warehouse.publish()
 
 
 def main() -> None:
@@ -128,8 +151,10 @@ def main() -> None:
             farms, years = map(int, size.split("x"))
             folder = (options.keep or Path(temporary)) / size
             write_fleet(options.data, folder, farms, years)
-            figures = {"first run": windcore("run", "-p", folder, "--day", TODAY - DAY)}
-            figures |= ordinary_day(folder)
+            figures = {"loading": windcore("ingest", "-p", folder)}
+            figures |= {f"{flow} with fits": scheduled(folder, flow, TODAY - DAY) for flow in FLOWS}
+            store_earlier_results(folder, years)
+            figures |= {flow: scheduled(folder, flow, TODAY) for flow in FLOWS}
             said = (f"{name} {s:.0f} s, {gb:.2f} GB" for name, (s, gb) in figures.items())
             size_gb = (folder / "warehouse.duckdb").stat().st_size / 1024**3
             print(f"{farms} farms, {years} year(s), {size_gb:.2f} GB:", "; ".join(said), flush=True)
