@@ -1,4 +1,4 @@
-"""Seconds from asking for a page to seeing its first chart, in Chromium with an empty cache."""
+"""Seconds until a page is seen and until its charts work, in Chromium with an empty cache."""
 
 import argparse
 import shutil
@@ -18,6 +18,12 @@ from windcore.report.pages import link
 from windcore_flows.project import Project
 
 QUIET = ["--disable-background-networking", "--disable-component-update"]
+# Notes the end of the first frame that holds the whole page, whose footer follows the stills.
+NOTE_PAINTING = """window.paintedMs = new Promise((done) => {
+    const look = () => document.querySelector("footer")
+        ? setTimeout(() => done(Date.now())) : requestAnimationFrame(look);
+    requestAnimationFrame(look);
+});"""
 
 
 @contextmanager
@@ -38,16 +44,19 @@ def served(folder: Path) -> Iterator[str]:
             server.terminate()
 
 
-def shown_s(browser: Browser, url: str) -> float:
+def shown_s(browser: Browser, url: str) -> tuple[float, float]:
+    """Return the seconds until the page is painted with its stills, and until plotly.js draws."""
     page = browser.new_page()
-    started_s = time.perf_counter()
+    page.add_init_script(NOTE_PAINTING)
+    started_s, started_ms = time.perf_counter(), 1000 * time.time()
     page.goto(url)
     page.wait_for_function(
         "() => !document.querySelector('.chart') || !!document.querySelector('[data-state=drawn]')"
     )
-    taken_s = time.perf_counter() - started_s
+    drawn_s = time.perf_counter() - started_s
+    painted_ms = page.evaluate("window.paintedMs")
     page.close()
-    return taken_s
+    return (painted_ms - started_ms) / 1000, drawn_s
 
 
 def measure(browser: Browser, name: str, folder: Path, report: Path) -> None:
@@ -62,10 +71,10 @@ def measure(browser: Browser, name: str, folder: Path, report: Path) -> None:
             "report file": report.as_uri(),
         }
         for page, url in pages.items():
-            times_s = [shown_s(browser, url) for _ in range(5)]
-            print(
-                f"  {page}: median {statistics.median(times_s):.2f} s, worst {max(times_s):.2f} s"
-            )
+            both_s = zip(*(shown_s(browser, url) for _ in range(5)), strict=True)
+            for stage, times_s in zip(("painted", "plotly.js"), both_s, strict=True):
+                median_s, worst_s = statistics.median(times_s), max(times_s)
+                print(f"  {page}, {stage}: median {median_s:.2f} s, worst {worst_s:.2f} s")
 
 
 def main() -> None:

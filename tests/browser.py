@@ -43,6 +43,7 @@ def opened(browser, url, width=1280):
     page.on("pageerror", faults.append)
     page.goto(url)
     await_charts(page)
+    assert not page.locator(".still:visible").count()
     yield page
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.close()

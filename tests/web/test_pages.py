@@ -124,6 +124,8 @@ def test_without_scripts_every_period_can_be_read(folder, browser):
     page.goto((folder / "out" / f"report_{TODAY + DAY}.html").as_uri())
     assert page.is_visible("#hours") and not page.locator(".chart:visible").count()
     rows = [line.split("\t") for line in page.inner_text("#hours").strip().splitlines()[-25:]]
+    stills = page.locator(".still:visible")
+    assert stills.count() == 3 and "Purchase (MW)" in stills.first.inner_text()
     page.close()
     assert [row[0] for row in rows[2:4]] == ["02:00 CEST", "02:00 CET"]
     assert [float(mw) for row in rows for mw in row[1:5]] == pytest.approx(list(4 * buy_mwh))

@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from windcore import __version__
+from windcore.report.still import still_of
 
 # As the dashboard serves them, and in the order in which a page needs them.
 SCRIPTS = {
@@ -46,7 +47,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, long_day=_long_day, counted=_counted)
-    environment.globals.update(script=script, scripts=list(SCRIPTS), version=__version__)
+    environment.globals.update(
+        script=script, scripts=list(SCRIPTS), still_of=still_of, version=__version__
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 

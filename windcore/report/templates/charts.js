@@ -20,8 +20,17 @@
     waiting.unshift(...entries.filter((e) => e.isIntersecting).map((e) => e.target));
   }, { rootMargin: "200px" });
   charts.forEach((chart) => watcher.observe(chart));
-  if (charts.length) drawNext();
+  // A file carries plotly.js as text, which is run only once the page has been painted.
+  const runCarried = () => {
+    const carried = document.querySelector("script#plotly");
+    carried?.replaceWith(Object.assign(document.createElement("script"), { text: carried.text }));
+  };
+  if (charts.length) {
+    const next = () => setTimeout(() => { runCarried(); drawNext(); }, 20);
+    document.hidden ? next() : requestAnimationFrame(next);
+  }
   addEventListener("beforeprint", () => {
+    runCarried();
     waiting.forEach(draw);
     // Nothing is redrawn for the paper's width, so each chart is made to scale.
     for (const svg of document.querySelectorAll(".main-svg")) {
