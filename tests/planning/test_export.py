@@ -94,8 +94,11 @@ def test_cable_losses_match_ohms_law():
     assert full_w == pytest.approx(3 * 0.027 * amps**2 + dielectric_w, rel=0.001)
     assert 0.19 < (half_w - idle_w) / (full_w - idle_w) < 0.22
     pair = parts.dc_cables(COSTS.dc[1], 0, 1, 1, COSTS)
-    hot_w = 2 * 0.0224 * (986e6 / 600e3) ** 2 * (1 + 0.00393 * 70)
+    hot_w = 2 * 0.0224 * (986e6 / 600e3) ** 2
     assert 1e6 * pair.loss_mw(np.array([986.0]), 1) == pytest.approx([hot_w])
+    # Nearly idle, it is 1000 mm² of copper at the ground's 15 °C: 16.9 mΩ a km if it were solid.
+    cold_w = 2 * 0.0169 * (10e6 / 600e3) ** 2
+    assert 1e6 * pair.loss_mw(np.array([10.0]), 1) == pytest.approx([cold_w], rel=0.03)
 
 
 @pytest.mark.parametrize(("rated_mw", "km"), [(7, 3), (500, 60), (1000, 150), (2500, 300)])

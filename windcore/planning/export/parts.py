@@ -122,7 +122,8 @@ def ac_cables(line: AcLine, count: int, costs: ExportCosts) -> Stage:
 def dc_cables(cables: DcCables, row: int, count: int, km: float, costs: ExportCosts) -> Stage:
     def loss_mw(power_mw: Floats) -> Floats:
         warming = _warming(costs.cable, (power_mw / cables.rating_mw[row]) ** 2)
-        return 2 * cables.mohm_per_km[row] / 1e3 * km * (power_mw / (2 * cables.kv)) ** 2 * warming
+        ohm = 2 * km * cables.mohm_per_km[row] / 1e3 * warming / _warming(costs.cable, np.ones(1))
+        return np.asarray(ohm * (power_mw / (2 * cables.kv)) ** 2)
 
     return Stage(
         "cable",
