@@ -104,8 +104,9 @@ def test_a_seed_fixes_the_layouts():
     assert one == again != other
 
 
-def test_the_finalists_hold_the_neighbouring_counts_and_pay_for_wakes_on_old_turbines():
-    found = found_on(existing=OLD, spacing_diameters=1.5)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_finalists_hold_the_neighbouring_counts_and_pay_for_wakes_on_old_turbines(seed):
+    found = found_on(existing=OLD, spacing_diameters=1.5, seed=seed)
     counts = [len(layout) for layout in found.layouts]
     assert {counts[0] - 1, counts[0] + 1} <= set(counts)
     assert found.figures == pytest.approx([npv_eur(layout) for layout in found.layouts])

@@ -23,6 +23,7 @@ _LEAST_WORK = 2e7
 _FINALISTS = 8
 _POPULATION = 8
 _CHILDREN = 24
+_MOST_COUNTS = 20
 _LARGE_FARM_TURBINES = 60
 _PART_DIAMETERS = 40
 _PART_TURBINES = 30
@@ -50,12 +51,13 @@ class Run:
         self._whole = Scope(problem.keys.min_turbines, problem.most, everywhere_m, self._spots_m)
         self._work, self._done = _work(problem), 0.0
         self.members: list[Member] = []
+        self._counts_tried: set[int] = set()
         self.was_cut_short = False
         # The first calls may compile, which is no part of the search's time.
         self._step(np.empty((0, 3)), self._whole, _COLD, _COLD, 0.0)
         self._squeeze(np.empty((0, 3)), 0.0)
         self._began_s, self.took_s = clock(), 0.0
-        self._stop_s = self._began_s + 0.95 * limit_s
+        self._limit_s = 0.95 * limit_s
 
     def finalists(self) -> list[Member]:
         # With a fixed count, the other counts' share goes to the long run.
@@ -73,9 +75,10 @@ class Run:
             for _ in range(_CHILDREN):
                 self._admit(self._anneal(self._child(), 0.2 / _CHILDREN, _WARM))
         self._admit(self._anneal(self.members[0].layout, 0.06, _MILD))
-        others = self._other_counts(0.1)
+        ranked = self._exact([*self.members[:_FINALISTS], *self._other_counts(0.1)])
+        ranked = self._follow_the_winner(ranked, 0.025)
         self.took_s = self._clock() - self._began_s
-        return self._chosen([*self.members[:_FINALISTS], *others])
+        return _chosen(ranked)
 
     def _scout(self, share: float) -> None:
         """Try each type alone: under a cap, no move of one turbine leads from one to another."""
@@ -115,7 +118,7 @@ class Run:
         return squeeze(p.ground, p.goal.clearance_m, rows, len(p.goal.existing), work, self._rng)
 
     def _is_late(self) -> bool:
-        if self.members and self._clock() > self._stop_s:
+        if self.members and self._clock() - self._began_s > self._limit_s:
             self.was_cut_short = True
         return self.was_cut_short
 
@@ -168,25 +171,42 @@ class Run:
         best = self.members[0].layout
         counts = [len(best) + more for more in (-1, 1, -2, 2, -3, 3)]
         counts = [n for n in counts if self._whole.fewest <= n <= self._whole.most][:4]
-        scopes = [self._whole._replace(fewest=n, most=n) for n in counts]
-        return [
-            self._anneal(self._rng.permutation(best), share / len(scopes), _MILD, scope)
-            for scope in scopes
-        ]
+        return [self._recounted(best, n, share / len(counts)) for n in counts]
 
-    def _chosen(self, members: list[Member]) -> list[Member]:
-        """Score exactly, and take the best of each count near the winner's before the rest."""
+    def _follow_the_winner(self, ranked: list[Member], share_each: float) -> list[Member]:
+        """Where another count has won, try one turbine fewer and one more than that, and so on."""
+        while ranked and len(self._counts_tried) < _MOST_COUNTS and not self.was_cut_short:
+            best = ranked[0].layout
+            counts = {len(best) - 1, len(best) + 1} - self._counts_tried
+            counts = {n for n in counts if self._whole.fewest <= n <= self._whole.most}
+            if not counts:
+                break
+            tried = [self._recounted(best, n, share_each) for n in sorted(counts)]
+            ranked = self._distinct([*ranked, *self._exact(tried)])
+        return ranked
+
+    def _recounted(self, layout: Floats, count: int, share: float) -> Member:
+        self._counts_tried.add(count)
+        scope = self._whole._replace(fewest=count, most=count)
+        start = self._rng.permutation(layout)
+        if 0 < len(layout) < count:
+            # Offer every spot, since a short annealing may never come upon a gap by chance.
+            kinds = self._rng.choice(layout[:, 2], len(self._spots_m))
+            offered = np.column_stack([self._rng.permutation(self._spots_m), kinds])
+            start = np.vstack([start, offered])
+        return self._anneal(start, share, _MILD, scope)
+
+    def _exact(self, members: list[Member]) -> list[Member]:
+        """Rank the valid layouts by their exact score, which is no part of the search's time."""
+        began_s = self._clock()
         exact = [Member(m.layout, self._problem.exact_score(m.layout)) for m in members]
         for member in exact[:]:
             if member.score <= BROKEN and len(member.layout) > self._whole.fewest:
                 # Off a grid, the search's prices are those of a spot nearby, and may be too low.
                 fewer = member.layout[:-1]
                 exact.append(Member(fewer, self._problem.exact_score(fewer)))
-        valid = self._distinct([member for member in exact if member.score > BROKEN])
-        counts = [len(member.layout) for member in valid]
-        leads = [n for n, c in enumerate(counts) if counts.index(c) == n and abs(c - counts[0]) < 3]
-        order = [*leads, *(n for n in range(len(valid)) if n not in leads)]
-        return [valid[n] for n in sorted(order[:_FINALISTS])]
+        self._began_s += self._clock() - began_s
+        return self._distinct([member for member in exact if member.score > BROKEN])
 
     def _admit(self, member: Member) -> None:
         self.members = self._distinct([*self.members, member])[:_POPULATION]
@@ -216,6 +236,14 @@ class Run:
     def _step(self, layout: Floats, scope: Scope, hot: float, cold: float, work: float) -> Member:
         p, start = self._problem, np.ascontiguousarray(layout)
         return Member(*anneal(p.wakes, p.ground, p.goal, scope, start, hot, cold, work, self._rng))
+
+
+def _chosen(ranked: list[Member]) -> list[Member]:
+    """Take the best of each count near the winner's before the rest."""
+    counts = [len(member.layout) for member in ranked]
+    leads = [n for n, c in enumerate(counts) if counts.index(c) == n and abs(c - counts[0]) < 3]
+    order = [*leads, *(n for n in range(len(ranked)) if n not in leads)]
+    return [ranked[n] for n in sorted(order[:_FINALISTS])]
 
 
 def _stages(hot: float, work: float) -> Iterator[tuple[float, float, float]]:
