@@ -10,9 +10,8 @@ import typer
 
 from windcore.errors import WindcoreError
 
+from ..scheduler.signals import STOP_SIGNALS
 from .options import HERE, ProjectOption
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _serve(folder: Path, port: int, stack: ExitStack) -> None:
@@ -50,13 +49,13 @@ def serve(
 ) -> None:
     """Run each night and morning on schedule, and catch up after downtime."""
     with ExitStack() as stack:
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         try:
             _serve(folder, port, stack)
         except KeyboardInterrupt:
             pass
         finally:
-            for number in _STOP_SIGNALS:  # a second signal must not cut the tidying short
+            for number in STOP_SIGNALS:  # a second signal must not cut the tidying short
                 signal.signal(number, signal.SIG_IGN)
     print("Stopped.")

@@ -24,6 +24,7 @@ from ..project import Project
 from . import child, worker
 from .catch_up import missed_work, work_done
 from .output import say
+from .signals import stop_postponed
 
 _CATCH_UP, _RETRY = "catch-up", "retry"
 # Nothing starts during a morning, so one that hangs must not do so for ever.
@@ -74,7 +75,7 @@ class Dispatcher:
     def stop(self) -> None:
         child.stop(*(running.process for running in self._slots.values()))
         for running in self._slots.values():
-            if running.process.returncode not in (0, worker.FAILED):
+            if self._was_cut_short(running):
                 say(f"Interrupted {running.label}. What it had finished is kept.")
                 with suppress(httpx.HTTPError):
                     self._settle(running.run, Cancelled(message="The scheduler was stopped."))
@@ -154,8 +155,18 @@ class Dispatcher:
             label = self._label(kind, run)
             say(f"Started {label}")
             env = {**self._env, "PREFECT__FLOW_RUN_ID": str(run.id)}
-            process = child.start(worker.__name__, kind, str(run.id), label, env=env)
-            self._slots[kind] = _Running(run, label, process, time.monotonic())
+            with stop_postponed():  # a process that is in no slot would not be stopped
+                process = child.start(worker.__name__, kind, str(run.id), label, env=env)
+                self._slots[kind] = _Running(run, label, process, time.monotonic())
+
+    def _was_cut_short(self, running: _Running) -> bool:
+        """A process takes a moment to exit after its run. Ending it then changes no outcome."""
+        if running.process.returncode in (0, worker.FAILED):
+            return False
+        with suppress(httpx.HTTPError, ObjectNotFound):
+            state_type = self._client.read_flow_run(running.run.id).state_type
+            return state_type not in (StateType.COMPLETED, StateType.FAILED)
+        return True
 
     def _is_cancelled(self, run: FlowRun) -> bool:
         try:
@@ -177,7 +188,7 @@ class Dispatcher:
         elif status is None:
             say(f"Cancelled {running.label}, as asked in Prefect.")
             self._settle(running.run, Cancelled())
-        elif status not in (0, worker.FAILED):
+        elif self._was_cut_short(running):
             self._crashed(kind, running, f"its process {child.ending(status)}.")
 
     def _crashed(self, kind: str, running: _Running, why: str) -> None:

@@ -222,7 +222,8 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
         serving.child("morning").kill()
         serving.says(f"Crashed morning {today}: its process was killed")
         assert f"Prefect's UI is at {serving.url}" in serving.text()
-        assert "<html" in httpx.get(serving.url, follow_redirects=True, trust_env=False).text
+        page = httpx.get(serving.url, follow_redirects=True, timeout=60, trust_env=False)
+        assert "<html" in page.text
         serving.says(f"Finished morning {today}")
         assert "Crashed morning" in json.loads(alerts[0])["text"]
 
@@ -269,7 +270,8 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
         assert not [child for child in children if child.is_running()]
 
     assert f"Interrupted backfill {start} to {start}" in serving.text()
-    assert "Traceback" not in serving.text()
+    assert serving.text().count("Interrupted") == 1, serving.text()
+    assert "Traceback" not in serving.text(), serving.text()
     rows = sql(tmp_path, "SELECT flow, day FROM runs WHERE status <> 'failed'")[2:]
     runs = [(row["flow"], date.fromisoformat(row["day"])) for row in rows]
     assert runs[0] == ("morning", today)
