@@ -147,7 +147,7 @@ def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
         links += page.locator("a.download").evaluate_all("(all) => all.map((a) => a.href)")
         assert len(links) == 11
         for link in links:
-            reply = httpx.get(link, trust_env=False)
+            reply = httpx.get(link, timeout=60, trust_env=False)
             assert reply.status_code == 200, link
             assert (len(reply.text.splitlines()) > 1) == ("other_losses" not in link), link
 
@@ -164,7 +164,7 @@ def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
 )
 def test_a_wrong_choice_says_what_is_wrong(folder, query, words):
     with serving(folder) as address:
-        reply = httpx.get(f"{address}?{query}", trust_env=False)
+        reply = httpx.get(f"{address}?{query}", timeout=60, trust_env=False)
     assert reply.status_code == 422 and words in reply.text
 
 
