@@ -10,7 +10,7 @@ import typer
 
 from windcore.errors import WindcoreError
 
-from ..scheduler.signals import STOP_SIGNALS
+from ..scheduler.signals import STOP_SIGNALS, stop_handled_by
 from .options import HERE, ProjectOption
 
 
@@ -48,9 +48,7 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run each night and morning on schedule, and catch up after downtime."""
-    with ExitStack() as stack:
-        for number in STOP_SIGNALS:
-            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+    with stop_handled_by(signal.default_int_handler), ExitStack() as stack:
         try:
             _serve(folder, port, stack)
         except KeyboardInterrupt:

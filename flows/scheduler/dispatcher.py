@@ -163,17 +163,18 @@ class Dispatcher:
         """A process takes a moment to exit after its run. Ending it then changes no outcome."""
         if running.process.returncode in (0, worker.FAILED):
             return False
-        with suppress(httpx.HTTPError, ObjectNotFound):
-            state_type = self._client.read_flow_run(running.run.id).state_type
-            return state_type not in (StateType.COMPLETED, StateType.FAILED)
+        with suppress(httpx.HTTPError):
+            return self._state_type(running.run) not in (StateType.COMPLETED, StateType.FAILED)
         return True
 
     def _is_cancelled(self, run: FlowRun) -> bool:
+        return self._state_type(run) in (StateType.CANCELLING, StateType.CANCELLED)
+
+    def _state_type(self, run: FlowRun) -> StateType | None:
         try:
-            state_type = self._client.read_flow_run(run.id).state_type
-        except ObjectNotFound:
-            return True
-        return state_type in (StateType.CANCELLING, StateType.CANCELLED)
+            return self._client.read_flow_run(run.id).state_type
+        except ObjectNotFound:  # deleting a run cancels it
+            return StateType.CANCELLED
 
     def _watch(self, kind: str, running: _Running) -> None:
         status = running.process.poll()
