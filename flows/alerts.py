@@ -14,15 +14,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
-from windcore import __version__
+from windcore import __version__, clock
 from windcore.errors import WindcoreError
+from windcore.problems import Problem
 from windcore.settings.model import Settings
 from windcore.store.files import PRIVATE_FOLDER
 
 from .cli.output import printable
 from .progress import tell
 from .project import Project
-from .status import Problem, describe_failure, read_status
+from .status import describe_failure, read_status
 
 if TYPE_CHECKING:
     from .session import Result
@@ -111,7 +112,7 @@ def _problems(
             message = describe_failure(result.part, result.day, list(result.notes))
             yield Problem(kind="failed", message=message, day=result.day)
 
-    calendar, now = project.settings.calendar, datetime.now(UTC)
+    calendar, now = project.settings.calendar, clock.now()
     last_day = max((result.day for result in results), default=calendar.today())
     if last_day < calendar.today():  # an old day's data is judged by that day's clock
         now = datetime.fromtimestamp(calendar.issue_s(last_day), UTC)
@@ -149,7 +150,9 @@ def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:
     return {
         "text": "\n".join(lines),
         "project": name,
-        "sent_at": datetime.now(project.settings.calendar.zone).isoformat(timespec="seconds"),
+        "sent_at": clock.now()
+        .astimezone(project.settings.calendar.zone)
+        .isoformat(timespec="seconds"),
         "problems": len(problems),
         "events": events,
     }

@@ -6,9 +6,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
+from windcore import clock
 from windcore.errors import InputError, WindcoreError
 from windcore.settings.load import SETTINGS_FILE
 from windcore.sources.turbine_files import TYPES_FOLDER
@@ -31,7 +31,7 @@ class Backup:
 
 def back_up(project: Project, out: Path | None = None, *, with_inputs: bool = False) -> Backup:
     folder = project.folder
-    usual_name = f"{folder.resolve().name}_{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}.zip"
+    usual_name = f"{folder.resolve().name}_{clock.now():%Y-%m-%dT%H%M%SZ}.zip"
     target = output_path(out or folder / "backups", usual_name)
     # This also keeps a warehouse that cannot be read from replacing a good backup.
     with open_published(folder) as db:

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from pathlib import Path
 
+from windcore import clock
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.fetcher import Fetcher, StoodIn
 
@@ -18,12 +19,10 @@ _ONE_DAY_BUDGET_S = 60
 _MAX_MISSES = 5
 
 
-def _now() -> datetime:
-    return datetime.now(UTC)
-
-
 def fetch(
-    project: Project, days: Sequence[date] | None = None, now: Callable[[], datetime] = _now
+    project: Project,
+    days: Sequence[date] | None = None,
+    now: Callable[[], datetime] = lambda: clock.now(),
 ) -> list[str]:
     """Keep the runs that these days' mornings may see or, given no days, the live forecast.
 

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
+from windcore import clock
 from windcore.arrays import first_known
 from windcore.errors import WindcoreError
 from windcore.forecast.nowcast import farm_nowcast
@@ -44,7 +45,7 @@ def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool
     settings, sites = project.settings, build_sites(project.settings)
     with open_warehouse(project.folder, tell, "nowcast", urgent=True) as warehouse:
         ingested = ingest(project, warehouse, keep_going=keep_going)
-        at = (at or datetime.now(UTC)).astimezone(UTC).replace(microsecond=0)
+        at = (at or clock.now()).astimezone(UTC).replace(microsecond=0)
         by_farm = [_of_farm(warehouse.db, site, settings.nowcast, at) for site in sites]
         farms = pl.concat(by_farm, how="diagonal_relaxed")
         if (farms["method"] == "unknown").all():

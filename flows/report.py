@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+from windcore import clock
 from windcore.errors import InputError, suggestion
 from windcore.market.calendar import DAY
 from windcore.report.facts import Notice, Selection, Trading
@@ -56,7 +57,7 @@ def page(
     with open_views(project.folder) as db:
         latest = freshness.last_delivery_day(db, calendar.today() + DAY)
         chosen = Selection(day or (latest - DAY if latest else calendar.today()), farm, turbine)
-        rows, now = PageRows(db, calendar, chosen), datetime.now(calendar.zone)
+        rows, now = PageRows(db, calendar, chosen), clock.now().astimezone(calendar.zone)
         name = project.folder.resolve().name
         if turbine is not None:
             frame = Frame(name, calendar, farms, chosen, (), now, is_served)
@@ -90,7 +91,7 @@ def _notices(
     """Say what a trader should know before sending the order. A past day keeps its own clock."""
     calendar, now, purchase = (
         settings.calendar,
-        datetime.now(settings.calendar.zone),
+        clock.now().astimezone(settings.calendar.zone),
         trading.purchase,
     )
     issued_at = datetime.fromtimestamp(calendar.issue_s(chosen.day), UTC)

@@ -3,11 +3,12 @@
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Literal
 
 from prefect import task
 
+from windcore import clock
 from windcore.daily.job import Job
 from windcore.daily.plan import Planner
 from windcore.kinds import PORTFOLIO
@@ -96,7 +97,7 @@ class Session:
     def _carry_out(
         self, part: Part, day: date, goals: list[Job], forced: Collection[str], in_bulk: bool
     ) -> Result:
-        started_at = datetime.now(UTC)
+        started_at = clock.now()
         batch = self._engine.carry_out(goals, forced=forced, in_bulk=in_bulk)
         notes = (*batch.faults, *batch.notes, *self.warnings, *self._workers.warnings)
         result = Result(
@@ -106,9 +107,7 @@ class Session:
             for position, record in enumerate(batch.records):
                 if "purchases" in record.tables:  # these are revised, not replaced
                     bought = record.tables["purchases"]
-                    purchases.save_purchase(
-                        db, self._calendar, day + DAY, bought, datetime.now(UTC)
-                    )
+                    purchases.save_purchase(db, self._calendar, day + DAY, bought, clock.now())
                     batch.records[position] = replace(record, tables={})
                     if bought["buy_mwh"].is_nan().any():
                         result = replace(result, status="failed")

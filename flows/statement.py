@@ -3,11 +3,12 @@
 import shlex
 from calendar import monthrange
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from windcore import clock
 from windcore.errors import InputError
 from windcore.market.calendar import DAY, days_between
 from windcore.store import statements
@@ -40,7 +41,7 @@ def issue_statement(project: Project, month: date, only_farm: str | None) -> Iss
     farms = list(tariffs_eur_mwh)
     with open_warehouse(project.folder, tell) as warehouse:
         with warehouse.step() as db:
-            is_new = statements.save_statement(db, month, tariffs_eur_mwh, datetime.now(UTC))
+            is_new = statements.save_statement(db, month, tariffs_eur_mwh, clock.now())
             lines = statements.current_lines(db, month, farms)
             totals = statements.current_totals(db, month, farms)
             warnings = _unfinished(db, project, month, farms)

@@ -1,13 +1,15 @@
 """How a project stands, from its settings and the published warehouse. It takes no lock."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
-from typing import Annotated, Literal
+from datetime import date, datetime
+from typing import Annotated
 
 from pydantic import BaseModel, PlainSerializer
 
+from windcore import clock
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY
+from windcore.problems import Problem
 from windcore.settings.model import Settings
 from windcore.store import freshness
 from windcore.store.connection import Connection
@@ -32,14 +34,6 @@ STALE_AFTER_HOURS = {
 _TABLES = {"prices": ("day_ahead_prices", "imbalance_prices"), "status": ("orders", "outages")}
 
 Instant = Annotated[datetime, PlainSerializer(datetime.isoformat, when_used="json")]
-ProblemKind = Literal["overdue", "failed", "missed_night", "fallback", "stale", "set_aside"]
-
-
-class Problem(BaseModel):
-    kind: ProblemKind
-    message: str
-    farm: str | None = None
-    day: date | None = None
 
 
 class DuePurchase(BaseModel):
@@ -101,7 +95,7 @@ class Status(BaseModel):
 
 
 def read_status(project: Project, now: datetime | None = None) -> Status:
-    now = now or datetime.now(UTC)
+    now = now or clock.now()
     if not (project.folder / PUBLISHED).exists():
         return status_from(None, project.settings, now)
     with open_published(project.folder) as db:

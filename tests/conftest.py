@@ -3,6 +3,7 @@ import logging
 import os
 import tempfile
 from dataclasses import dataclass
+from datetime import UTC
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ os.environ.pop("PREFECT_API_URL", None)
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401
+from windcore import clock  # noqa: E402
 from windcore_flows.cli.main import main  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -39,6 +41,12 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the public data sets: set WINDCORE_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Stop the clock at an instant, for all that runs in this process."""
+    return lambda instant: monkeypatch.setattr(clock, "now", lambda: instant.astimezone(UTC))
 
 
 @dataclass

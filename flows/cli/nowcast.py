@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from windcore import clock
 from windcore.errors import InputError
 
 from .options import HERE, KeepGoing, ProjectOption
@@ -32,7 +33,7 @@ def _instant(text: str, zone: ZoneInfo) -> datetime:
         at = at.replace(tzinfo=zone)
         if at.utcoffset() != at.replace(fold=1).utcoffset():
             raise InputError(f"The clocks skip or repeat {text}. Add an offset, such as +01:00.")
-    if at > datetime.now(zone):
+    if at > clock.now().astimezone(zone):
         raise InputError(f"--at {text} has not come yet. Leave it out to forecast from now.")
     return at
 

@@ -27,10 +27,12 @@ def status(
     ] = False,
 ) -> None:
     """Show the purchase, last runs, sources and fallbacks. Exits 1 if the purchase is overdue."""
+    from windcore.problems import Problem
+
     from .. import alerts
     from ..progress import tell
     from ..project import Project
-    from ..status import Problem, read_status
+    from ..status import read_status
 
     project = Project.load(folder)
     if notify and not alerts.webhook_is_set(project):

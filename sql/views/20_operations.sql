@@ -26,3 +26,22 @@ COMMENT ON COLUMN runs.status IS 'ok; degraded when a fallback was used; failed 
 COMMENT ON COLUMN runs.started_at IS 'When the run started.';
 COMMENT ON COLUMN runs.finished_at IS 'When it ended.';
 COMMENT ON COLUMN runs.message IS 'The fallbacks and faults, one per line.';
+
+CREATE OR REPLACE VIEW problems AS
+SELECT problem_id, kind, farm, day, path, line, message, raised_at, mended_at, acknowledged_at,
+    mended_at IS NULL AND acknowledged_at IS NULL AS is_open
+FROM store.problems
+ORDER BY problem_id;
+
+COMMENT ON VIEW problems IS 'Every problem that a run or an ingest has found, open or not.';
+COMMENT ON COLUMN problems.problem_id IS 'The number that `windcore acknowledge` takes.';
+COMMENT ON COLUMN problems.kind IS 'What sort of problem it is, such as rejected_rows or late.';
+COMMENT ON COLUMN problems.farm IS 'The farm''s id; NULL when it is no one farm''s.';
+COMMENT ON COLUMN problems.day IS 'The local day that it concerns, if it has one.';
+COMMENT ON COLUMN problems.path IS 'The file that it concerns, if it has one.';
+COMMENT ON COLUMN problems.line IS 'The first line of that file that it concerns.';
+COMMENT ON COLUMN problems.message IS 'The cause and the mend, in words.';
+COMMENT ON COLUMN problems.raised_at IS 'When it was first found.';
+COMMENT ON COLUMN problems.mended_at IS 'When it was no longer found.';
+COMMENT ON COLUMN problems.acknowledged_at IS 'When someone acknowledged it.';
+COMMENT ON COLUMN problems.is_open IS 'True until it is mended or acknowledged.';

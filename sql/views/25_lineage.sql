@@ -41,7 +41,7 @@ COMMENT ON COLUMN set_aside.reason IS 'What is wrong with it, and how to mend th
 COMMENT ON COLUMN set_aside.set_aside_at IS 'When it was first set aside for this reason.';
 
 CREATE OR REPLACE VIEW changed_days AS
-SELECT input, nullif(farm, '') AS farm, day
+SELECT DISTINCT input, nullif(farm, '') AS farm, day
 FROM store.changed_days
 ORDER BY day, input, farm;
 

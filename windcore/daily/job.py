@@ -15,6 +15,7 @@ import polars as pl
 from windcore.arrays import PlainData
 from windcore.holdings import JobKey, Window
 from windcore.market.calendar import DAY
+from windcore.problems import Problem
 
 Data = TypeVar("Data", bound=PlainData)
 
@@ -39,6 +40,8 @@ class Outcome:
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     data: PlainData | None = None
     notes: tuple[str, ...] = ()
+    # What is wrong with its inputs. Each stands until the job's latest day no longer finds it.
+    problems: tuple[Problem, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from windcore import clock
 from windcore.arrays import Ints
 from windcore.errors import InputError
 from windcore.timeline import Grid
@@ -56,7 +57,7 @@ class Calendar:
         return self._at_s(day, self.issue_time)
 
     def today(self) -> date:
-        return datetime.now(self.zone).date()
+        return clock.now().astimezone(self.zone).date()
 
     def day_edges_s(self, first: date, last: date) -> Ints:
         return np.array([self.start_s(day) for day in days_between(first, last + DAY)])

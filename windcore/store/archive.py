@@ -9,13 +9,13 @@ import zipfile
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, Annotated
 
 from pydantic import BaseModel, Field
 
-from windcore import __version__
+from windcore import __version__, clock
 from windcore.errors import InputError
 from windcore.store.files import PRIVATE_FOLDER, replacing
 
@@ -60,7 +60,7 @@ def is_archive(path: Path) -> bool:
 
 def write_archive(target: Path, folder: Path, names: Iterable[str]) -> Manifest:
     """Pack a folder's files, whole or not at all. One that has gone meanwhile is left out."""
-    manifest = Manifest(format=FORMAT, windcore=__version__, created_at=datetime.now(UTC), files={})
+    manifest = Manifest(format=FORMAT, windcore=__version__, created_at=clock.now(), files={})
     with (
         replacing(target) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,

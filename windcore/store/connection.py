@@ -45,6 +45,17 @@ def scalar(db: Connection, query: str, *parameters: object) -> Any:
     return rows[0][0] if rows else None
 
 
+def records(db: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    result = db.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def has_table(db: Connection, table: str) -> bool:
+    query = "SELECT 1 FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = ?"
+    return bool(scalar(db, query, table))
+
+
 def frame(db: Connection, query: str, parameters: object = None) -> "pl.DataFrame":
     rows: pl.DataFrame = db.sql(query, params=parameters).pl()
     return rows

@@ -49,7 +49,7 @@ def renew_digests(
         f"""
         INSERT INTO store.changed_days
         WITH old AS (FROM store.digests WHERE {in_scope})
-        SELECT input, farm, first_day
+        SELECT input, farm, first_day, last_day
         FROM ((FROM old EXCEPT FROM renewed) UNION (FROM renewed EXCEPT FROM old))
         EXCEPT FROM store.changed_days
         """,

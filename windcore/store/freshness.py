@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from windcore.store.connection import Connection, scalar
+from windcore.store.connection import Connection, records, scalar
 from windcore.store.duplicates import value_columns
 
 # Looking here first spares reading the years before, unless a source has long been silent.
@@ -40,15 +40,9 @@ def newest_rows(
     return newest
 
 
-def _records(db: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
-    result = db.execute(query, parameters)
-    names = [column[0] for column in result.description]
-    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
-
-
 def last_run(db: Connection, flow: str, today: date) -> dict[str, Any] | None:
     """Return the last attempt at the latest day, so that redoing old days does not hide it."""
-    rows = _records(
+    rows = records(
         db,
         "SELECT day, status, started_at, finished_at, "
         "coalesce(string_split(message, chr(10)), []) AS notes "
@@ -61,7 +55,7 @@ def last_run(db: Connection, flow: str, today: date) -> dict[str, Any] | None:
 
 def current_purchase(db: Connection, day: date) -> dict[str, Any] | None:
     """Describe the revision that is in the trader's file."""
-    rows = _records(
+    rows = records(
         db,
         "SELECT revision, written_at, count(*) AS periods, "
         "count(*) - count(buy_mwh) AS unknown_periods "
@@ -81,7 +75,7 @@ def last_delivery_day(db: Connection, until: date) -> date | None:
 
 def fallbacks(db: Connection, delivery_day: date) -> list[dict[str, Any]]:
     """List what a day's forecasts and purchase had to do without."""
-    return _records(
+    return records(
         db,
         "SELECT day AS delivery_day, nullif(farm, '') AS farm, unnest(notes) AS note "
         "FROM store.jobs WHERE day = ? "
@@ -91,6 +85,6 @@ def fallbacks(db: Connection, delivery_day: date) -> list[dict[str, Any]]:
 
 
 def set_aside(db: Connection) -> list[dict[str, Any]]:
-    return _records(
+    return records(
         db, "SELECT * REPLACE (nullif(farm, '') AS farm) FROM store.set_aside ORDER BY ALL"
     )

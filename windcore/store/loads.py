@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import polars as pl
 
+from windcore import clock
 from windcore.kinds import TABLE_KEYS
 from windcore.market.calendar import Calendar
 from windcore.sources.reading import Note, Reading
@@ -56,8 +57,9 @@ class Loader:
         """Take out the rows that came from an earlier version of a file."""
         load_id = scalar(
             self._db,
-            "UPDATE store.loads SET replaced_at = now() WHERE replaced_at IS NULL "
+            "UPDATE store.loads SET replaced_at = ? WHERE replaced_at IS NULL "
             "AND kind = ? AND farm = ? AND path = ? AND slot = ? RETURNING load_id",
+            clock.now(),
             *vars(origin).values(),
         )
         if load_id is None:
@@ -70,7 +72,7 @@ class Loader:
     def add(self, origin: Origin, version: Version, reading: Reading) -> int:
         self.withdraw(origin)
         load_id: int = scalar(self._db, "SELECT coalesce(max(load_id), 0) + 1 FROM store.loads")
-        load = {"load_id": load_id, "loaded_at": datetime.now(UTC), "rows_read": reading.rows_read}
+        load = {"load_id": load_id, "loaded_at": clock.now(), "rows_read": reading.rows_read}
         insert(self._db, "loads", pl.DataFrame([load | vars(origin) | vars(version)]))
         for table, rows in reading.tables.items():
             traced = rows.with_columns(farm=pl.lit(origin.farm), load_id=load_id)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 import polars as pl
 
+from windcore import clock
 from windcore.holdings import JobKey, Stamp
 from windcore.store.connection import Connection, insert, scalar
 
@@ -69,5 +70,5 @@ def log_run(
     run_id = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs")
     db.execute(
         "INSERT INTO store.runs VALUES (?, ?, ?, ?, ?, ?, ?)",
-        [run_id, flow, day, status, started_at, datetime.now(UTC), "\n".join(notes) or None],
+        [run_id, flow, day, status, started_at, clock.now(), "\n".join(notes) or None],
     )

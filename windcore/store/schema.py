@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from windcore.errors import InputError
-from windcore.store.connection import Connection, meta, scalar, set_meta, transaction
+from windcore.store.connection import Connection, has_table, meta, set_meta, transaction
 
 
 def _scripts(folder: str) -> list[str]:
@@ -19,10 +19,7 @@ def _views_hash() -> str:
 
 def stored_version(db: Connection, path: Path) -> int:
     """Return the database's format version, refusing one that is newer than this code."""
-    has_meta = scalar(
-        db, "SELECT 1 FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'meta'"
-    )
-    version = int(meta(db, "format_version") or 0) if has_meta else 0
+    version = int(meta(db, "format_version") or 0) if has_table(db, "meta") else 0
     known = len(_scripts("migrations"))
     if version > known:
         raise InputError(

@@ -3,6 +3,7 @@
 from collections.abc import Set
 from typing import NamedTuple
 
+from windcore import clock
 from windcore.store.connection import Connection
 
 
@@ -24,4 +25,4 @@ def record_set_aside(db: Connection, files: Set[SetAside]) -> None:
     for file in before - files:
         db.execute("DELETE FROM store.set_aside WHERE (kind, farm, path, reason) = (?,?,?,?)", file)
     for file in sorted(files - before):
-        db.execute("INSERT INTO store.set_aside VALUES (?, ?, ?, ?, now())", file)
+        db.execute("INSERT INTO store.set_aside VALUES (?, ?, ?, ?, ?)", [*file, clock.now()])
