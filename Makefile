@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# The oldest client that users may read the warehouse with. The tests hold every view to it.
+OLDEST_DUCKDB := .venv/duckdb-1.4.0
 
 .PHONY: install demo test lint format dictionary pins
 
@@ -15,10 +17,15 @@ $(INSTALLED): pyproject.toml constraints.txt
 		|| $(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
 	touch $@
 
+$(OLDEST_DUCKDB): | $(INSTALLED)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@.part duckdb==1.4.0 \
+		|| $(BIN)/python -m pip install --quiet --upgrade --target $@.part duckdb==1.4.0
+	mv $@.part $@
+
 demo: install
 	$(BIN)/windcore demo demo
 
-test: install
+test: install $(OLDEST_DUCKDB)
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: install

@@ -49,7 +49,8 @@ WITH heirs AS (
         heir_evidence AS evidence, min(heirs.starts_at) AS earlier_starts_at,
         max(ends_at) AS earlier_ends_at, count(*) > 1 AS merged,
         round(sum(lost_mwh), 6) AS earlier_lost_mwh,
-        if(count(value_eur) = count(lost_mwh), round(sum(value_eur), 2), NULL) AS earlier_value_eur
+        CASE WHEN count(value_eur) = count(lost_mwh) THEN round(sum(value_eur), 2) END
+            AS earlier_value_eur
     FROM heirs
     WHERE heir_starts_at IS NOT NULL
     GROUP BY month, farm, next_revision, heir_starts_at, heir_evidence
@@ -65,8 +66,8 @@ WITH heirs AS (
             ELSE 'unchanged'
         END AS change,
         e.earlier_starts_at, e.earlier_ends_at,
-        if(change = 'new', 0, e.earlier_lost_mwh) AS earlier_lost_mwh,
-        if(change = 'new', 0, e.earlier_value_eur) AS earlier_value_eur
+        CASE change WHEN 'new' THEN 0 ELSE e.earlier_lost_mwh END AS earlier_lost_mwh,
+        CASE change WHEN 'new' THEN 0 ELSE e.earlier_value_eur END AS earlier_value_eur
     FROM store.statement_lines l
     JOIN statement_revisions r USING (month, farm, revision)
     LEFT JOIN earlier e USING (month, farm, revision, starts_at, evidence)

@@ -15,8 +15,8 @@ SELECT farm, day AS delivery_day, starts_at, method, reanalysis,
         quantiles_kw, lambda kw, n: (produced_kw - kw) * (n / 20 - (produced_kw < kw)::INTEGER)
     )) AS pinball_pct,
     -- Ties at zero would flatter the band.
-    if(quantiles_kw[2] > 0.005 * capacity_kw,
-        produced_kw BETWEEN quantiles_kw[2] AND quantiles_kw[18], NULL) AS in_band
+    CASE WHEN quantiles_kw[2] > 0.005 * capacity_kw
+        THEN produced_kw BETWEEN quantiles_kw[2] AND quantiles_kw[18] END AS in_band
 FROM candidates JOIN store.production USING (farm, day, starts_at)
 WHERE produced_kw IS NOT NULL AND mean_kw IS NOT NULL;
 

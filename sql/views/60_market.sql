@@ -92,7 +92,7 @@ WITH months AS (
     GROUP BY 1
 )
 SELECT *, plain_regret_eur - purchase_regret_eur AS saved_eur,
-    if(plain_regret_eur > 0, 100 * saved_eur / plain_regret_eur, NULL) AS saved_pct
+    CASE WHEN plain_regret_eur > 0 THEN 100 * saved_eur / plain_regret_eur END AS saved_pct
 FROM months;
 
 COMMENT ON VIEW monthly_savings IS 'What the purchase saved against the plain recipe, over the periods in which both can be settled.';
