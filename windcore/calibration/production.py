@@ -31,7 +31,7 @@ def loss_factor(panel: Panel) -> float | None:
 
 
 def production(panel: Panel, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:
-    """Return output by period: the meter's, else the turbines' sum scaled to it.
+    """Return output by period: the meter's if plausible, else the turbines' sum scaled to it.
 
     `lost_kw` is each unit's loss to curtailment on record: 0 where none, NaN where unknown.
     """
@@ -40,7 +40,8 @@ def production(panel: Panel, meter: pl.DataFrame, lost_kw: Floats, periods: Grid
     # A few silent turbines among many are taken to have run like the rest.
     reporting = (np.isfinite(panel.power_kw) @ rated_kw) / rated_kw.sum()
     turbines_kw = ratio(row_sum(panel.power_kw), np.where(reporting >= 0.85, reporting, 0.0))
-    meter_kw = column_on(periods, meter, "power_kw")
+    implausible = regrid(panel.meter_implausible * 1.0, panel.grid, periods, min_cover=1e-6) > 0
+    meter_kw = np.where(implausible, np.nan, column_on(periods, meter, "power_kw"))
     produced_kw = first_known(meter_kw, factor * regrid(turbines_kw, panel.grid, periods))
     added_kw = factor * regrid(lost_kw.sum(axis=1), panel.grid, periods)
     ceiling_kw = np.maximum(panel.site.ceiling_kw, produced_kw)

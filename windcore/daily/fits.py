@@ -4,6 +4,8 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from pydantic import Field
+
 from windcore.arrays import PlainData
 from windcore.calibration.health import HealthBaseline, fit_health
 from windcore.calibration.power_models import HOLDOUT_DAYS, FarmFit, TurbineFit, unit_fits
@@ -22,6 +24,8 @@ from windcore.states.typical import Typical, from_curve
 class Yardsticks(PlainData):
     units: list[Typical]
     farm_band: Band | None = None
+    # The day of each turbine's first known power, for jobs that read a shorter history.
+    first_days: dict[str, date] = Field(default_factory=dict)
 
 
 class TurbineFits(PlainData):
@@ -32,15 +36,16 @@ class TurbineFits(PlainData):
 
 
 def labelled(site: Site, first: date, last: date, given: Given) -> tuple[Panel, Labels]:
-    panel = build_panel(site, first, last, given.rows)
-    return panel, classify(panel, given.get("yardsticks", Yardsticks).units)
+    fitted = given.get("yardsticks", Yardsticks)
+    panel = build_panel(site, first, last, given.rows, fitted.first_days)
+    return panel, classify(panel, fitted.units)
 
 
 def yardsticks(site: Site, first: date, day: date, given: Given) -> Outcome:
-    panel = build_panel(site, first, day - DAY, given.rows)
+    panel = build_panel(site, first, day - DAY, given.rows, first_days={})
     units = fit_yardsticks(panel)
     farm_band = fit_farm_band(panel, classify(panel, units))
-    return Outcome(data=Yardsticks(units=units, farm_band=farm_band))
+    return Outcome(data=Yardsticks(units=units, farm_band=farm_band, first_days=panel.first_days))
 
 
 def no_yardsticks(site: Site) -> Outcome:

@@ -99,7 +99,7 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
         notes.append(f"its output on {day} is not known")
     if np.isnan(mu.window_hours[0]):
         notes.append("too little wind or data to fit μ, so μ is 1")
-    return Outcome(tables, Output(produced_kw=output.produced_kw), tuple(notes))
+    return Outcome(tables, Output(produced_kw=output.produced_kw), tuple(notes), panel.problems)
 
 
 def unknown_output(calendar: Calendar, day: date) -> Outcome:

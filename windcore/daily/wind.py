@@ -64,7 +64,7 @@ def wind_model(site: Site, first: date, day: date, given: Given) -> Outcome:
     outlook = day_ahead_outlook(site, panel.weather_models, first, day - DAY)
     withheld_kw = availability.withheld_kw(panel, labels)
     whole_kw = production(panel, given.rows["meter"], withheld_kw, outlook.periods).uncurtailed_kw
-    load = ratio(whole_kw, service_share(site, outlook.periods) @ site.rated_kw)
+    load = ratio(whole_kw, service_share(panel.site, outlook.periods) @ site.rated_kw)
     features = _features(panel, labels, outlook, given)
     return Outcome(data=fit_wind_model(outlook, features, load, first.toordinal()))
 
@@ -76,6 +76,7 @@ def no_wind_model() -> Outcome:
 def wind_forecast(site: Site, first: date, day: date, given: Given) -> Outcome:
     """Forecast one farm for the delivery day `day`."""
     panel, labels = labelled(site, first, day - DAY, given)
+    site = panel.site  # with the commissioning days that its rows imply
     outlook = day_ahead_outlook(site, panel.weather_models, day, day)
     periods, model = outlook.periods, given.get("wind_model", WindModel)
     features, at_meter = _features(panel, labels, outlook, given), loss_factor(panel) or 1.0
@@ -121,9 +122,8 @@ def wind_forecast(site: Site, first: date, day: date, given: Given) -> Outcome:
         for name, power_kw in references_kw.items()
     )
     tables = {"forecasts": rows, "reference_forecasts": references}
-    return Outcome(
-        tables, forecast.model_copy(update={"plain_kw": plain_kw}), _fallback_notes(methods)
-    )
+    issued = forecast.model_copy(update={"plain_kw": plain_kw})
+    return Outcome(tables, issued, _fallback_notes(methods), panel.problems)
 
 
 def blind_forecast(site: Site, day: date) -> Outcome:

@@ -1,7 +1,7 @@
 """All that was measured at a farm over some days, on one grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -11,7 +11,10 @@ import polars as pl
 from windcore.arrays import Floats, Ints, Mask, first_known, row_mean
 from windcore.physics.air import density_kg_m3, normalised_speed_ms
 from windcore.physics.angles import direction_deg, signed_deg, unit_vector
+from windcore.problems import Problem
 from windcore.series.air import Air, mast_air
+from windcore.series.commissioning import AsBuilt, as_built
+from windcore.series.meter import check_meter, looks_like_energy
 from windcore.series.restrictions import Restrictions, for_whole_farm, restrictions
 from windcore.series.sensors import believable_temperature_c, believable_wind_ms
 from windcore.series.status import says_stopped
@@ -42,6 +45,7 @@ class Panel:
     A farm known only by its meter has one unit, whose wind is the mast's or the weather's.
     """
 
+    # With the commissioning days that its rows imply.
     site: Site
     grid: Grid
     # Whether the source has a row at all, even a blank one.
@@ -59,12 +63,17 @@ class Panel:
     density_kg_m3: Floats
     setpoint_kw: Floats
     status_stopped: Mask
+    # NaN where it is missing or implausible.
     meter_kw: Floats
+    meter_implausible: Mask
     mast: Air
     weather: Air
     weather_models: list[Runs]
     orders: Restrictions
     outages: Restrictions
+    # The day of each turbine's first known power.
+    first_days: dict[str, date]
+    problems: tuple[Problem, ...]
 
     @cached_property
     def best_wind_ms(self) -> Floats:
@@ -106,8 +115,17 @@ class Panel:
         return self.grid.between(calendar.start_s(first), calendar.end_s(last or first))
 
 
-def build_panel(site: Site, first: date, last: date, rows: Mapping[str, pl.DataFrame]) -> Panel:
-    """Arrange the rows of `FARM_TABLES` for these days."""
+def build_panel(
+    site: Site,
+    first: date,
+    last: date,
+    rows: Mapping[str, pl.DataFrame],
+    first_days: Mapping[str, date] | None = None,
+) -> Panel:
+    """Arrange the rows of `FARM_TABLES` for these days.
+
+    With the `first_days` of a long history, no turbine is taken to have stood before its first row.
+    """
     measured = rows["scada" if site.has_scada else "meter"]
     grid = _grid(site.calendar.day_edges_s(first, last), measured)
     models = weather_models(site, rows["weather"])
@@ -116,20 +134,27 @@ def build_panel(site: Site, first: date, last: date, rows: Mapping[str, pl.DataF
     orders = restrictions(site, grid, rows["orders"], "limit_kw")
     outages = restrictions(site, grid, rows["outages"], "available_kw")
     meter_kw = column_on(grid, rows["meter"], "power_kw")
+    built, turbines_kw = AsBuilt(site, {}), np.full((len(grid), 1), np.nan)
     if site.has_scada:
         signals = _turbine_signals(site, grid, measured)
-    else:
+        if first_days is not None:
+            built = as_built(site, grid, signals["power_kw"], meter_kw, first_days)
+        site = built.site
+        turbines_kw = _zero_out_of_service(signals["power_kw"], service_share(site, grid))
+    checked = check_meter(site, grid, rows["meter"], meter_kw, turbines_kw)
+    meter_kw = np.where(checked.implausible, np.nan, meter_kw)
+    if not site.has_scada:
         signals = _meter_signals(meter_kw, outside)
         orders, outages = for_whole_farm(site, orders), for_whole_farm(site, outages)
     temperature_c = first_known(signals["temperature_c"], outside.temperature_c[:, None])
     pressure_pa = first_known(signals["pressure_pa"], outside.pressure_pa[:, None])
     in_service = service_share(site, grid)
-    return Panel(
+    panel = Panel(
         site=site,
         grid=grid,
         reported=np.isfinite(signals["stopped"]),
         in_service=in_service,
-        power_kw=first_known(signals["power_kw"], np.where(in_service > 0, np.nan, 0.0)),
+        power_kw=_zero_out_of_service(signals["power_kw"], in_service),
         wind_speed_ms=signals["wind_speed_ms"],
         wind_direction_deg=signals["wind_direction_deg"],
         yaw_error_deg=signals["yaw_error_deg"],
@@ -140,12 +165,25 @@ def build_panel(site: Site, first: date, last: date, rows: Mapping[str, pl.DataF
         setpoint_kw=signals["setpoint_kw"],
         status_stopped=signals["stopped"] > 0,
         meter_kw=meter_kw,
+        meter_implausible=checked.implausible,
         mast=mast,
         weather=weather,
         weather_models=models,
         orders=orders,
         outages=outages,
+        first_days=built.first_days,
+        problems=built.problems + checked.problems,
     )
+    if site.has_scada:
+        return panel
+    restricted = panel.in_outage | (panel.order_share > 0)
+    free_curve_kw = np.where(restricted, np.nan, panel.curve_kw)[:, 0]
+    doubts = looks_like_energy(site, grid, rows["meter"], meter_kw, free_curve_kw)
+    return replace(panel, problems=panel.problems + doubts)
+
+
+def _zero_out_of_service(power_kw: Floats, in_service: Floats) -> Floats:
+    return first_known(power_kw, np.where(in_service > 0, np.nan, 0.0))
 
 
 def service_share(site: Site, grid: Grid) -> Floats:

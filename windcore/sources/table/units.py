@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -85,6 +85,16 @@ def units_of(column: str) -> tuple[Unit, ...]:
 def find_unit(column: str, text: str) -> Unit | None:
     squashed = squash(text)
     return next((u for u in units_of(column) if re.fullmatch(u.spellings, squashed)), None)
+
+
+def find_set_unit(column: str, text: str) -> Unit | None:
+    """Find a unit as `units` gives it: a minus before a power or an energy turns its sign."""
+    unit = find_unit(column, text)
+    if unit is None or not text.lstrip().startswith(("-", "−")):
+        return unit
+    if units_of(column) not in (UNITS["kw"], UNITS["mwh"]):
+        return None
+    return replace(unit, name=f"-{unit.name}", factor=-unit.factor)
 
 
 def is_any_unit(text: str) -> bool:

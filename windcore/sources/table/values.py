@@ -8,7 +8,7 @@ from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.columns import Pick
 from windcore.sources.table.numbers import Numbers
-from windcore.sources.table.units import Unit, find_unit, units_of
+from windcore.sources.table.units import Unit, find_set_unit, find_unit, units_of
 
 _SENTINELS = (-9999.0, -99999.0, -9999.9, -9999.99, -32768.0)
 # These can be a real price or volume.
@@ -65,7 +65,7 @@ def without_sentinels(
 def unit_of(name: str, header: str, pick: Pick, numbers: Numbers, source: Source) -> Unit | None:
     """Return the unit that the settings, the cells or the header state, in that order."""
     if name in source.units:
-        unit = find_unit(name, source.units[name])
+        unit = find_set_unit(name, source.units[name])
         if unit is None:
             raise _refuse(header, name, f"cannot be in {source.units[name]!r}")
         return unit
