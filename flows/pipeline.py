@@ -16,12 +16,15 @@ from windcore.store.warehouse import open_warehouse
 from .alerts import alerting_once_a_day, notify, notify_of_broken_settings
 from .fetch import fetch
 from .ingest import ingest
+from .prefect_setup import make_prefect_home
 from .progress import tell, track
 from .project import Project
 from .report import write_report
 from .run_summary import attach_summary
 from .session import Result, Session
 from .workers import Workers
+
+make_prefect_home()  # users' own deployments come here without the command line
 
 # Lets `run` share its lock, its ingest and its one publishing with its subflows.
 _open_session: ContextVar[Session | None] = ContextVar("session", default=None)

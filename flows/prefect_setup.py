@@ -2,13 +2,16 @@
 
 import os
 from pathlib import Path
+from tempfile import TemporaryFile
+
+from windcore.errors import InputError
 
 
 def configure_prefect() -> None:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    """Set the environment only: most commands need no Prefect, and must work without a home."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's raises without a home)
     # One home for all projects: the temporary server is slow to start on a new one.
-    home = Path(os.environ.setdefault("PREFECT_HOME", str(cache / "windcore" / "prefect")))
-    home.mkdir(parents=True, exist_ok=True)
+    os.environ.setdefault("PREFECT_HOME", str(Path(cache, "windcore", "prefect")))
     os.environ.update(
         DO_NOT_TRACK="1",
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
@@ -24,3 +27,17 @@ def configure_prefect() -> None:
         "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
     }.items():
         os.environ.setdefault(name, value)
+
+
+def make_prefect_home() -> None:
+    """Make Prefect's folder, and check that it can be written. Prefect makes no parent folders."""
+    named = os.environ["PREFECT_HOME"]
+    try:
+        home = Path(named).expanduser()
+        home.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=home).close()
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"Prefect needs a folder of its own, and {named} cannot be written ({error}). "
+            "Set the environment variable PREFECT_HOME to a folder that can."
+        ) from None

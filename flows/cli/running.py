@@ -54,10 +54,12 @@ def prepare(
     """
     from windcore.site import build_sites
 
+    from ..prefect_setup import make_prefect_home
     from ..project import Project
 
     project = Project.load(folder)
     build_sites(project.settings)
+    make_prefect_home()
     return _ingest(project, days, keep_going, publish=False, urgent=urgent)[1]
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from windcore.errors import InputError, WindcoreError
 from windcore.store.files import PRIVATE_FOLDER
 
+from ..prefect_setup import make_prefect_home
 from . import child
 from .output import without_credentials
 
@@ -55,6 +56,7 @@ def _check_free(port: int) -> None:
 @contextmanager
 def open_server(folder: Path, port: int) -> Iterator[Server]:
     """Give the server, which may not be answering yet."""
+    make_prefect_home()
     if api_url := os.environ.get("PREFECT_API_URL"):
         if not api_url.startswith(("http://", "https://")):
             raise InputError(
