@@ -81,8 +81,9 @@ WITH parts AS (
 )
 SELECT farm, month, evidence, total_mwh AS lost_mwh,
     total_mwh - round(below_mwh, 9) AS lost_p05_mwh,
-    total_mwh + round(above_mwh, 9) AS lost_p95_mwh, unknown_intervals
-FROM months;
+    total_mwh + round(above_mwh, 9) AS lost_p95_mwh, unknown_intervals, days_not_run
+FROM months
+LEFT JOIN month_coverage USING (farm, month);
 
 COMMENT ON VIEW curtailment_months IS 'Each local month''s loss, with an interval that allows for errors which recur.';
 COMMENT ON COLUMN curtailment_months.farm IS 'The farm''s id.';
@@ -92,6 +93,7 @@ COMMENT ON COLUMN curtailment_months.lost_mwh IS 'Energy lost, in the intervals 
 COMMENT ON COLUMN curtailment_months.lost_p05_mwh IS 'The loss is above this with 95 % probability.';
 COMMENT ON COLUMN curtailment_months.lost_p95_mwh IS 'The loss is below this with 95 % probability.';
 COMMENT ON COLUMN curtailment_months.unknown_intervals IS 'Turbine intervals whose loss is not known, and is left out.';
+COMMENT ON COLUMN curtailment_months.days_not_run IS 'Days of the month up to yesterday that have not been run, and are left out.';
 
 CREATE OR REPLACE VIEW method_errors AS
 SELECT farm, day, method, turbines, trials, bias_pct, error_pct

@@ -139,7 +139,12 @@ TURBINES = {
         farm="north",
         evidence="order",
     ),
-    "calibrations": table("day loss_factor", (DAY, 0.9), farm="north", mu=1.0),
+    "calibrations": table(
+        "farm day loss_factor",
+        *[("north", BEFORE, None), ("north", DAY, 0.9), ("north", AFTER, None)],
+        ("south", NOVEMBER, None),
+        mu=1.0,
+    ),
     "other_losses": table(
         "hours lost_mwh", (3.0, 7.0), (2.0, None), farm="north", day=DAY, cause="icing"
     ),
@@ -168,25 +173,25 @@ TURBINES = {
 WRITTEN = "2025-10-24T08:00:00+02:00"
 ANSWERS = {
     "availability": [
-        ("2025-10-01", "north", "A", 100 * 25 / 49, 0, 48, 1),
-        ("2025-10-01", "north", "B", None, 0, 25, 1),
+        ("2025-10-01", "north", "A", 100 * 25 / 49, 0, 48, 1 + 28),
+        ("2025-10-01", "north", "B", None, 0, 25, 1 + 28),
     ],
     # 1 MWh at 100, then 3 MWh half at -20 and half at 60, in the hour that the clock repeats.
-    "capture_price": [("2025-10-01", "north", 2, 4, 160, 40, 60, 100 * 40 / 60)],
+    "capture_price": [("2025-10-01", "north", 2, 4, 160, 40, 60, 100 * 40 / 60, 28)],
     # Short costs 30 a MWh and long 10, against the revision that went out.
     "costliest_days": [("2025-10-26", 5 * 30, 5, 0, 1, 0), ("2025-10-25", 60 + 30, 2, 3, 2, 1)],
     "curtailment_to_invoice": [
-        ("2025-10-01", "north", 3, 2 * 0.9 + 1, 1),
-        ("2025-11-01", "south", None, None, 1),
+        ("2025-10-01", "north", 3, 2 * 0.9 + 1, 1, 28),
+        ("2025-11-01", "south", None, None, 1, 29),
     ],
     # Ours is off by 5 and 15 %, theirs by 40 %. The hour that only ours has is left out.
     "forecast_skill": [("north", "persistence", False, 2, 10, 40, 75)],
     "losses_by_cause": [
-        ("2025-10-01", "north", "curtailment_detected", 50, 1, 0),
-        ("2025-10-01", "north", "icing", 7, 5, 2),
-        ("2025-10-01", "north", "curtailment_order", 2, 2, 1),
-        ("2025-10-01", "north", "curtailment_setpoint", 1, 1, 0),
-        ("2025-11-01", "south", "curtailment_order", None, 1, 1),
+        ("2025-10-01", "north", "curtailment_detected", 50, 1, 0, 28),
+        ("2025-10-01", "north", "icing", 7, 5, 2, 28),
+        ("2025-10-01", "north", "curtailment_order", 2, 2, 1, 28),
+        ("2025-10-01", "north", "curtailment_setpoint", 1, 1, 0, 28),
+        ("2025-11-01", "south", "curtailment_order", None, 1, 1, 29),
     ],
     "purchase_by_hour": [
         ("2025-10-26", f"2025-10-26T{hour:02}:00:00+0{offset}:00", 1, None, None, None, buy_mwh)
@@ -243,6 +248,35 @@ def example(cli):
 def test_each_example_gives_the_known_answer(name, folder, empty, example):
     assert example(folder, name) == [pytest.approx(row) for row in ANSWERS[name]]
     assert example(empty, name) == []
+
+
+def test_days_and_months_that_were_not_run_are_unknown(tmp_path, example, sql):
+    days = [date(2025, 9, n) for n in range(1, 10)] + [date(2025, 11, n) for n in range(1, 31)]
+    whole_day = TURBINES["data_quality"][2]
+    publish(
+        tmp_path,
+        calibrations=[{"farm": "north", "day": day, "mu": 1.0} for day in days],
+        data_quality=[whole_day | {"day": day} for day in days]
+        + [whole_day | {"day": days[-1], "turbine": "new"}],
+        event_parts=[TURBINES["event_parts"][0] | {"day": days[0]}],
+    )
+    assert [(row[0], *row[2:4], row[-1]) for row in example(tmp_path, "availability")] == [
+        ("2025-09-01", "A", 100, 21),
+        ("2025-10-01", "A", None, 31),
+        ("2025-11-01", "A", 100, 0),
+        ("2025-11-01", "new", 100, 0),
+    ]
+    assert example(tmp_path, "curtailment_to_invoice") == [
+        ("2025-09-01", "north", None, None, None, 21),
+        ("2025-10-01", "north", None, None, None, 31),
+    ]
+    assert sql(tmp_path, "SELECT days_not_run FROM curtailment_months") == [{"days_not_run": 21}]
+
+
+def test_days_still_to_come_are_not_missing(tmp_path, sql):
+    day = date(2199, 1, 3)
+    publish(tmp_path, calibrations=[{"farm": "north", "day": day, "mu": 1.0}])
+    assert sql(tmp_path, "SELECT days_not_run FROM month_coverage") == [{"days_not_run": 2}]
 
 
 def test_hours_are_local_in_a_zone_that_is_half_an_hour_off(tmp_path, example):

@@ -137,7 +137,39 @@ def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
 
 def test_a_month_that_was_never_run_is_unknown_and_not_zero(folder, state):
     assert state("--farm", "hill").out.count("NULL") == 4
-    assert rows(folder, "statement_2024-03_hill.csv") == []
+    [row] = rows(folder, "statement_2024-03_hill.csv")
+    assert {name: cell for name, cell in row.items() if cell} == {
+        "farm": "hill",
+        "revision": "1",
+        "partial": "partial: 31 of 31 days have not been run",
+    }
+
+
+def test_a_partial_month_is_marked_until_it_is_whole(folder, state, set_clock):
+    def run_days(days):
+        with open_warehouse(folder) as warehouse, warehouse.step() as db:
+            db.execute(
+                "INSERT INTO store.calibrations BY NAME SELECT 'hill' AS farm, 1 AS mu, "
+                "unnest(?) AS day",
+                [[DAY.replace(day=n) for n in days]],
+            )
+
+    def marks():
+        return [(row["farm"], row["lost_mwh"], row["partial"]) for row in rows(folder)]
+
+    fill(folder, part(1, 2, 1), part(3, 4, 2))
+    run_days(range(1, 10))
+    set_clock(at(date(2024, 3, 11), 12))
+    state()
+    assert marks()[-1] == ("hill", "1.8", "partial: 2024-03 is not over yet")
+    set_clock(at(date(2024, 4, 2)))
+    state()
+    never_run = "'=dale/..", "", "partial: 31 of 31 days have not been run"
+    mark = "partial: 21 of 31 days have not been run"
+    assert marks() == [never_run, ("hill", "0.9", mark), ("hill", "1.8", mark)]
+    run_days(range(11, 32))
+    assert "revision 1 (unchanged)" in state().out
+    assert marks() == [never_run, ("hill", "0.9", ""), ("hill", "1.8", "")]
 
 
 def test_a_farms_id_cannot_steer_its_file():
