@@ -149,7 +149,7 @@ def _cause(metered_pu: Floats, to_turbines: Floats, step_hours: Floats) -> _Caus
 def _problem(site: Site, cause: _Cause, times_s: Ints) -> Problem:
     first, last = (datetime.fromtimestamp(s, site.calendar.zone).date() for s in times_s[[0, -1]])
     outcome = "The turbines' sum is used instead" if site.has_scada else "Its output is unknown"
-    mend = "Check the meter, and `columns` and `units` in its [[source]]."
+    mend = "Check the meter, and `columns`, `units` and `timezone` in its [[source]]."
     if cause.unit:
         own_unit = " (or a minus before its own unit)" if cause.unit == "-kW" else ""
         mend = (
