@@ -57,7 +57,7 @@ def _other_files(project: Project, with_inputs: bool) -> Iterator[Path]:
             if not is_backup and not is_remade:
                 yield path
     # A weather service does not give its live forecast again, and its archive ends somewhere.
-    for file in inbox.find_files(project, (), []):
+    for file in inbox.find_files(project, {}, []):
         if with_inputs or file.source.service:
             yield file.path
 

@@ -4,16 +4,19 @@ import glob
 import os
 import stat
 import time
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
-from windcore.kinds import PORTFOLIO
+from windcore.kinds import KINDS, PORTFOLIO
+from windcore.problems import Problem
 from windcore.settings.model import Source
-from windcore.store.loads import Origin
+from windcore.store.loads import Label, Origin
 
+from .labels import labelled_sources, real_path
 from .project import Project
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
@@ -27,6 +30,7 @@ _IDLE_S = 120
 class File:
     origin: Origin
     source: Source
+    label: Label
     # With links followed, so that each file has one such path.
     real_path: Path
     path: Path
@@ -34,37 +38,51 @@ class File:
 
 def source_settings(source: Source) -> str:
     """Return all that a source says about how to read its files."""
-    return source.model_dump_json(exclude={"path"}, exclude_defaults=True)
+    # For a series, rolling = false drops rows, which takes a load.
+    drops_history = source.rolling is False and KINDS[source.kind].shape != "span"
+    labels = {"path", "name"} if drops_history else {"path", "name", "rolling"}
+    return source.model_dump_json(exclude=labels, exclude_defaults=True)
 
 
-def real_path(project: Project, name: str) -> Path:
-    return Path(os.path.realpath(project.folder / name))
+def left_for_later(name: str, source: Source) -> Problem:
+    message = f"{name} is still being written, and is left for the next run."
+    return Problem(kind="source", message=message, farm=source.farm, path=name)
 
 
-def left_for_later(name: str) -> str:
-    return f"{name} is still being written, and is left for the next run."
-
-
-def find_files(project: Project, loaded: Iterable[Origin], warnings: list[str]) -> list[File]:
+def find_files(
+    project: Project, loaded: Mapping[Origin, Label], problems: list[Problem]
+) -> list[File]:
     """List the sources' files. One loaded under another spelling of its path keeps its origin."""
-    known = {(o.kind, o.farm, real_path(project, o.path), o.slot): o for o in loaded}
-    slots: Counter[tuple[str, str, Path]] = Counter()
-    files: dict[tuple[Path, str], File] = {}
-    for source in project.settings.source:
-        kind, farm, settings = source.kind, source.farm or PORTFOLIO, source_settings(source)
-        for name in _names(project.folder, source, warnings):
-            real = real_path(project, name)
-            if (real, settings) in files:  # patterns overlap, or a link leads to it
-                continue
-            slots[kind, farm, real] += 1
-            slot = slots[kind, farm, real]
-            origin = known.get((kind, farm, real, slot), Origin(kind, farm, name, slot))
-            files[real, settings] = File(origin, source, real, project.folder / name)
-    return list(files.values())
+    known: dict[tuple[str, str, Path], dict[int, Origin]] = defaultdict(dict)
+    for origin in loaded:
+        known[origin.kind, origin.farm, real_path(project, origin.path)][origin.slot] = origin
+    readers: dict[tuple[str, str, Path], dict[str, tuple[str, Source, Label]]] = defaultdict(dict)
+    for source, label in labelled_sources(project.settings):
+        settings = source_settings(source)
+        for name in _names(project.folder, source, problems):
+            key = source.kind, source.farm or PORTFOLIO, real_path(project, name)
+            # Patterns may overlap, or a link lead to the file.
+            readers[key].setdefault(settings, (name, source, label))
+    files = []
+    for (kind, farm, real), sharing in readers.items():
+        origins = known[kind, farm, real]
+        had = {loaded[origin].name: slot for slot, origin in origins.items()}
+        slots = _slots([label.name for _, _, label in sharing.values()], had)
+        for slot, (name, source, label) in zip(slots, sharing.values(), strict=True):
+            origin = origins.get(slot, Origin(kind, farm, name, slot))
+            files.append(File(origin, source, label, real, project.folder / name))
+    return files
 
 
-def _names(folder: Path, source: Source, warnings: list[str]) -> Iterator[str]:
-    pattern = str(Path(os.path.expanduser(source.path)))  # noqa: PTH111 (Path's raises on ~name)
+def _slots(names: Sequence[str], had: Mapping[str, int]) -> list[int]:
+    """Number the sources that read one file. A named one keeps its number, and so its history."""
+    kept = {name: had[name] for name in names if name in had and name and names.count(name) == 1}
+    free = (slot for slot in count(1) if slot not in kept.values())
+    return [kept.get(name) or next(free) for name in names]
+
+
+def _names(folder: Path, source: Source, problems: list[Problem]) -> Iterator[str]:
+    pattern = source.pattern
     # A name may hold brackets, which a pattern would take for a choice of letters.
     if os.path.isfile(folder / pattern):  # noqa: PTH113 (Path's raises in a closed folder)
         yield pattern
@@ -76,11 +94,12 @@ def _names(folder: Path, source: Source, warnings: list[str]) -> Iterator[str]:
         if (folder / name).is_file() and not Path(name).name.startswith(_LOCK_PREFIXES)
     ]
     if not names and not source.service:
-        warnings.append(f"No file matches the {source.kind} source {source.path}.")
+        message = f"No file matches the {source.kind} source {source.path}. Check its path."
+        problems.append(Problem(kind="source", message=message, farm=source.farm, path=source.path))
     # A file before any link to it, since a link such as latest.csv moves on.
     for name in sorted(names, key=lambda name: ((folder / name).is_symlink(), name)):
         if name.lower().endswith(_UNFINISHED) or _is_placeholder(folder / name):
-            warnings.append(left_for_later(name))
+            problems.append(left_for_later(name, source))
         else:
             yield name
 

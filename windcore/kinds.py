@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 TIME_COLUMNS = ("time", "issued_at", "starts_at", "ends_at", "available_at")
-TEXT_COLUMNS = ("turbine", "status", "model", "reason", "category")
+TEXT_COLUMNS = ("turbine", "status", "model", "reason", "category", "id", "cancelled")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Kind:
 _AIR = ("temperature_c", "pressure_pa")
 _TURBINE_SIGNALS = ("wind_direction_deg", "yaw_error_deg", "pitch_deg", "rotor_speed_rpm")
 _WIND = ("wind_speed_ms", "wind_direction_deg", "u_ms", "v_ms")
+_OF_EVENTS = ("reason", "id", "status", "cancelled")
 _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 
 KINDS = {
@@ -37,10 +38,12 @@ KINDS = {
     "weather": Kind(
         ("time", "height_m"), ("issued_at", "lead_hours", *_WIND, *_AIR, "model"), "instant"
     ),
-    "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "reason"), "span"),
-    "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", "reason"), "span"),
+    "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", *_OF_EVENTS), "span"),
+    "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", *_OF_EVENTS), "span"),
     # A turbine's event log. Its stops become outages, and its curtailments orders.
-    "status": Kind(("starts_at", "status"), ("ends_at", "turbine", "reason", "category"), "span"),
+    "status": Kind(
+        ("starts_at", "status"), ("ends_at", "turbine", "reason", "category", "id"), "span"
+    ),
     "demand": Kind(("time", "demand_kw"), per_farm=False),
     "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),
     "generation": Kind(("time", "power_kw"), per_farm=False),
@@ -70,6 +73,11 @@ TABLE_KEYS: dict[str, tuple[str, ...]] = {
     "day_ahead_prices": (),
     "imbalance_prices": (),
 }
+
+# The tables of events, each with its column for the most that can be produced.
+EVENT_LIMITS = {"orders": "limit_kw", "outages": "available_kw"}
+# The kinds whose named series add up, each with its value.
+SUMMED = {"demand": "demand_kw", "generation": "power_kw", "trades": "bought_mwh"}
 
 # Stands in for a farm's id on what belongs to the whole portfolio.
 PORTFOLIO = ""

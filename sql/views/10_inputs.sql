@@ -1,5 +1,5 @@
 CREATE OR REPLACE VIEW scada AS
-SELECT * EXCLUDE (superseded_at)
+SELECT * EXCLUDE (superseded_at, alias)
 FROM store.scada
 WHERE superseded_at IS NULL;
 
@@ -7,7 +7,7 @@ COMMENT ON VIEW scada IS 'Turbine measurements, as means over each interval.';
 COMMENT ON COLUMN scada.farm IS 'The farm''s id.';
 COMMENT ON COLUMN scada.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN scada.ends_at IS 'End of the interval.';
-COMMENT ON COLUMN scada.turbine IS 'The turbine''s id.';
+COMMENT ON COLUMN scada.turbine IS 'The turbine''s id, also for rows that came under an alias.';
 COMMENT ON COLUMN scada.power_kw IS 'Mean active power.';
 COMMENT ON COLUMN scada.wind_speed_ms IS 'Wind speed at the nacelle.';
 COMMENT ON COLUMN scada.wind_direction_deg IS 'Where the wind comes from, clockwise from north.';
@@ -76,11 +76,11 @@ COMMENT ON COLUMN weather.load_id IS 'The load that brought the row: see loads.'
 COMMENT ON COLUMN weather.line IS 'The row''s line in its file.';
 
 CREATE OR REPLACE VIEW orders AS
-SELECT * EXCLUDE (superseded_at)
+SELECT * EXCLUDE (superseded_at, known_at)
 FROM store.orders
 WHERE superseded_at IS NULL;
 
-COMMENT ON VIEW orders IS 'Curtailment orders.';
+COMMENT ON VIEW orders IS 'Curtailment orders, each in its latest version. Cancelled ones are left out.';
 COMMENT ON COLUMN orders.farm IS 'The farm''s id.';
 COMMENT ON COLUMN orders.starts_at IS 'When it starts.';
 COMMENT ON COLUMN orders.ends_at IS 'When it ends; NULL while it is open.';
@@ -90,13 +90,14 @@ COMMENT ON COLUMN orders.reason IS 'The reason, as the source gives it.';
 COMMENT ON COLUMN orders.available_at IS 'When the row became known.';
 COMMENT ON COLUMN orders.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN orders.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN orders.id IS 'The event''s id, if its file gives one.';
 
 CREATE OR REPLACE VIEW outages AS
-SELECT * EXCLUDE (superseded_at)
+SELECT * EXCLUDE (superseded_at, known_at)
 FROM store.outages
 WHERE superseded_at IS NULL;
 
-COMMENT ON VIEW outages IS 'Stops and deratings on record.';
+COMMENT ON VIEW outages IS 'Stops and deratings on record, each in its latest version. Cancelled ones are left out.';
 COMMENT ON COLUMN outages.farm IS 'The farm''s id.';
 COMMENT ON COLUMN outages.starts_at IS 'When it starts.';
 COMMENT ON COLUMN outages.ends_at IS 'When it ends; NULL while it is open.';
@@ -106,9 +107,10 @@ COMMENT ON COLUMN outages.reason IS 'The reason, as the source gives it.';
 COMMENT ON COLUMN outages.available_at IS 'When the row became known.';
 COMMENT ON COLUMN outages.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN outages.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN outages.id IS 'The event''s id, if its file gives one.';
 
 CREATE OR REPLACE VIEW demand AS
-SELECT * EXCLUDE (farm, superseded_at)
+SELECT * EXCLUDE (farm, superseded_at, series), nullif(series, '') AS series
 FROM store.demand
 WHERE superseded_at IS NULL;
 
@@ -119,6 +121,7 @@ COMMENT ON COLUMN demand.demand_kw IS 'Mean demand.';
 COMMENT ON COLUMN demand.available_at IS 'When the row became known.';
 COMMENT ON COLUMN demand.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN demand.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN demand.series IS 'The name of its source; NULL if it has none. Each series has its own rows, which add up.';
 
 CREATE OR REPLACE VIEW own_demand_forecast AS
 SELECT * EXCLUDE (farm, superseded_at)
@@ -134,7 +137,7 @@ COMMENT ON COLUMN own_demand_forecast.load_id IS 'The load that brought the row:
 COMMENT ON COLUMN own_demand_forecast.line IS 'The row''s line in its file.';
 
 CREATE OR REPLACE VIEW generation AS
-SELECT * EXCLUDE (farm, superseded_at)
+SELECT * EXCLUDE (farm, superseded_at, series), nullif(series, '') AS series
 FROM store.generation
 WHERE superseded_at IS NULL;
 
@@ -145,9 +148,10 @@ COMMENT ON COLUMN generation.power_kw IS 'Mean active power.';
 COMMENT ON COLUMN generation.available_at IS 'When the row became known.';
 COMMENT ON COLUMN generation.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN generation.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN generation.series IS 'The name of its source; NULL if it has none. Each series has its own rows, which add up.';
 
 CREATE OR REPLACE VIEW trades AS
-SELECT * EXCLUDE (farm, superseded_at)
+SELECT * EXCLUDE (farm, superseded_at, series), nullif(series, '') AS series
 FROM store.trades
 WHERE superseded_at IS NULL;
 
@@ -158,9 +162,10 @@ COMMENT ON COLUMN trades.bought_mwh IS 'Energy bought for the interval; a sale i
 COMMENT ON COLUMN trades.available_at IS 'When the row became known.';
 COMMENT ON COLUMN trades.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN trades.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN trades.series IS 'The name of its source; NULL if it has none. Each series has its own rows, which add up.';
 
 CREATE OR REPLACE VIEW day_ahead_prices AS
-SELECT * EXCLUDE (farm, superseded_at)
+SELECT * EXCLUDE (farm, superseded_at, was_zero)
 FROM store.day_ahead_prices
 WHERE superseded_at IS NULL;
 
@@ -173,7 +178,7 @@ COMMENT ON COLUMN day_ahead_prices.load_id IS 'The load that brought the row: se
 COMMENT ON COLUMN day_ahead_prices.line IS 'The row''s line in its file.';
 
 CREATE OR REPLACE VIEW imbalance_prices AS
-SELECT * EXCLUDE (farm, superseded_at)
+SELECT * EXCLUDE (farm, superseded_at, was_zero)
 FROM store.imbalance_prices
 WHERE superseded_at IS NULL;
 

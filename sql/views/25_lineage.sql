@@ -23,10 +23,45 @@ COMMENT ON COLUMN load_notes.load_id IS 'The load: see loads.';
 COMMENT ON COLUMN load_notes.kind IS 'The kind of source.';
 COMMENT ON COLUMN load_notes.farm IS 'The farm''s id; NULL for the portfolio''s kinds.';
 COMMENT ON COLUMN load_notes.path IS 'The file, as the settings name it.';
-COMMENT ON COLUMN load_notes.topic IS 'sentinel, impossible or unreadable: values made NULL. duplicate: rows that add nothing. conflict: rows that give the same time other values. doubt: something to check.';
+COMMENT ON COLUMN load_notes.topic IS 'sentinel, impossible or unreadable: values made NULL. duplicate: rows that add nothing. conflict: rows that give the same time other values. correction: the same, from a rolling source. doubt: something to check. remark: nothing to mend.';
 COMMENT ON COLUMN load_notes.column_name IS 'The column concerned; NULL for whole rows or the whole file.';
 COMMENT ON COLUMN load_notes.row_count IS 'How many rows it concerns; NULL for the whole file.';
 COMMENT ON COLUMN load_notes.message IS 'The note in words.';
+
+CREATE OR REPLACE VIEW event_versions AS
+SELECT e.farm, e.input, e.id, e.turbine, e.starts_at, e.ends_at, e.limit_kw, e.reason,
+    e.announced_at AS available_at,
+    CASE
+        WHEN e.withdrawn_at IS NOT NULL AND NOT l.rolling THEN 'withdrawn'
+        WHEN used.load_id IS NOT NULL THEN 'in_force'
+        WHEN e.cancelled OR e.ends_at = e.starts_at THEN 'cancellation'
+        ELSE 'replaced'
+    END AS state,
+    e.withdrawn_at AS left_file_at, e.load_id, l.path, e.line
+FROM store.event_rows AS e
+JOIN store.loads AS l ON l.load_id = e.load_id
+LEFT JOIN (
+    SELECT load_id, line, starts_at FROM store.orders WHERE superseded_at IS NULL
+    UNION SELECT load_id, line, starts_at FROM store.outages WHERE superseded_at IS NULL
+) AS used ON used.load_id = e.load_id AND used.line = e.line AND used.starts_at = e.starts_at
+WHERE e.input IS NOT NULL
+ORDER BY e.farm, e.starts_at, e.load_id, e.line;
+
+COMMENT ON VIEW event_versions IS 'Every order and outage as it was delivered, and what became of it.';
+COMMENT ON COLUMN event_versions.farm IS 'The farm''s id.';
+COMMENT ON COLUMN event_versions.input IS 'orders or outages.';
+COMMENT ON COLUMN event_versions.id IS 'The event''s id, if its file gives one.';
+COMMENT ON COLUMN event_versions.turbine IS 'The turbine as the file names it, or NULL for the whole farm.';
+COMMENT ON COLUMN event_versions.starts_at IS 'When it starts.';
+COMMENT ON COLUMN event_versions.ends_at IS 'When it ends; NULL if its file gives no end.';
+COMMENT ON COLUMN event_versions.limit_kw IS 'An order''s limit, or the capacity that an outage leaves.';
+COMMENT ON COLUMN event_versions.reason IS 'The reason, as the source gives it.';
+COMMENT ON COLUMN event_versions.available_at IS 'When it became known, if its file says so.';
+COMMENT ON COLUMN event_versions.state IS 'in_force; replaced, by another row; cancellation, for a row that cancels; or withdrawn, by leaving its file.';
+COMMENT ON COLUMN event_versions.left_file_at IS 'When a load found it gone from its file; NULL while it is there.';
+COMMENT ON COLUMN event_versions.load_id IS 'The last load that held the row: see loads.';
+COMMENT ON COLUMN event_versions.path IS 'The file, as the settings name it.';
+COMMENT ON COLUMN event_versions.line IS 'The row''s line in that load.';
 
 CREATE OR REPLACE VIEW set_aside AS
 SELECT kind, nullif(farm, '') AS farm, path, reason, set_aside_at

@@ -102,9 +102,9 @@ def test_other_spellings_of_a_path_load_nothing_twice(tmp_path, file, cli, sql):
     with (tmp_path / "windcore.toml").open("a") as settings:
         settings.write('[[source]]\nkind = "meter"\nfarm = "hill"\npath = "./**/a.csv"\n')
     assert "Nothing new" in cli("ingest", "-p", tmp_path).out
-    farm.write(file, METER[:10])
+    farm.write(file, pl.concat([METER[:10], METER[20:]]))
     cli("ingest", "-p", tmp_path)
-    assert sql(tmp_path, TOTAL)[0]["n"] == 10
+    assert sql(tmp_path, TOTAL)[0]["n"] == 38
 
 
 @pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc")

@@ -1,17 +1,19 @@
 """The keys of windcore.toml, with their defaults and checks."""
 
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import time
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import quote
 
 from pydantic import Field, model_validator
 
 from windcore.errors import suggestion
-from windcore.kinds import KINDS
+from windcore.kinds import KINDS, SUMMED
 from windcore.market.calendar import Calendar
 from windcore.market.limits import Limits
 from windcore.settings.curves import CurveKeys
@@ -125,6 +127,8 @@ class Calibration(Section):
 
 class Turbine(CurveKeys):
     id: Name
+    # Its other names in files. They change rows, not models, so no job's hash takes them in.
+    aliases: list[Name] = Field(default=[], repr=False)
     hub_height_m: Height | None = None
     # Shaft speed in the SCADA over the rotor's speed: 1 unless it is the generator's.
     gear_ratio: Positive = 1
@@ -164,9 +168,18 @@ class Farm(Section):
     weather_models: list[Name] = []
     turbine: list[Turbine] = []
 
+    @property
+    def turbine_ids(self) -> dict[str, str]:
+        """Give a turbine's id for each name that files may call it by."""
+        return {name: one.id for one in self.turbine for name in (one.id, *one.aliases)}
+
     @model_validator(mode="after")
     def _turbines_differ(self) -> Self:
         _refuse_repeats("turbine", (turbine.id for turbine in self.turbine))
+        names = Counter(name for one in self.turbine for name in {one.id, *one.aliases})
+        for name, count in names.items():
+            if count > 1:
+                raise ValueError(f"{name!r} names two turbines. Remove it from the aliases of one.")
         return self
 
 
@@ -174,6 +187,10 @@ class Source(Section):
     kind: KindName
     farm: Name | None = None
     path: Annotated[str, Field(min_length=1)]
+    # Sources with different names are separate series, which add up.
+    name: Name | None = None
+    # Whether rows that an overwritten file no longer holds are kept. Default: all but events.
+    rolling: bool | None = None
     timezone: Timezone | None = None
     stamp: Literal["start", "end"] = "start"
     step_minutes: Annotated[float, Field(gt=0, le=1440)] | None = None
@@ -203,6 +220,15 @@ class Source(Section):
     run_hours: Annotated[list[Hour], Field(min_length=1)] = [0, 12]
     url: Mirror | None = None
     api_key_env: VariableName | None = None
+
+    @property
+    def pattern(self) -> str:
+        return str(Path(os.path.expanduser(self.path)))  # noqa: PTH111 (Path's raises on ~name)
+
+    @property
+    def files_are_whole(self) -> bool:
+        """Tell whether a row that leaves its file is withdrawn, wherever in time it lies."""
+        return KINDS[self.kind].shape == "span" if self.rolling is None else not self.rolling
 
     @model_validator(mode="before")
     @classmethod
@@ -252,6 +278,8 @@ class Source(Section):
                         f"{key} names {name!r}, which is not a column of {self.kind}. "
                         + suggestion(name, known)
                     )
+        if self.name and self.kind not in SUMMED:
+            raise ValueError(f"name is for series that add up: {', '.join(SUMMED)}. Remove it.")
         if self.reanalysis and self.kind != "weather":
             raise ValueError("reanalysis applies to weather only. Remove it.")
         return self

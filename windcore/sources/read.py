@@ -8,14 +8,15 @@ from pathlib import Path
 import polars as pl
 
 from windcore.errors import InputError
-from windcore.kinds import LOGGER
+from windcore.kinds import EVENT_LIMITS, LOGGER
 from windcore.market.calendar import Calendar
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Note, Reading
-from windcore.sources.status_log import split_status_log
+from windcore.sources.status_log import first_rows, split_status_log
 from windcore.sources.table.columns import WrongKind, choose_series
 from windcore.sources.table.container import open_sheets
+from windcore.sources.table.event_columns import side_by_side_doubts
 from windcore.sources.table.rows import SheetRows, read_sheet
 from windcore.sources.table.sheet import Sheet
 from windcore.sources.table.times import find_times
@@ -71,10 +72,17 @@ def _read_tables(path: Path, source: Source, calendar: Calendar, farm: Farm | No
     notes += [Note("doubt", f"Passed over {error}") for error in passed_over]
     rows = pl.concat([part.rows for part in parts], how="diagonal")
     rows_read = sum(part.rows_read for part in parts)
-    if not rows_read:
+    if source.kind in EVENT_LIMITS:
+        notes += side_by_side_doubts(rows)
+    elif not rows_read:  # a list of events may well be empty
         notes.append(Note("doubt", "It has no rows of data."))
+    if source.kind in (*EVENT_LIMITS, "status") and "available_at" in rows.columns:
+        rows = rows.with_columns(announced_at="available_at")
+    if "cancelled" in rows.columns:  # which some sheets may lack
+        rows = rows.with_columns(pl.col("cancelled").fill_null(False))
+    log_starts = None
     if source.kind == "status":
-        tables = split_status_log(rows, source, farm, notes)
+        tables, log_starts = split_status_log(rows, source, farm, notes), first_rows(rows)
     elif source.kind == LOGGER:
         tables = {LOGGER: rows}
     else:
@@ -82,7 +90,8 @@ def _read_tables(path: Path, source: Source, calendar: Calendar, farm: Farm | No
     layout = parts[0].layout
     if parts[1:]:
         layout = replace(layout, format=f"{layout.format}, the first of {len(parts)} tables")
-    return Reading(tables, rows_read, pl.concat(part.rejected for part in parts), notes, layout)
+    rejected = pl.concat(part.rejected for part in parts)
+    return Reading(tables, rows_read, rejected, notes, layout, log_starts)
 
 
 def guess_kind(path: Path, source: Source | None = None) -> str:

@@ -7,7 +7,9 @@ import polars as pl
 
 REJECTED_SCHEMA = pl.Schema({"line": pl.Int64(), "reason": pl.String(), "text": pl.String()})
 
-Topic = Literal["doubt", "sentinel", "impossible", "unreadable", "duplicate", "conflict"]
+Topic = Literal[
+    "doubt", "sentinel", "impossible", "unreadable", "duplicate", "conflict", "correction", "remark"
+]
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Reading:
     Duplicates stay in: the warehouse settles them.
 
     Each table has `starts_at`, `ends_at` and `available_at` in UTC, `line`, and its values.
+    Events also have `announced_at` where the file gives an `available_at` of its own.
     """
 
     tables: dict[str, pl.DataFrame]
@@ -56,3 +59,5 @@ class Reading:
     rejected: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=REJECTED_SCHEMA))
     notes: list[Note] = field(default_factory=list)
     layout: Layout = Layout()
+    # Each turbine's first row in a status log, which may end a stop that another file left open.
+    log_starts: pl.DataFrame | None = None

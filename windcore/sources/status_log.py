@@ -7,13 +7,16 @@ from windcore.settings.model import Farm, Source
 from windcore.sources.reading import Note
 
 _TEXTS = ("status", "reason", "category")
+# A day's file may hold this many rows without a stop.
+_QUIET_ROWS = 20
 
 
 def split_status_log(
     rows: pl.DataFrame, source: Source, farm: Farm | None, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
     """Keep the stops and the curtailments. Warnings and information are not stored."""
-    if "ends_at" not in rows.columns:  # a log of changes: each state lasts until the next
+    of_changes = "ends_at" not in rows.columns
+    if of_changes:  # each state lasts until the next, which may be in another file
         rows = rows.sort("starts_at", "line")
         rows = rows.with_columns(ends_at=pl.col("starts_at").shift(-1).over("turbine"))
     rows = rows.with_columns(pl.lit(None, pl.String).alias(n) for n in _TEXTS if n not in rows)
@@ -25,21 +28,19 @@ def split_status_log(
     )
     is_stop = says_stopped(pl.col("status"), farm.stop_statuses if farm else [])
     events = rows.filter(is_order | is_stop)
-    ended = events.drop_nulls("ends_at")
     requested = pl.col("category").str.contains("(?i)requested shutdown").fill_null(False)
     for count, doubt in (
-        (events.height - ended.height, "stops have no end yet, and were left out"),
         (
-            ended.filter(requested, ~is_order).height,
+            events.filter(requested, ~is_order).height,
             "stops are requested shutdowns, and were taken as outages. If the grid ordered them, "
             'set order_statuses = ["Requested Shutdown"]',
         ),
         (
-            ended.filter(is_order, ~is_stop).height,
+            events.filter(is_order, ~is_stop).height,
             "curtailments give no limit, so all that the turbine was held back is laid to them",
         ),
         (
-            rows.height if events.is_empty() else 0,
+            rows.height if events.is_empty() and rows.height > _QUIET_ROWS else 0,
             "events hold no stop. If some are stops, list them in the farm's stop_statuses",
         ),
     ):
@@ -47,10 +48,21 @@ def split_status_log(
             notes.append(Note("doubt", f"{count:,} {doubt}.", count=count))
 
     # How long a fault lasts is not known until it is over.
-    known_at = pl.coalesce(pl.selectors.by_name("available_at", require_all=False), "ends_at")
-    columns = ["starts_at", "ends_at", "turbine", "line"]
-    described = {"reason": pl.coalesce("reason", "status"), "available_at": known_at}
-    return {
-        "outages": ended.filter(~is_order).select(columns, **described),
-        "orders": ended.filter(is_order).select(columns, limit_kw=0.0, **described),
+    stated = pl.selectors.by_name("available_at", require_all=False)
+    columns = pl.selectors.by_name(
+        "starts_at", "ends_at", "turbine", "line", "id", "announced_at", require_all=False
+    )
+    described = {
+        "reason": pl.coalesce("reason", "status"),
+        "available_at": pl.coalesce(stated, "ends_at", "starts_at"),
+        "until_next": pl.col("ends_at").is_null() & of_changes,
     }
+    return {
+        "outages": events.filter(~is_order).select(columns, **described),
+        "orders": events.filter(is_order).select(columns, limit_kw=0.0, **described),
+    }
+
+
+def first_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    in_order = rows.select("turbine", "starts_at", "line").sort("starts_at", "line")
+    return in_order.unique("turbine", keep="first", maintain_order=True)

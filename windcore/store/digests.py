@@ -3,33 +3,65 @@
 from datetime import date
 
 from windcore.holdings import Holdings
-from windcore.kinds import TABLE_KEYS
+from windcore.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.market.calendar import Calendar
+from windcore.store.columns import content_columns
 from windcore.store.connection import Connection, frame, meta, scalar, set_meta
+from windcore.store.sums import stored_terms
 
-_BOOKKEEPING = ("superseded_at", "load_id", "line")
+_MODULUS = 2**64
 
 
 def load_holdings(db: Connection) -> Holdings:
     return Holdings(frame(db, "FROM store.digests"))
 
 
+def _hashed_rows(db: Connection, table: str) -> str:
+    """Return a query for each row's span, when it became known, and what it adds to a digest."""
+    content = f"hash({', '.join(content_columns(db, table))})"
+    rows = f"""
+        FROM store.{table} AS t WHERE farm = $farm
+            AND starts_at >= timezone($zone, $first_day::TIMESTAMP)
+            AND starts_at < timezone($zone, ($last_day + 1)::TIMESTAMP)
+    """
+    if table in EVENT_LIMITS:
+        # A version is taken away again when it is superseded, so any clock sums just what it sees.
+        return f"""
+            SELECT starts_at, ends_at, coalesce(known_at, available_at) AS available_at,
+                {content}::HUGEINT AS digest {rows}
+            UNION ALL
+            SELECT starts_at, ends_at, superseded_at, {_MODULUS} - {content}::HUGEINT {rows}
+                AND superseded_at IS NOT NULL
+        """
+    if table in SUMMED and stored_terms(db, table)[1:]:
+        # A sum also depends on how many series are owed, since a missing one makes it unknown.
+        owed = f"""(
+            SELECT count(*) FROM store.series AS s WHERE input = '{table}'
+                AND s.starts_at < t.ends_at AND coalesce(s.ends_at > t.starts_at, true)
+        )"""
+        content = f"if({owed} > 1, hash({content}, {owed}), {content})"
+    return f"""
+        SELECT starts_at, ends_at, available_at, {content} AS digest {rows}
+            AND superseded_at IS DISTINCT FROM available_at
+    """
+
+
 def renew_digests(
-    db: Connection, calendar: Calendar, table: str, farm: str, first_day: date, last_day: date
+    db: Connection,
+    calendar: Calendar,
+    table: str,
+    farm: str,
+    first_day: date = date(1800, 1, 1),
+    last_day: date = date(2999, 1, 1),
 ) -> None:
     """Work out again the digests of the rows that start on these days."""
-    columns = [name for name in db.table(f"store.{table}").columns if name not in _BOOKKEEPING]
     scope = {"table": table, "farm": farm, "first_day": first_day, "last_day": last_day}
     db.execute(
         f"""
         CREATE OR REPLACE TEMP TABLE renewed AS
         WITH by_time AS (
-            SELECT starts_at, ends_at, available_at, sum(hash({", ".join(columns)})) AS digest
-            FROM store.{table}
-            WHERE farm = $farm AND superseded_at IS DISTINCT FROM available_at
-                AND starts_at >= timezone($zone, $first_day::TIMESTAMP)
-                AND starts_at < timezone($zone, ($last_day + 1)::TIMESTAMP)
-            GROUP BY ALL
+            SELECT starts_at, ends_at, available_at, sum(digest) AS digest
+            FROM ({_hashed_rows(db, table)}) GROUP BY ALL
         )
         SELECT $table AS input, $farm AS farm, timezone($zone, starts_at)::DATE AS first_day,
             coalesce(
@@ -38,9 +70,9 @@ def renew_digests(
             ) AS last_day,
             timezone($zone, available_at)::DATE
                 + (timezone($zone, available_at)::TIME > $cutoff)::INTEGER AS known_on,
-            (sum(digest) % 18446744073709551616)::UBIGINT AS digest
+            (sum(digest) % {_MODULUS})::UBIGINT AS digest
         FROM by_time
-        GROUP BY ALL
+        GROUP BY ALL HAVING sum(by_time.digest) % {_MODULUS} <> 0
         """,
         {**scope, "zone": calendar.timezone, "cutoff": calendar.data_cutoff},
     )
@@ -48,9 +80,16 @@ def renew_digests(
     db.execute(
         f"""
         INSERT INTO store.changed_days
-        WITH old AS (FROM store.digests WHERE {in_scope})
-        SELECT input, farm, first_day, last_day
-        FROM ((FROM old EXCEPT FROM renewed) UNION (FROM renewed EXCEPT FROM old))
+        WITH old AS (FROM store.digests WHERE {in_scope}), changes AS (
+            SELECT *, digest::HUGEINT AS change FROM (FROM renewed EXCEPT FROM old)
+            UNION ALL SELECT *, -(digest::HUGEINT) FROM (FROM old EXCEPT FROM renewed)
+        )
+        -- What has come and gone again, such as an unknown end, reaches no further than it lasted.
+        SELECT input, farm, first_day, if(
+            sum(change) % {_MODULUS} = 0,
+            greatest(first_day, least(last_day, max(known_on))), last_day
+        )
+        FROM changes GROUP BY input, farm, first_day, last_day
         EXCEPT FROM store.changed_days
         """,
         scope,
@@ -68,7 +107,7 @@ def adopt_calendar(db: Connection, calendar: Calendar) -> None:
     """Cut the digests into the days of a new time zone or cutoff."""
     for table, farm in db.execute("SELECT DISTINCT input, farm FROM store.digests").fetchall():
         if table in TABLE_KEYS:
-            renew_digests(db, calendar, table, farm, date(1800, 1, 1), date(2999, 1, 1))
+            renew_digests(db, calendar, table, farm)
     set_meta(db, "timezone", calendar.timezone)
     set_meta(db, "data_cutoff", calendar.data_cutoff.isoformat())
 

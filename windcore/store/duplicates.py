@@ -3,23 +3,18 @@
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from windcore.kinds import TABLE_KEYS
 from windcore.sources.reading import Note
+from windcore.store.columns import row_key, value_columns
 from windcore.store.connection import Connection
 
-_NOT_VALUES = ("farm", "starts_at", "ends_at", "available_at", "superseded_at", "load_id", "line")
-
-
-def value_columns(db: Connection, table: str) -> list[str]:
-    skipped = (*_NOT_VALUES, *TABLE_KEYS[table])
-    return [name for name in db.table(f"store.{table}").columns if name not in skipped]
+ANOTHER_FILE = "another file"
 
 
 def duplicate_notes(
     db: Connection, table: str, farm: str, span: tuple[datetime, datetime], loads: Collection[int]
 ) -> Iterator[tuple[int, Note]]:
     """Yield notes, each with its load. A version with a later `available_at` is no duplicate."""
-    same_row = ", ".join(("starts_at", *TABLE_KEYS[table], "available_at"))
+    same_row = f"{row_key(table)}, available_at"
     values = value_columns(db, table)
     has_value = " OR ".join(f"{name} IS NOT NULL" for name in values)
     counts = db.execute(
@@ -39,22 +34,26 @@ def duplicate_notes(
             FROM candidates
             WINDOW in_order AS (PARTITION BY {same_row} ORDER BY load_id, line, id)
         )
-        SELECT load_id, differs, in_own_file, count(*), min(line)
-        FROM repeats WHERE in_own_file IS NOT NULL
+        SELECT load_id, differs, in_own_file, rolling, count(*), min(line)
+        FROM repeats JOIN store.loads USING (load_id) WHERE in_own_file IS NOT NULL
         GROUP BY ALL ORDER BY ALL
         """,
         [farm, *span],
     ).fetchall()
-    for load_id, differs, in_own_file, count, line in counts:
+    for load_id, differs, in_own_file, rolling, count, line in counts:
         if load_id in loads:
-            yield load_id, _note(differs, in_own_file, count, line)
+            yield load_id, _note(differs, in_own_file, rolling, count, line)
 
 
-def _note(differs: bool, in_own_file: bool, count: int, line: int) -> Note:
-    other = "an earlier line" if in_own_file else "another file"
+def _note(differs: bool, in_own_file: bool, rolling: bool, count: int, line: int) -> Note:
+    other = "an earlier line" if in_own_file else ANOTHER_FILE
     rows = f"{count:,} row(s), the first on line {line},"
     if not differs:
         return Note("duplicate", f"{rows} repeat {other}. Each counts once.", count=count)
+    if rolling and not in_own_file:
+        return Note(
+            "correction", f"{rows} correct {other}. The file written last wins.", count=count
+        )
     rule = "The last line wins." if in_own_file else "The file written last wins."
     message = f"{rows} conflict with {other}: the same time has other values. {rule}"
     return Note("conflict", message, count=count)

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from windcore.store.columns import value_columns
 from windcore.store.connection import Connection, records, scalar
-from windcore.store.duplicates import value_columns
 
 # Looking here first spares reading the years before, unless a source has long been silent.
 _RECENT = timedelta(days=14)

@@ -1,18 +1,27 @@
 """Stores the rows of files, each traced to its load, and settles which version of a row counts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
 from windcore import clock
-from windcore.kinds import TABLE_KEYS
+from windcore.kinds import EVENT_LIMITS, KINDS, SUMMED
 from windcore.market.calendar import Calendar
+from windcore.problems import Problem
 from windcore.sources.reading import Note, Reading
+from windcore.store import aliases, events, sums
+from windcore.store.columns import row_key, value_columns
 from windcore.store.connection import Connection, insert, scalar
 from windcore.store.digests import renew_digests
-from windcore.store.duplicates import duplicate_notes, value_columns
+from windcore.store.duplicates import duplicate_notes
+from windcore.store.overwrite import covered_by
+from windcore.store.problems import record_incident
+from windcore.store.zero_prices import PRICE_TABLES, blank_zero_days
+
+_OF_ORIGIN = "kind = ? AND farm = ? AND path = ? AND slot = ?"
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,10 @@ class Origin:
     farm: str
     path: str
     slot: int
+
+    @property
+    def holds_events(self) -> bool:
+        return KINDS[self.kind].shape == "span"
 
 
 @dataclass(frozen=True)
@@ -36,12 +49,28 @@ class Version:
     modified_at: datetime
 
 
+@dataclass(frozen=True)
+class Label:
+    """The source that a file belongs to. It can change without the file being read again."""
+
+    source: str
+    name: str
+    rolling: bool
+
+
 def current_loads(db: Connection) -> dict[Origin, Version]:
-    rows = db.execute(
-        "SELECT kind, farm, path, slot, sha256, settings_hash, file_state, modified_at "
-        "FROM store.loads WHERE replaced_at IS NULL"
+    return {Origin(*row[:4]): Version(*row[4:]) for row in _current(db, Version.__annotations__)}
+
+
+def current_labels(db: Connection) -> dict[Origin, Label]:
+    return {Origin(*row[:4]): Label(*row[4:]) for row in _current(db, Label.__annotations__)}
+
+
+def _current(db: Connection, columns: Iterable[str]) -> list[tuple[Any, ...]]:
+    return db.execute(
+        f"SELECT kind, farm, path, slot, {', '.join(columns)} FROM store.loads "
+        "WHERE replaced_at IS NULL ORDER BY kind, farm, path, slot"
     ).fetchall()
-    return {Origin(*row[:4]): Version(*row[4:]) for row in rows}
 
 
 class Loader:
@@ -49,67 +78,198 @@ class Loader:
 
     def __init__(self, db: Connection, calendar: Calendar) -> None:
         self._db, self._calendar = db, calendar
-        self._added: dict[int, Origin] = {}
-        # The first and last start of the rows added or withdrawn, by table and farm.
+        # The first and last start of the rows of series added or withdrawn, by table and farm.
         self.touched: dict[tuple[str, str], tuple[datetime, datetime]] = {}
+        self._farms_with_new_events: set[str] = set()
+        self._to_count: set[int] = set()
 
-    def withdraw(self, origin: Origin) -> None:
-        """Take out the rows that came from an earlier version of a file."""
-        load_id = scalar(
-            self._db,
-            "UPDATE store.loads SET replaced_at = ? WHERE replaced_at IS NULL "
-            "AND kind = ? AND farm = ? AND path = ? AND slot = ? RETURNING load_id",
-            clock.now(),
-            *vars(origin).values(),
-        )
-        if load_id is None:
-            return
-        for table in TABLE_KEYS:
-            self._touch(table, origin.farm, load_id)
-        for table in (*TABLE_KEYS, "rejected_rows"):
-            self._db.execute(f"DELETE FROM store.{table} WHERE load_id = ?", [load_id])
+    def relabel(self, labels: Mapping[Origin, Label]) -> None:
+        """Move files, with all the rows that they ever brought, to the sources given."""
+        for origin, label in labels.items():
+            self._db.execute(
+                f"UPDATE store.loads SET source = ?, name = ?, rolling = ? WHERE {_OF_ORIGIN}",
+                [*vars(label).values(), *vars(origin).values()],
+            )
+            if origin.holds_events:
+                self._farms_with_new_events.add(origin.farm)
+        for table in SUMMED.keys() & {origin.kind for origin in labels}:
+            name = "(SELECT name FROM store.loads WHERE loads.load_id = old.load_id)"
+            if self.touch(table, "", f"series <> {name}"):
+                self._db.execute(f"UPDATE store.{table} AS old SET series = {name}")
+                self._to_count.update(self._loads("kind = ?", table))
 
-    def add(self, origin: Origin, version: Version, reading: Reading) -> int:
-        self.withdraw(origin)
+    def adopt_aliases(self, wanted: Set[aliases.Alias]) -> None:
+        for farm, load_ids in aliases.adopt_aliases(self._db, wanted):
+            self._farms_with_new_events.add(farm)
+            self.touch("scada", farm, _among(load_ids))
+            self._to_count.update(load_ids)
+
+    def withdraw(self, origin: Origin, *, with_history: bool) -> None:
+        """Take out a file's rows and, if asked, those kept from before it was overwritten."""
+        loads = self._loads(_OF_ORIGIN, *vars(origin).values())
+        self._retire(loads[-1])
+        self._delete(origin, loads if with_history else loads[-1:])
+
+    def add(
+        self, origin: Origin, version: Version, label: Label, reading: Reading, *, whole: bool
+    ) -> None:
+        """Store a file. The rows of its earlier loads give way: all of them if it is `whole`."""
+        earlier = self._loads(_OF_ORIGIN, *vars(origin).values())
         load_id: int = scalar(self._db, "SELECT coalesce(max(load_id), 0) + 1 FROM store.loads")
         load = {"load_id": load_id, "loaded_at": clock.now(), "rows_read": reading.rows_read}
-        insert(self._db, "loads", pl.DataFrame([load | vars(origin) | vars(version)]))
-        for table, rows in reading.tables.items():
-            traced = rows.with_columns(farm=pl.lit(origin.farm), load_id=load_id)
-            insert(self._db, table, traced.sort("starts_at", "line"))
-            self._touch(table, origin.farm, load_id)
+        described = vars(origin) | vars(version) | vars(label)
+        insert(self._db, "loads", pl.DataFrame([load | described]))
+        if origin.holds_events:
+            events.add_rows(self._db, origin.farm, load_id, reading, version.modified_at)
+            self._farms_with_new_events.add(origin.farm)
+        else:
+            self._add_series(origin.farm, label, load_id, reading)
         if reading.rejected.height:
             insert(self._db, "rejected_rows", reading.rejected.with_columns(load_id=load_id))
-        self.add_notes(load_id, reading.notes)
-        self._added[load_id] = origin
-        return load_id
+        self._add_notes(load_id, reading.notes)
+        if not earlier:
+            return
+        sha256, settings_hash = self._retire(earlier[-1])
+        if origin.holds_events:
+            events.carry_over(self._db, earlier[-1], load_id)
+            events.withdraw_rows(self._db, earlier[-1], self._calendar.timezone)
+        elif whole:
+            self._delete(origin, earlier)
+        else:
+            for table, rows in reading.tables.items():
+                covered, parameters = covered_by(table, rows, load_id)
+                self._delete_rows(
+                    table, origin.farm, f"{_among(earlier)} AND {covered}", parameters
+                )
+        if sha256 == version.sha256:  # the same file, read otherwise: the first reading was wrong
+            self._delete(origin, earlier[-1:])
+        if settings_hash != version.settings_hash and not whole:
+            self._tell_of_history(origin, version, earlier)
 
-    def add_notes(self, load_id: int, notes: Iterable[Note]) -> None:
+    def finish(self, series_names: Mapping[str, Collection[str]]) -> None:
+        """Settle the versions, count the duplicates and mark the changed days."""
+        db, zone = self._db, self._calendar.zone
+        self.settle_events()
+        for table in SUMMED:
+            terms = sums.found_terms(db, table, series_names[table])
+            if terms != (before := sums.stored_terms(db, table)):
+                sums.save_terms(db, table, terms)
+                if terms[1:] or before[1:]:  # any day may now be owed another series
+                    self.touch(table, "")
+        for (table, farm), (first, last) in self.touched.items():
+            if table in PRICE_TABLES:
+                blank_zero_days(db, table, self._calendar.timezone, first, last)
+            self._supersede(table, farm, first, last)
+            days = first.astimezone(zone).date(), last.astimezone(zone).date()
+            renew_digests(db, self._calendar, table, farm, *days)
+        self._count_duplicates()
+
+    def settle_events(self, *also: str) -> None:
+        for farm in sorted(self._farms_with_new_events.union(also)):
+            events.renew_events(self._db, farm)
+            for table in EVENT_LIMITS:
+                renew_digests(self._db, self._calendar, table, farm)
+        self._farms_with_new_events.clear()
+
+    def touch(
+        self, table: str, farm: str, where: str = "true", parameters: Sequence[object] = ()
+    ) -> bool:
+        """Have `finish` look at these rows again. Tell whether there are any."""
+        span = self._span(table, farm, where, parameters)
+        if span:
+            known = self.touched.get((table, farm), span)
+            self.touched[table, farm] = min(known[0], span[0]), max(known[1], span[1])
+        return bool(span)
+
+    def _span(
+        self, table: str, farm: str, where: str, parameters: Sequence[object] = ()
+    ) -> tuple[datetime, datetime] | None:
+        [(first, last)] = self._db.execute(
+            f"SELECT min(starts_at), max(starts_at) FROM store.{table} AS old "
+            f"WHERE farm = ? AND {where}",
+            [farm, *parameters],
+        ).fetchall()
+        return (first, last) if first else None
+
+    def _loads(self, where: str, *parameters: object) -> list[int]:
+        query = f"SELECT load_id FROM store.loads WHERE {where} ORDER BY load_id"
+        return [load_id for (load_id,) in self._db.execute(query, parameters).fetchall()]
+
+    def _add_series(self, farm: str, label: Label, load_id: int, reading: Reading) -> None:
+        for table, rows in reading.tables.items():
+            traced = rows.with_columns(farm=pl.lit(farm), load_id=load_id)
+            if table in SUMMED:
+                traced = traced.with_columns(series=pl.lit(label.name))
+            elif table == "scada":
+                traced = aliases.under_ids(self._db, farm, traced)
+            insert(self._db, table, traced.sort("starts_at", "line"))
+            self.touch(table, farm, _among([load_id]))
+        self._to_count.add(load_id)
+
+    def _add_notes(self, load_id: int, notes: Iterable[Note]) -> None:
         for note in notes:
             self._db.execute(
                 "INSERT INTO store.load_notes VALUES (?, ?, ?, ?, ?)",
                 [load_id, note.topic, note.column, note.count, note.message],
             )
 
-    def finish(self) -> list[tuple[Origin, Note]]:
-        """Settle duplicates and mark the changed days. Return the notes on duplicates."""
-        zone, notes = self._calendar.zone, []
-        for (table, farm), (first, last) in self.touched.items():
-            self._supersede(table, farm, first, last)
-            days = first.astimezone(zone).date(), last.astimezone(zone).date()
-            renew_digests(self._db, self._calendar, table, farm, *days)
-            for load_id, note in duplicate_notes(self._db, table, farm, (first, last), self._added):
-                self.add_notes(load_id, [note])
-                notes.append((self._added[load_id], note))
-        return notes
+    def _retire(self, load_id: int) -> tuple[str, str]:
+        """Mark a load as replaced. Return the hashes of its file and of its settings."""
+        self._db.execute("DELETE FROM store.rejected_rows WHERE load_id = ?", [load_id])
+        [(sha256, settings_hash)] = self._db.execute(
+            "UPDATE store.loads SET replaced_at = coalesce(replaced_at, ?) WHERE load_id = ? "
+            "RETURNING sha256, settings_hash",
+            [clock.now(), load_id],
+        ).fetchall()
+        return sha256, settings_hash
 
-    def _touch(self, table: str, farm: str, load_id: int) -> None:
-        span = self._db.execute(
-            f"SELECT min(starts_at), max(starts_at) FROM store.{table} WHERE load_id = ?", [load_id]
-        ).fetchall()[0]
-        if span[0] is not None:
-            known = self.touched.get((table, farm), span)
-            self.touched[table, farm] = min(known[0], span[0]), max(known[1], span[1])
+    def _delete(self, origin: Origin, load_ids: Sequence[int]) -> None:
+        if origin.holds_events:
+            self._db.execute(f"DELETE FROM store.event_rows WHERE {_among(load_ids)}")
+            self._farms_with_new_events.add(origin.farm)
+        else:
+            for table in _tables(origin.kind):
+                self._delete_rows(table, origin.farm, _among(load_ids))
+
+    def _delete_rows(
+        self, table: str, farm: str, where: str, parameters: Sequence[object] = ()
+    ) -> None:
+        if self.touch(table, farm, where, parameters):
+            self._db.execute(f"DELETE FROM store.{table} AS old WHERE {where}", parameters)
+
+    def _tell_of_history(self, origin: Origin, version: Version, earlier: Sequence[int]) -> None:
+        if not any(self._span(t, origin.farm, _among(earlier)) for t in _tables(origin.kind)):
+            return
+        mend = "cancel them" if origin.holds_events else "deliver them again"
+        problem = Problem(
+            kind="source",
+            message=f"{origin.path}: its settings have changed, but the rows that it no longer "
+            f"holds stay as they were read. If they were read wrongly, {mend}.",
+            farm=origin.farm or None,
+            path=origin.path,
+            subject=f"{origin.path} {version.settings_hash}",
+        )
+        record_incident(self._db, problem)
+
+    def _count_duplicates(self) -> None:
+        """Note the duplicates of new loads, and look again at the conflicts near changed rows."""
+        db, counted = self._db, "topic IN ('duplicate', 'conflict', 'correction')"
+        for (table, farm), span in self.touched.items():
+            near = db.execute(
+                f"SELECT DISTINCT load_id FROM store.{table} WHERE farm = ? "
+                "AND starts_at BETWEEN ? AND ? "
+                "AND load_id IN (SELECT load_id FROM store.load_notes WHERE topic = 'conflict')",
+                [farm, *span],
+            ).fetchall()
+            self._to_count.update(load_id for (load_id,) in near)
+        loads = _among(self._to_count)
+        db.execute(f"DELETE FROM store.load_notes WHERE {counted} AND {loads}")
+        kinds = db.execute(f"SELECT DISTINCT kind, farm FROM store.loads WHERE {loads}").fetchall()
+        for kind, farm in sorted(kinds):
+            for table in _tables(kind):
+                if own := self._span(table, farm, loads):
+                    for load_id, note in duplicate_notes(db, table, farm, own, self._to_count):
+                        self._add_notes(load_id, [note])
 
     def _supersede(self, table: str, farm: str, first: datetime, last: datetime) -> None:
         """Let each version of a row stand until the next one is available.
@@ -117,7 +277,6 @@ class Loader:
         Among versions available at the same time, one with values beats a blank one, then the
         file written last wins, then its last line.
         """
-        keys = ("starts_at", *TABLE_KEYS[table])
         values = value_columns(self._db, table)
         has_value = " OR ".join(f"{name} IS NOT NULL" for name in values)
         self._db.execute(
@@ -125,7 +284,7 @@ class Loader:
             UPDATE store.{table} AS stored SET superseded_at = ranked.next_at
             FROM (
                 SELECT t.rowid AS id, superseded_at AS was, lead(available_at) OVER (
-                    PARTITION BY {", ".join(keys)}
+                    PARTITION BY {row_key(table)}
                     ORDER BY available_at, {has_value}, modified_at, path, slot, line
                 ) AS next_at
                 FROM store.{table} AS t JOIN store.loads USING (load_id)
@@ -136,3 +295,14 @@ class Loader:
             """,
             [farm, first, last],
         )
+
+
+def _tables(kind: str) -> Sequence[str]:
+    """Name the tables that keep a kind's rows as they were delivered."""
+    if KINDS[kind].shape == "span":
+        return ["event_rows"]
+    return PRICE_TABLES if kind == "prices" else [kind]
+
+
+def _among(load_ids: Iterable[int]) -> str:
+    return f"load_id IN ({', '.join(map(str, load_ids)) or 'NULL'})"

@@ -7,9 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from windcore.holdings import Holdings, Window
-from windcore.kinds import TABLE_KEYS
+from windcore.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.market.calendar import Calendar
-from windcore.store import schema
+from windcore.store import schema, sums
+from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
 
 
@@ -18,26 +19,31 @@ def read(
 ) -> pl.DataFrame:
     """Return the rows that touch [start, end), each in the version that was known at `clock`.
 
-    With no clock it returns the latest versions, which only accounts of the past may use.
+    With no clock it returns the latest versions, as live mornings and accounts of the past do.
+    Named series come as their sum, and an event whose end was not yet known comes without one.
     """
     known = "superseded_at IS NULL"
     parameters: dict[str, object] = {"farm": farm, "start": start, "end": end}
     if clock is not None:
-        known = f"available_at <= $clock AND ({known} OR superseded_at > $clock)"
+        since = "coalesce(known_at, available_at)" if table in EVENT_LIMITS else "available_at"
+        known = f"{since} <= $clock AND ({known} OR superseded_at > $clock)"
         parameters["clock"] = clock
     touches = {
         "weather": "starts_at >= $start",
         "orders": "(ends_at IS NULL OR ends_at > $start)",
         "outages": "(ends_at IS NULL OR ends_at > $start)",
     }.get(table, "ends_at > $start")
+    hidden = tuple(name for name in ("farm", *BOOKKEEPING) if name != "series")
     rows = frame(
         db,
         f"""
-        SELECT * EXCLUDE (farm, superseded_at, load_id, line) FROM store.{table}
+        SELECT COLUMNS(lambda name: name NOT IN {hidden}) FROM store.{table}
         WHERE farm = $farm AND starts_at < $end AND {touches} AND {known}
         """,
         parameters,
     )
+    if table in SUMMED:
+        rows = sums.summed(rows, SUMMED[table], sums.stored_terms(db, table), start, end)
     # A fixed order, so that sums come out the same to the last bit however the rows were loaded.
     return rows.sort("starts_at", *TABLE_KEYS[table])
 

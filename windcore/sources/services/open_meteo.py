@@ -233,7 +233,7 @@ def _live_available_at(fetched_at: datetime, calendar: Calendar, notes: list[Not
         return fetched_at
     late_s = (fetched_at - cutoff).total_seconds()
     message = f"Fetched {late_s:.0f} s after the cutoff, within the grace: dated at the cutoff."
-    notes.append(Note("doubt", message))
+    notes.append(Note("remark", message))
     return cutoff
 
 

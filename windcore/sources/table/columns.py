@@ -8,6 +8,7 @@ from windcore.errors import InputError, suggestion
 from windcore.kinds import READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
+from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header
 from windcore.sources.table.headers import (
     Match,
     foreign_unit,
@@ -67,6 +68,13 @@ def position_of(sheet: Sheet, header: str, setting: str) -> int:
 
 def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
     """Return the columns that could be this canonical one, best first."""
+    if name in EVENT_HEADERS:
+        # What a status log calls an id is mostly the code of a kind of event.
+        fits = [kind != "status" and is_event_header(text, name) for text in sheet.headers]
+        named = [
+            Pick(n, Match(int(len(sheet.headers[n]) <= 2))) for n, fit in enumerate(fits) if fit
+        ]
+        return sorted(named, key=lambda pick: pick.match.rank)  # "Order ID" before a bare "ID"
     picks = []
     for position, header in enumerate(sheet.headers):
         under = sheet.under[position] if sheet.under else []
@@ -113,7 +121,8 @@ def _options(sheet: Sheet, source: Source, name: str) -> list[Pick]:
     for header in filter(None, [named] if isinstance(named, str) else named):  # "" leaves it out
         position = position_of(sheet, header, f"columns.{name}")
         header = sheet.headers[position]
-        found = match(header, name, source.kind) or Match(0, unit_in(header, name))
+        known = None if name in EVENT_HEADERS else match(header, name, source.kind)
+        found = known or Match(0, unit_in(header, name))
         picks.append(Pick(position, replace(found, rank=0, aside=""), by_user=True))
     return picks
 

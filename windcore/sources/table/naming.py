@@ -19,13 +19,13 @@ def turbine_of(sheet: Sheet, source: Source, farm: Farm | None, notes: list[Note
     """Go by the settings, a line above the header, or the name of the sheet or the file."""
     if stated := stated_turbine(sheet, source):
         return stated
-    listed = [turbine.id for turbine in farm.turbine] if farm else []
+    listed = list(farm.turbine_ids) if farm else []
     for place in (sheet.part, sheet.name):
         for name in sorted(listed, key=len, reverse=True):
             pattern = "[-_ ]?".join(map(re.escape, re.split("[-_ ]", name)))
             if re.search(rf"(?<![a-z0-9]){pattern}(?![0-9a-z])", place, re.IGNORECASE):
                 return name
-    if len(listed) == 1:
+    if farm and len(farm.turbine) == 1:
         return listed[0]
     if listed:
         raise InputError(

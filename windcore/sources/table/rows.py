@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from windcore.errors import InputError
-from windcore.kinds import LOGGER, READABLE_KINDS, TEXT_COLUMNS
+from windcore.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, Layout, Note
 from windcore.sources.table import values
 from windcore.sources.table.columns import Pick, Series, choose_series, position_of
+from windcore.sources.table.event_columns import says_cancelled, without_doubtful_id
 from windcore.sources.table.naming import stated_turbine, turbine_of
 from windcore.sources.table.numbers import parse_numbers, tidy
 from windcore.sources.table.screening import Screen
@@ -78,10 +79,13 @@ class _SheetReader:
         in_file = None if source.timezone else stated_zone(sheet, self._times[main].positions[0])
         zone = in_file or source.timezone or project_zone
         times = self._instants(stamps, main, zone, screen, has_number)
-        self._screen_values(screen)
+        cancelled = self._cancelled(screen)
+        self._screen_values(screen, times, cancelled)
         rejected = screen.rejected(("date_format", "decimal", "missing", "columns"))
         times = times.with_columns(line=sheet.cells[LINE].cast(pl.Int64))
         rows = self._long_rows(times, screen.kept)
+        if source.kind in EVENT_LIMITS:
+            rows = self._as_events(rows, cancelled.filter(screen.kept))
         used = {position for _, position in self._uses}
         local = (stamps[main].rows["offset_s"].is_null() & screen.kept).any()
         layout = Layout(
@@ -169,7 +173,26 @@ class _SheetReader:
             frame = frame.drop("ends_at", strict=False).with_columns(length_s=length_s)
         return frame
 
-    def _screen_values(self, screen: Screen) -> None:
+    def _cancelled(self, screen: Screen) -> pl.Series:
+        cancelled = pl.repeat(False, self._sheet.cells.height, eager=True)
+        for name, position in self._picks:
+            if name in ("status", "cancelled") and self._source.kind in EVENT_LIMITS:
+                says = says_cancelled(name, self._texts[position])
+                screen.reject(says.is_null(), f"{self._sheet.headers[position]!r} is not yes or no")
+                cancelled |= says.fill_null(False)
+        return cancelled
+
+    def _as_events(self, rows: pl.DataFrame, cancelled: pl.Series) -> pl.DataFrame:
+        if {"status", "cancelled"} & set(rows.columns):
+            rows = rows.drop("status", strict=False).with_columns(cancelled=cancelled)
+        if (pick := self._series[0].picks.get("id")) and not pick.by_user:
+            header = self._sheet.headers[pick.position]
+            rows = without_doubtful_id(rows, header, self._farm, self._notes)
+            if "id" not in rows.columns:
+                del self._uses["id", pick.position]
+        return rows
+
+    def _screen_values(self, screen: Screen, times: pl.DataFrame, cancelled: pl.Series) -> None:
         """Reject a row without what it needs. Other unreadable cells are blanked and counted."""
         required = READABLE_KINDS[self._source.kind].required
         # A simulation answers every row of a logger's, even one with no values.
@@ -183,6 +206,9 @@ class _SheetReader:
             numbers = self._numbers[position]
             if name in ("limit_kw", "height_m", "lead_hours"):
                 usable = numbers.values.is_between(*values.LIMITS[name]).fill_null(False)
+                if name == "limit_kw":  # a row that cancels needs none
+                    cancels = cancelled | (times["ends_at"] == times["starts_at"]).fill_null(False)
+                    usable |= cancels & numbers.values.is_null()
                 screen.reject(~usable, f"{header!r} is missing or out of range")
             elif may_reject and (name in required or len(required) <= 2 or name == "available_kw"):
                 screen.reject(numbers.unreadable, f"{header!r} is not a number")
@@ -280,7 +306,8 @@ class _SheetReader:
 
     def _multiplier(self, rows: pl.DataFrame, unit: Unit, header: str) -> pl.Series | float:
         if unit.times == "capacity":
-            by_turbine = {t.id: t.rated_kw for t in self._farm.turbine} if self._farm else {}
+            turbines = self._farm.turbine if self._farm else []
+            by_turbine = {name: t.rated_kw for t in turbines for name in (t.id, *t.aliases)}
             whole_kw = _size_kw(self._farm, "meter")
             if whole_kw is None:
                 raise InputError(

@@ -1,0 +1,78 @@
+"""The columns that tell events apart and cancel them. A wrong guess would lose events."""
+
+import re
+
+import polars as pl
+
+from windcore.settings.model import Farm
+from windcore.sources.reading import Note
+from windcore.sources.table.units import squash
+
+# Whole headers: with the usual words around it, "id" would also be "Turbine ID".
+EVENT_HEADERS = {
+    "id": "id|(event|order|outage|curtailment)id|mrid",
+    "cancelled": "(is)?cancell?ed|annulee?|cancelad[ao]|storniert",
+}
+_CANCELLED = (
+    r"^(cancell?ed|withdrawn|dismissed|revoked|annul[ée]e?|cancelad[ao]|anulad[ao]|storniert)$"
+)
+_YES = r"^(true|yes|y|x|1|vrai|oui|verdadero|s[ií]|wahr|ja)$"
+_NO = r"^(false|no|n|0|faux|non|falso|falsch|nein)$"
+
+
+def is_event_header(header: str, column: str) -> bool:
+    return bool(re.fullmatch(EVENT_HEADERS[column], squash(header)))
+
+
+def says_cancelled(column: str, cells: pl.Series) -> pl.Series:
+    """Read a `status` or a `cancelled` column. Null is a word in the latter that is not known."""
+    words = cells.str.to_lowercase()
+    cancelled = words.str.contains(_CANCELLED).fill_null(False)
+    if column == "status":
+        return cancelled
+    cancelled |= words.str.contains(_YES).fill_null(False)
+    return cancelled.set(~cancelled & ~words.str.contains(_NO).fill_null(True), None)
+
+
+def without_doubtful_id(
+    rows: pl.DataFrame, header: str, farm: Farm | None, notes: list[Note]
+) -> pl.DataFrame:
+    """Drop a recognised id that seems to number the rows, or to name something else."""
+    named = rows.drop_nulls("id")
+    ids, counted = named["id"].to_list(), [str(n) for n in range(named.height + 1)]
+    places = {farm.id, *farm.turbine_ids} if farm else set()
+    version = ["id", *({"available_at"} & set(rows.columns))]
+    if len(ids) > 2 and ids in (counted[:-1], counted[1:]):
+        why = "only counts the rows"
+    elif places & set(ids):
+        why = "names the farm or its turbines"
+    elif named.n_unique([*version, "starts_at"]) > named.n_unique(version):
+        why = "is the same for events with different starts"
+    else:
+        return rows
+    doubt = (
+        f"{header!r} {why}, so it was not taken for the events' id. If it is that, set "
+        f'columns = {{ id = "{header}" }}; if not, columns = {{ id = "" }}.'
+    )
+    notes.append(Note("doubt", doubt, "id"))
+    return rows.drop("id")
+
+
+def side_by_side_doubts(rows: pl.DataFrame) -> list[Note]:
+    """Doubt a row that seems meant to close or cancel another of its file, which it does not."""
+    event = [
+        name for name in ("id", "turbine", "starts_at", "available_at") if name in rows.columns
+    ]
+    ends, start = pl.col("ends_at"), pl.col("starts_at")
+    closes = ends.is_null().any() & ends.is_not_null().any()
+    cancels = (ends == start).any() & (ends > start).any()
+    if "cancelled" in rows.columns:
+        rows = rows.filter(~pl.col("cancelled").any().over(event))
+    both = rows.filter((closes if "id" in event else closes | cancels).over(event))
+    if both.is_empty():
+        return []
+    doubt = (
+        f"{both.height:,} rows, from line {both['line'].min()!s}, give one event twice, and both "
+        "stand. To end or cancel an event, edit its row, or give the new row a later available_at."
+    )
+    return [Note("doubt", doubt, count=both.height)]
