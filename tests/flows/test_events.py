@@ -76,6 +76,12 @@ def test_a_closing_row_in_the_same_file_is_doubted(orders):
     assert "both stand" in warning and len(limits(orders)) == 2
 
 
+def test_with_an_id_a_later_line_of_the_same_file_cancels(orders):
+    rows = ("A,@5T10,@5T20,500", "B,@5T10,@5T12,0", "A,@5T10,@5T10,")
+    assert orders.deliver("orders/1.csv", f"id,{ORDER}", *rows).warnings == []
+    assert limits(orders) == [(march(5, 10), march(5, 12), 0)]
+
+
 def test_sources_do_not_replace_each_others_events(orders):
     orders.settings(source("orders"), source("orders", "trader/*.csv"))
     orders.deliver("trader/1.csv", ORDER, "@5T10,@5T12,0")

@@ -190,6 +190,7 @@ def withdrawn_events(
                     new.starts_at = old.starts_at OR new.first_loaded_at = old.withdrawn_at
                         AND new.starts_at < old.ends_at AND old.starts_at < new.ends_at
                 ))
+                AND new.load_id > old.load_id
                 AND (new.withdrawn_at IS NULL OR new.withdrawn_at > old.withdrawn_at)
         )
         GROUP BY ALL ORDER BY ALL

@@ -143,7 +143,7 @@ class Loader:
                 )
         if sha256 == version.sha256:  # the same file, read otherwise: the first reading was wrong
             self._delete(origin, earlier[-1:])
-        if settings_hash != version.settings_hash and not whole:
+        if settings_hash not in ("", version.settings_hash) and not whole:
             self._tell_of_history(origin, version, earlier)
 
     def finish(self, series_names: Mapping[str, Collection[str]]) -> None:

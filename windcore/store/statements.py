@@ -185,17 +185,10 @@ def days_changed(db: Connection, farm: str, first: date, last: date) -> set[date
     """Return the days whose orders or measurements are marked as changed."""
     rows = db.execute(
         """
-        WITH spans AS (
-            -- An order is marked on its first day, and may reach into later ones.
-            SELECT c.day, if(c.input = 'orders', coalesce(d.last_day, c.day), c.day) AS last_day
-            FROM store.changed_days c
-            LEFT JOIN store.digests d ON d.input = c.input AND d.farm = c.farm
-                AND d.first_day = c.day
-            WHERE c.farm = $farm AND c.input IN ('orders', 'outages', 'scada', 'meter', 'mast')
-        )
         SELECT DISTINCT each_day::DATE
         FROM generate_series($first::DATE, $last::DATE, INTERVAL 1 DAY) days(each_day)
-        JOIN spans ON each_day::DATE BETWEEN day AND last_day
+        JOIN store.changed_days ON each_day::DATE BETWEEN day AND last_day
+        WHERE farm = $farm AND input IN ('orders', 'outages', 'scada', 'meter', 'mast')
         """,
         {"farm": farm, "first": first, "last": last},
     )

@@ -64,11 +64,14 @@ def side_by_side_doubts(rows: pl.DataFrame) -> list[Note]:
         name for name in ("id", "turbine", "starts_at", "available_at") if name in rows.columns
     ]
     ends, start = pl.col("ends_at"), pl.col("starts_at")
-    closes = ends.is_null().any() & ends.is_not_null().any()
-    cancels = (ends == start).any() & (ends > start).any()
+    if "id" in event:  # with which a row of no length does cancel
+        twice = (ends.n_unique() > 1) & ~(ends == start).any()
+    else:
+        closes = ends.is_null().any() & ends.is_not_null().any()
+        twice = closes | ((ends == start).any() & (ends > start).any())
     if "cancelled" in rows.columns:
         rows = rows.filter(~pl.col("cancelled").any().over(event))
-    both = rows.filter((closes if "id" in event else closes | cancels).over(event))
+    both = rows.filter(twice.over(event))
     if both.is_empty():
         return []
     doubt = (
