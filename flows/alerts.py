@@ -1,6 +1,7 @@
 """Tells a webhook what went wrong. Its address is a secret, and is never shown or stored."""
 
 import base64
+import hashlib
 import html
 import json
 import os
@@ -18,7 +19,7 @@ from windcore import __version__, clock
 from windcore.errors import WindcoreError
 from windcore.problems import Problem
 from windcore.settings.model import Settings
-from windcore.store.files import PRIVATE_FOLDER
+from windcore.store.files import PRIVATE_FOLDER, replacing
 
 from .cli.output import printable
 from .progress import tell
@@ -28,6 +29,8 @@ from .status import describe_failure, read_status
 if TYPE_CHECKING:
     from .session import Result
 
+# Not in the warehouse: an alert goes out after publishing, when the lock has been let go.
+_SENT = Path(PRIVATE_FOLDER, "alerts.sent")
 _TIMEOUT_S = 4.0
 _PAUSES_S = (0.5, 2.0)
 # The time-out is for each read alone, and none covers looking up the host.
@@ -38,14 +41,49 @@ _INERT = str.maketrans({"`": "'", "@": "＠", "[": "(", "]": ")"})
 
 
 def notify(
-    project: Project, results: Sequence["Result"] = (), error: BaseException | None = None
+    project: Project,
+    results: Sequence["Result"] = (),
+    error: BaseException | None = None,
+    *,
+    is_daily: bool = True,
 ) -> None:
-    """Report a run's failures and fallbacks, and stale data, if there are any. It never raises."""
+    """Report a run's failures, and the problems that have not been sent yet. It never raises.
+
+    Fallbacks and stale sources are news only in a daily run.
+    """
     try:
-        if webhook_is_set(project):
-            send(project, list(_problems(project, results, error)))
+        if not webhook_is_set(project):
+            return
+        results = results or getattr(error, "results", ())  # of a run that failed in part
+        failures, standing = list(_failures(results, error)), []
+        try:
+            standing = _standing(project, results if is_daily else ())
+        except Exception as fault:  # the run's own failure must still go out
+            failures.append(Problem(kind="failed", message=f"The status cannot be read: {fault}"))
+        # What has gone is forgotten, so that it is sent again if it comes back.
+        sent = _read_sent(project) & set(map(_mark, standing))
+        news = [p for p in standing if _mark(p) not in sent]
+        news = [p for p in news if is_daily or p.id or p.kind == "set_aside"]
+        if send(project, [*failures, *news]):
+            sent |= set(map(_mark, news))
+        _write_sent(project, sent)
     except Exception as fault:
         _warn(type(fault).__name__)
+
+
+def _mark(problem: Problem) -> str:
+    return hashlib.sha256(repr((problem.id, problem.identity)).encode()).hexdigest()[:20]
+
+
+def _read_sent(project: Project) -> set[str]:
+    path = project.folder / _SENT
+    return set(path.read_text(errors="replace").split()) if path.is_file() else set()
+
+
+def _write_sent(project: Project, marks: set[str]) -> None:
+    if marks != _read_sent(project):
+        with suppress(OSError), replacing(project.folder / _SENT, contested=True) as draft:
+            draft.write_text("\n".join(sorted(marks)))
 
 
 def notify_of_broken_settings(folder: Path, error: WindcoreError) -> None:
@@ -74,10 +112,10 @@ def webhook_is_set(project: Project) -> bool:
     return bool(_address(project))
 
 
-def send(project: Project, problems: Sequence[Problem]) -> None:
-    """Post the problems as one message. A failure to do so is only a warning."""
+def send(project: Project, problems: Sequence[Problem]) -> bool:
+    """Post the problems as one message, and tell whether it arrived. If not, only warn."""
     if not problems or not webhook_is_set(project):
-        return
+        return False
     address, body = _address(project), json.dumps(_message(project, problems)).encode()
     failures: list[str | None] = []
     sender = threading.Thread(target=lambda: failures.append(_deliver(address, body)), daemon=True)
@@ -85,6 +123,7 @@ def send(project: Project, problems: Sequence[Problem]) -> None:
     sender.join(_PATIENCE_S)
     if failure := failures[0] if failures else f"no reply within {_PATIENCE_S:g} s":
         _warn(f"{failure}; check {project.settings.alerts.webhook_url_env}")
+    return not failure
 
 
 def _address(project: Project) -> str:
@@ -100,37 +139,26 @@ def _cause(error: BaseException) -> str:
     return str(error) if isinstance(error, WindcoreError) else repr(error)
 
 
-def _problems(
-    project: Project, results: Sequence["Result"], error: BaseException | None
-) -> Iterator[Problem]:
-    its_results = getattr(error, "results", ())  # a run that failed in part lists its parts
-    results = results or its_results
-    if error is not None and not its_results:
+def _failures(results: Sequence["Result"], error: BaseException | None) -> Iterator[Problem]:
+    if error is not None and not hasattr(error, "results"):
         yield Problem(kind="failed", message=f"A run failed: {_cause(error)}")
     for result in results:
         if result.status == "failed":
             message = describe_failure(result.part, result.day, list(result.notes))
             yield Problem(kind="failed", message=message, day=result.day)
 
+
+def _standing(project: Project, results: Sequence["Result"]) -> list[Problem]:
     calendar, now = project.settings.calendar, clock.now()
     last_day = max((result.day for result in results), default=calendar.today())
     if last_day < calendar.today():  # an old day's data is judged by that day's clock
         now = datetime.fromtimestamp(calendar.issue_s(last_day), UTC)
-    try:
-        standing = [
-            p for p in read_status(project, now).problems if p.kind in ("stale", "set_aside")
-        ]
-    except Exception as fault:  # the run's own failure must still go out
-        standing = [Problem(kind="failed", message=f"The status cannot be read: {fault}")]
-    lists_files = any(problem.kind == "set_aside" for problem in standing)
-    for result in results:
-        # The fallbacks of earlier days that were revised are no news.
-        if (result.part, result.day, result.status) == ("morning", last_day, "degraded"):
-            for note in result.notes:
-                if not (lists_files and note.startswith("set aside ")):
-                    message = f"Fallback in the morning of {result.day}: {note}"
-                    yield Problem(kind="fallback", message=message, day=result.day)
-    yield from standing
+    # A run reports its own failure. One that never ran is for `status --notify` to find.
+    return [
+        problem
+        for problem in read_status(project, now).problems
+        if problem.kind not in ("failed", "overdue", "missed_night")
+    ]
 
 
 def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from pathlib import Path
 
 from windcore.arrays import PlainData
 from windcore.daily.job import Given, Job, Outcome, Split
-from windcore.daily.stamps import Stamps
+from windcore.daily.stamps import FAILED, Stamps
 from windcore.holdings import Holdings, JobKey, Stamp
 from windcore.market.calendar import Calendar
+from windcore.problems import Problem
 from windcore.store import results
 from windcore.store.reader import Inputs
 from windcore.store.results import Record
@@ -24,8 +25,6 @@ from windcore.store.warehouse import Warehouse
 from .workers import Workers
 
 _FITS_KEPT = 3
-# Matches no real stamp, so a job that failed, or that used one which did, is tried again.
-_FAILED = Stamp("failed", "failed")
 
 
 class Interrupted(Exception):
@@ -39,6 +38,7 @@ class Batch:
     records: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    problems: dict[JobKey, Sequence[Problem]] = field(default_factory=dict)
     data: dict[JobKey, PlainData] = field(default_factory=dict)
     failed: set[JobKey] = field(default_factory=set)
 
@@ -106,6 +106,10 @@ class Engine:
         results.save(self._warehouse.db, records, self.stamps.stored)
         self.stamps.stored.update({record.key: record.stamp for record in records})
 
+    def latest_day(self, name: str, farm: str) -> date:
+        days = (day for *job, day in self.stamps.stored if job == [name, farm])
+        return max(days, default=date.min)
+
     def forget_old_fits(self) -> None:
         """Drop fits that no day is likely to ask for. They are large, and can be made again."""
         days: dict[tuple[str, str], list[date]] = {kind: [] for kind in self._fit_in_use}
@@ -146,7 +150,11 @@ class Engine:
         """Yield each job with a call that waits for its outcome."""
         running: deque[tuple[Job, Callable[[], Outcome]]] = deque()
         for job in jobs:
-            rows = {name: inputs.read(window) for name, window in job.reads.items()}
+            try:
+                rows = {name: inputs.read(window) for name, window in job.reads.items()}
+            except Exception as error:  # it is this job's fault, and must not stop the others
+                running.append((job, partial(_raise, error)))
+                continue
             data = {name: batch.data[other.key] for name, other in job.uses.items()}
             label = " ".join(filter(None, (job.name, job.farm, str(job.day))))
             work = partial(job.compute, Given(rows, data))
@@ -175,20 +183,24 @@ class Engine:
             batch.faults.append(_about(job, f"{job.name} failed: {error!r}"))
             with self._fault_log.open("a", encoding="utf-8") as log:
                 log.write(f"{job.name} {job.farm} {job.day}\n{traceback.format_exc()}\n")
-            if job.fallback is None:
-                return
-            outcome = job.fallback()
+            outcome = job.fallback() if job.fallback else Outcome()
+        else:
+            batch.problems[job.key] = outcome.problems
         batch.notes += [_about(job, note) for note in outcome.notes]
         text = None
         if outcome.data is not None:
             batch.data[job.key], text = outcome.data, outcome.data.to_json()
-        stamp = _FAILED if job.key in batch.failed else self.stamps.of(job)
+        stamp = FAILED if job.key in batch.failed else self.stamps.of(job)
         record = Record(job.key, stamp, outcome.notes, text, outcome.tables)
         if job.is_fit:
             with self._warehouse.step():
                 self.save([record])
         else:
             batch.records.append(record)
+
+
+def _raise(error: Exception) -> Outcome:
+    raise error
 
 
 def _about(job: Job, note: str) -> str:

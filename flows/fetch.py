@@ -7,8 +7,11 @@ from datetime import date, datetime
 from pathlib import Path
 
 from windcore import clock
+from windcore.problems import Problem
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.fetcher import Fetcher, StoodIn
+from windcore.store import problems
+from windcore.store.warehouse import Warehouse
 
 from .progress import tell, track
 from .project import Project
@@ -43,6 +46,14 @@ def fetch(
                 warnings.append(f"Open-Meteo, {fetcher.model} for {fetcher.farm.id}: {problem}")
                 tell(f"Warning: {warnings[-1]}")
     return warnings
+
+
+def record_fetch(warehouse: Warehouse, warnings: Sequence[str]) -> None:
+    """Store what the last fetch could not get. A farm's model has one problem while it lasts."""
+    found = [Problem(kind="source", message=w, subject=w.partition(": ")[0]) for w in warnings]
+    if not problems.are_recorded(warehouse.db, "fetch", found):
+        with warehouse.step() as db:
+            problems.record_findings(db, "fetch", found)
 
 
 def _fetchers(project: Project, client: Client, now: Callable[[], datetime]) -> Iterator[Fetcher]:

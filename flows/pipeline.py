@@ -14,7 +14,7 @@ from windcore.market.calendar import days_between
 from windcore.store.warehouse import open_warehouse
 
 from .alerts import alerting_once_a_day, notify, notify_of_broken_settings
-from .fetch import fetch
+from .fetch import fetch, record_fetch
 from .ingest import ingest
 from .prefect_setup import make_prefect_home
 from .progress import tell, track
@@ -52,11 +52,11 @@ def _session(
     fetch_warnings: list[str] | None = None,
     *,
     urgent: bool = False,
-    is_live: bool = True,
+    is_daily: bool = True,
 ) -> Iterator[Session]:
     """Fetch, ingest and open a session; then publish, report, and tell whoever should know.
 
-    A caller that has fetched already gives its warnings. Only a live run reports fallbacks.
+    A caller that has fetched already gives its warnings. Only a daily run reports fallbacks.
     """
     if (shared := _open_session.get()) is not None:
         yield shared
@@ -70,8 +70,9 @@ def _session(
             _workers(project) as workers,
         ):
             ingested = ingest(project, db, keep_going=keep_going)
-            session = Session(project, db, workers)
-            session.warnings = fetch_warnings + [f"set aside {why}" for why in ingested.set_aside]
+            record_fetch(db, fetch_warnings)
+            session = Session(project, db, workers, days[-1])
+            session.set_aside = [f"set aside {why}" for why in ingested.set_aside]
             token = _open_session.set(session)
             try:
                 yield session
@@ -84,10 +85,7 @@ def _session(
     attach_summary(session.results)
     for day in days if urgent else ():
         _write_report(project, day)
-    if is_live:
-        notify(project, session.results)
-    elif failed := [result for result in session.results if result.status == "failed"]:
-        notify(project, failed)
+    notify(project, session.results, is_daily=is_daily)
 
 
 def _load(folder: str) -> Project:
@@ -144,8 +142,10 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
     day = _day_of_run(project, day)
     with _session(project, [day], keep_going) as session:
         results = [session.work("nightly", day)]
-        for part, stale_day in track(session.stale_work(), "Revising earlier days"):
-            results.append(session.work(part, stale_day, in_bulk=True))
+        if stale := session.stale_nights():
+            session.publish()  # today's results need not wait for the past
+        for stale_day, farms in track(list(stale.items()), "Revising earlier days"):
+            results.append(session.work("nightly", stale_day, in_bulk=True, farms=farms))
         session.mark_caught_up()
     return _checked(results)
 
@@ -194,15 +194,13 @@ def backfill(
         raise InputError(f"The backfill ends on {last}, before its start on {first}. Swap them.")
     _load(project).check_farms(farms or ())
     days = days_between(first, last)
-    with _session(project, days, keep_going, fetch_warnings, is_live=False) as session:
-        # They concern the whole run. A day that lacks its weather has notes of its own.
-        warnings, session.warnings = session.warnings, []
+    with _session(project, days, keep_going, fetch_warnings, is_daily=False) as session:
         for day in track(days, "Backfilling"):
-            if day == last:
-                session.warnings = warnings
             for part in ("morning", "nightly"):
                 session.work(part, day, in_bulk=True, force=force, farms=farms or ())
             session.publish(only_if_overdue=True)
+        for day in () if farms else session.nights_on_other_periods():
+            session.work("nightly", day, in_bulk=True)
         session.mark_caught_up()
     return _checked(session.results)
 
@@ -218,4 +216,5 @@ def nowcast(project: str, keep_going: bool = True) -> list[Result]:
     day = issued.at.astimezone(loaded.settings.calendar.zone).date()
     results = [Result("nowcast", day, "degraded" if issued.notes else "ok", tuple(issued.notes))]
     attach_summary(results)
+    notify(loaded, is_daily=False)
     return results

@@ -119,7 +119,7 @@ def _notices(
     status = status_from(db, settings, now if chosen.day >= calendar.today() else issued_at)
     troubles: dict[str, list[str]] = {"failed": [], "fallback": _fallbacks(db, chosen.delivery_day)}
     for problem in status.problems:
-        if problem.kind not in ("overdue", "fallback"):
+        if problem.id or problem.kind not in ("overdue", "fallback"):
             troubles.setdefault(problem.kind, []).append(problem.message)
     for texts in troubles.values():
         yield from _warnings(texts)

@@ -18,9 +18,5 @@ def still_to_work(db: Connection, settings: Settings, farm: str, changed: set[da
     holdings = digests.load_holdings(db)
     planner = Planner(settings, build_sites(settings), holdings)
     stamps = Stamps(holdings, results.load_stamps(db))
-    nights = {day: planner.night(day + DAY).uses[farm] for day in changed}
-    return {
-        day
-        for day, job in nights.items()
-        if job.key not in stamps.stored or stamps.inputs_changed(job)
-    }
+    nights = [job for day in changed for job in planner.night(day + DAY) if job.farm == farm]
+    return {job.day for job in nights if job.key not in stamps.stored or stamps.inputs_changed(job)}

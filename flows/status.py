@@ -14,6 +14,7 @@ from windcore.settings.model import Settings
 from windcore.store import freshness
 from windcore.store.connection import Connection
 from windcore.store.files import PUBLISHED
+from windcore.store.problems import open_problems
 from windcore.store.published import open_published
 
 from .project import Project
@@ -120,6 +121,8 @@ def status_from(db: Connection | None, settings: Settings, now: datetime) -> Sta
         }
     )
     status.problems = list(_problems(status))
+    if db is not None:
+        status.problems += [*_failed_redos(db, status.last_night), *open_problems(db)]
     return status
 
 
@@ -182,6 +185,17 @@ def describe_failure(part: str, day: date, notes: list[str]) -> str:
     return f"The {part} run of {day} failed: {'; '.join(notes) or 'see the view runs'}"
 
 
+def _failed_redos(db: Connection, last_night: Run | None) -> Iterator[Problem]:
+    for farm, days in freshness.failed_nights(db).items():
+        if days := [day for day in days if last_night is None or day != last_night.day - DAY]:
+            message = (
+                f"The accounts of {farm or 'the portfolio'} failed on {len(days)} day(s) from "
+                f"{days[0]} to {days[-1]}, so their rows are missing or out of date. Each night "
+                "tries again: see the view runs."
+            )
+            yield Problem(kind="failed", message=message, farm=farm or None, day=days[0])
+
+
 def _problems(status: Status) -> Iterator[Problem]:
     purchase, night = status.purchase, status.last_night
     if purchase.overdue:
@@ -207,7 +221,7 @@ def _problems(status: Status) -> Iterator[Problem]:
             message = (
                 f"The {source.kind} source of {source.farm or 'the portfolio'} is stale: {why}."
             )
-            yield Problem(kind="stale", message=message, farm=source.farm)
+            yield Problem(kind="stale", message=message, farm=source.farm, subject=source.kind)
     for file in status.set_aside:
         message = f"Set aside {file.path}: {file.reason}"
-        yield Problem(kind="set_aside", message=message, farm=file.farm)
+        yield Problem(kind="set_aside", message=message, farm=file.farm, path=file.path)

@@ -18,7 +18,7 @@ from prefect.server.api.server import SubprocessASGIServer
 
 from tests import farm
 from windcore.market.calendar import DAY, days_between
-from windcore.store.purchases import purchase_path
+from windcore.store.purchase_files import purchase_path
 from windcore_flows import pipeline
 
 PATIENCE_S = 240

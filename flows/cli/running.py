@@ -27,13 +27,14 @@ def _ingest(
     """Fetch and load. Return the number of files loaded, and the warnings of the fetch."""
     from windcore.store.warehouse import open_warehouse
 
-    from ..fetch import fetch
+    from ..fetch import fetch, record_fetch
     from ..ingest import ingest
     from ..progress import tell
 
     fetch_warnings = fetch(project, days)
     with open_warehouse(project.folder, tell, urgent=urgent) as warehouse:
         ingested = ingest(project, warehouse, keep_going=keep_going)
+        record_fetch(warehouse, fetch_warnings)
         if publish:
             warehouse.publish()
     for line in ingested.loaded:
@@ -82,7 +83,7 @@ def run(
 
     day = day or Project.load(folder).settings.calendar.today()
     fetch_warnings = prepare(folder, keep_going, [day], urgent=True)
-    from windcore.store.purchases import purchase_path
+    from windcore.store.purchase_files import purchase_path
 
     from .. import pipeline
     from ..progress import tell
@@ -95,6 +96,8 @@ def run(
     if revised := {result.day for result in results} - {day}:
         print(f"Revised {len(revised)} other day(s), whose data came late or was corrected.")
     tomorrow = day + timedelta(days=1)
+    if results[0].status == "up to date":
+        print(f"The purchase for {tomorrow} was issued before that day began, and stays as it is.")
     print(f"The purchase for {tomorrow} is in {purchase_path(folder, tomorrow)}")
     if (report := report_path(folder, tomorrow)).exists():
         print(f"The report is in {report}")
@@ -126,4 +129,4 @@ def backfill(
     done = {result.day for result in results if result.status != "up to date"}
     print(f"Ran {len(done)} day(s); {(last - first).days + 1 - len(done)} were up to date.")
     if degraded := Counter(result.status for result in results)["degraded"]:
-        print(f"{degraded} nights or mornings used a fallback: see the view `runs`.")
+        print(f"{degraded} nights or mornings had a fallback or a problem: see the view `runs`.")

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from windcore.errors import InputError
+
 from .options import HERE, ProjectOption
 from .output import print_rows, printable
 
@@ -55,6 +57,35 @@ def status(
         raise typer.Exit(1)
 
 
+def acknowledge(
+    numbers: Annotated[
+        list[int] | None, typer.Argument(metavar="NUMBER...", help="As `status` shows them.")
+    ] = None,
+    folder: ProjectOption = HERE,
+    every: Annotated[bool, typer.Option("--all", help="Every problem that has a number.")] = False,
+) -> None:
+    """Mark problems as seen, so that the status and the report no longer show them."""
+    from windcore.store import problems
+    from windcore.store.warehouse import open_warehouse
+
+    from ..progress import tell
+    from ..project import Project
+
+    if bool(numbers) == every:
+        raise InputError("Give the numbers that `windcore status` shows, or else --all.")
+    with open_warehouse(Project.load(folder).folder, tell) as warehouse:
+        found = {p.id: p for p in problems.open_problems(warehouse.db) if p.id}
+        if unknown := [number for number in numbers or () if number not in found]:
+            raise InputError(f"No open problem has the number {unknown[0]}. See `windcore status`.")
+        with warehouse.step() as db:
+            problems.acknowledge(db, numbers or found)
+        warehouse.publish()
+    for number in numbers or found:
+        print(f"Acknowledged {number}: {printable(found[number].message)}")
+    if not found:
+        print("No problem with a number is open.")
+
+
 def _print_status(found: "Status") -> None:
     from ..status import describe_purchase
 
@@ -79,6 +110,8 @@ def _print_status(found: "Status") -> None:
     _print_list("Files set aside", [f"{file.path}: {file.reason}" for file in found.set_aside])
     of_runs = [p.message for p in found.problems if p.kind in ("failed", "missed_night")]
     _print_list("Runs", of_runs)
+    if stored := [f"{p.id}: {p.message}" for p in found.problems if p.id]:
+        _print_list("Problems, until mended or given to `windcore acknowledge`", stored[::-1])
     counts = Counter(problem.kind.replace("_", " ") for problem in found.problems)
     summary = ", ".join(f"{count} {kind}" for kind, count in counts.items()) or "none"
     print(f"\nProblems at {found.checked_at:%Y-%m-%d %H:%M %Z}: {summary}.")

@@ -12,6 +12,7 @@ import polars as pl
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.settings.load import SETTINGS_FILE
+from windcore.sources.table.values import LIMITS
 
 # Two days more than a week, so that a whole week's forecasts have been scored.
 FIRST_RUN, LAST_RUN = date(2015, 11, 12), date(2015, 11, 20)
@@ -84,7 +85,9 @@ def write_project(folder: Path) -> None:
 def _obeying_orders(scada: pl.DataFrame) -> pl.DataFrame:
     cut_off_kw = pl.sum_horizontal(order.cut_off_kw() for order in ORDERS)
     pitched_deg = pl.when(cut_off_kw > 0).then(4 + cut_off_kw / 100).otherwise(0)
-    return scada.with_columns(pl.col("power_kw") - cut_off_kw, pl.col("pitch_deg") + pitched_deg)
+    # Three real readings are impossible, and would leave the demo with an open problem.
+    pitch_deg = pl.when(pl.col("pitch_deg").is_between(*LIMITS["pitch_deg"])).then("pitch_deg")
+    return scada.with_columns(pl.col("power_kw") - cut_off_kw, pitch_deg + pitched_deg)
 
 
 def _orders() -> pl.DataFrame:

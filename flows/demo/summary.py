@@ -5,7 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from windcore.store.published import query
-from windcore.store.purchases import purchase_path
+from windcore.store.purchase_files import purchase_path
 
 from ..cli.output import print_rows
 from ..report import report_path

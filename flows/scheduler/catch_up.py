@@ -9,7 +9,7 @@ from windcore.market.calendar import DAY, days_between
 from windcore.settings.model import Settings
 from windcore.store.files import PUBLISHED
 from windcore.store.published import open_published
-from windcore.store.purchases import purchase_path
+from windcore.store.purchase_files import purchase_path
 
 
 class Work(NamedTuple):

@@ -22,10 +22,10 @@ ORDER BY run_id;
 COMMENT ON VIEW runs IS 'Each nightly or morning run, one row per attempt.';
 COMMENT ON COLUMN runs.flow IS 'nightly or morning.';
 COMMENT ON COLUMN runs.day IS 'The day of the run. Its night works on the day before, and its morning buys for the day after.';
-COMMENT ON COLUMN runs.status IS 'ok; degraded when a fallback was used; failed when some part could not be done.';
+COMMENT ON COLUMN runs.status IS 'ok; degraded when a fallback was used or a problem was open; failed when some part could not be done.';
 COMMENT ON COLUMN runs.started_at IS 'When the run started.';
 COMMENT ON COLUMN runs.finished_at IS 'When it ended.';
-COMMENT ON COLUMN runs.message IS 'The fallbacks and faults, one per line.';
+COMMENT ON COLUMN runs.message IS 'The faults, fallbacks and open problems, one per line.';
 
 CREATE OR REPLACE VIEW problems AS
 SELECT problem_id, kind, farm, day, path, line, message, raised_at, mended_at, acknowledged_at,

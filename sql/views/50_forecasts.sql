@@ -4,7 +4,7 @@ SELECT farm, day AS delivery_day, starts_at, ends_at, issued_at, weather_issued_
     quantiles_kw[18] AS p90_kw
 FROM store.forecasts;
 
-COMMENT ON VIEW forecasts IS 'The issued wind forecast, one row per farm and period.';
+COMMENT ON VIEW forecasts IS 'The issued wind forecast in its current revision, one row per farm and period.';
 COMMENT ON COLUMN forecasts.farm IS 'The farm''s id.';
 COMMENT ON COLUMN forecasts.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecasts.starts_at IS 'Start of the interval.';
@@ -29,6 +29,51 @@ COMMENT ON COLUMN forecast_quantiles.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecast_quantiles.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN forecast_quantiles.level IS 'The probability that power is at most power_kw.';
 COMMENT ON COLUMN forecast_quantiles.power_kw IS 'The quantile.';
+
+-- Where the forecasts of the revision that went out were not kept, the current ones stand in.
+CREATE OR REPLACE VIEW store.every_forecast AS
+WITH earlier AS (
+    SELECT f.*, went_out, false AS is_current
+    FROM store.earlier_forecasts AS f JOIN store.purchase_revisions USING (day, revision)
+)
+FROM earlier
+UNION ALL BY NAME
+SELECT *, day NOT IN (SELECT day FROM earlier WHERE went_out) AS went_out, true AS is_current
+FROM store.forecasts
+LEFT JOIN (SELECT day, max(revision) AS revision FROM store.purchase_revisions GROUP BY day) USING (day);
+
+CREATE OR REPLACE VIEW forecast_revisions AS
+SELECT farm, day AS delivery_day, revision, went_out, starts_at, ends_at, method, mean_kw,
+    quantiles_kw[2] AS p10_kw, quantiles_kw[10] AS p50_kw, quantiles_kw[18] AS p90_kw, quantiles_kw
+FROM store.every_forecast;
+
+COMMENT ON VIEW forecast_revisions IS 'The wind forecast behind every revision of every purchase.';
+COMMENT ON COLUMN forecast_revisions.farm IS 'The farm''s id.';
+COMMENT ON COLUMN forecast_revisions.delivery_day IS 'Local date of delivery.';
+COMMENT ON COLUMN forecast_revisions.revision IS 'The purchase''s revision; NULL on a day that has no purchase.';
+COMMENT ON COLUMN forecast_revisions.went_out IS 'True for the one that is scored.';
+COMMENT ON COLUMN forecast_revisions.starts_at IS 'Start of the interval.';
+COMMENT ON COLUMN forecast_revisions.ends_at IS 'End of the interval.';
+COMMENT ON COLUMN forecast_revisions.method IS 'As in forecasts.';
+COMMENT ON COLUMN forecast_revisions.mean_kw IS 'The expected power.';
+COMMENT ON COLUMN forecast_revisions.p10_kw IS 'The 10 % quantile.';
+COMMENT ON COLUMN forecast_revisions.p50_kw IS 'The median.';
+COMMENT ON COLUMN forecast_revisions.p90_kw IS 'The 90 % quantile.';
+COMMENT ON COLUMN forecast_revisions.quantiles_kw IS 'The quantiles at the levels 0.05, 0.10 and so on to 0.95.';
+
+CREATE OR REPLACE VIEW applied_events AS
+SELECT farm, day AS delivery_day, kind, turbine, starts_at, ends_at, limit_kw, reason
+FROM store.applied_events;
+
+COMMENT ON VIEW applied_events IS 'The outages and orders that each current forecast applied, as they were known then.';
+COMMENT ON COLUMN applied_events.farm IS 'The farm''s id.';
+COMMENT ON COLUMN applied_events.delivery_day IS 'Local date of delivery.';
+COMMENT ON COLUMN applied_events.kind IS 'outage or order.';
+COMMENT ON COLUMN applied_events.turbine IS 'The turbine, or NULL for the whole farm.';
+COMMENT ON COLUMN applied_events.starts_at IS 'When it starts.';
+COMMENT ON COLUMN applied_events.ends_at IS 'When it ends; NULL if no end was known.';
+COMMENT ON COLUMN applied_events.limit_kw IS 'The most that could be produced.';
+COMMENT ON COLUMN applied_events.reason IS 'The reason, as the source gives it.';
 
 CREATE OR REPLACE VIEW demand_forecasts AS
 SELECT day AS delivery_day, starts_at, method, mean_kw, p10_kw, p50_kw, p90_kw

@@ -1,11 +1,15 @@
 CREATE OR REPLACE VIEW forecast_errors AS
-WITH candidates AS (
-    SELECT farm, day, starts_at, 'issued' AS method, reanalysis, capacity_kw, mean_kw,
+WITH issued AS (FROM store.every_forecast WHERE went_out), refs AS (
+    FROM store.earlier_reference_forecasts UNION ALL BY NAME FROM store.reference_forecasts
+), candidates AS (
+    SELECT farm, day, starts_at, ends_at, 'issued' AS method, reanalysis, capacity_kw, mean_kw,
         quantiles_kw[10] AS median_kw, quantiles_kw
-    FROM store.forecasts
+    FROM issued
     UNION ALL
-    SELECT farm, day, starts_at, r.method, r.reanalysis, capacity_kw, r.power_kw, r.power_kw, NULL
-    FROM store.reference_forecasts AS r JOIN store.forecasts USING (farm, day, starts_at)
+    SELECT farm, day, starts_at, ends_at, r.method, r.reanalysis, capacity_kw, r.power_kw,
+        r.power_kw, NULL
+    FROM refs AS r JOIN issued AS i USING (farm, day, starts_at)
+    WHERE r.revision = i.revision OR (r.revision IS NULL AND i.is_current)
 )
 SELECT farm, day AS delivery_day, starts_at, method, reanalysis,
     100 * (produced_kw - mean_kw) / capacity_kw AS of_mean_pct,
@@ -17,10 +21,10 @@ SELECT farm, day AS delivery_day, starts_at, method, reanalysis,
     -- Ties at zero would flatter the band.
     CASE WHEN quantiles_kw[2] > 0.005 * capacity_kw
         THEN produced_kw BETWEEN quantiles_kw[2] AND quantiles_kw[18] END AS in_band
-FROM candidates JOIN store.production USING (farm, day, starts_at)
+FROM candidates JOIN store.production USING (farm, day, starts_at, ends_at)
 WHERE produced_kw IS NOT NULL AND mean_kw IS NOT NULL;
 
-COMMENT ON VIEW forecast_errors IS 'Each period''s errors, real less forecast, in per cent of capacity.';
+COMMENT ON VIEW forecast_errors IS 'Each period''s errors, real less forecast, in per cent of capacity. The forecast is the one that went out.';
 COMMENT ON COLUMN forecast_errors.farm IS 'The farm''s id.';
 COMMENT ON COLUMN forecast_errors.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecast_errors.starts_at IS 'Start of the interval.';

@@ -1,13 +1,14 @@
 CREATE OR REPLACE VIEW purchase_revisions AS
 SELECT day AS delivery_day, revision, written_at, went_out, starts_at, ends_at, demand_mwh,
-    wind_mwh, generation_mwh, buy_mwh, level, mean_buy_mwh, plain_buy_mwh
+    wind_mwh, generation_mwh, buy_mwh, level, mean_buy_mwh, plain_buy_mwh,
+    ahead_of_day AS is_record, farms
 FROM store.purchases JOIN store.purchase_revisions USING (day, revision);
 
 COMMENT ON VIEW purchase_revisions IS 'Every revision of every purchase.';
 COMMENT ON COLUMN purchase_revisions.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN purchase_revisions.revision IS 'Counts from 1. Only a purchase written ahead of its day gains revisions.';
 COMMENT ON COLUMN purchase_revisions.written_at IS 'When the revision was written.';
-COMMENT ON COLUMN purchase_revisions.went_out IS 'True for the one that is settled: the last written by the issue time, or else the first.';
+COMMENT ON COLUMN purchase_revisions.went_out IS 'True for the one that is settled: the run day''s last by the issue time, else its first after that, else the latest earlier one.';
 COMMENT ON COLUMN purchase_revisions.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN purchase_revisions.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN purchase_revisions.demand_mwh IS 'Expected demand.';
@@ -17,6 +18,8 @@ COMMENT ON COLUMN purchase_revisions.buy_mwh IS 'What to buy; a sale is negative
 COMMENT ON COLUMN purchase_revisions.level IS 'The quantile of the net position that was aimed at, before limits and lots.';
 COMMENT ON COLUMN purchase_revisions.mean_buy_mwh IS 'What buying the expected net position would have been, in the same lots and limits.';
 COMMENT ON COLUMN purchase_revisions.plain_buy_mwh IS 'What the plain recipe would have bought: last week''s demand less curve × μ.';
+COMMENT ON COLUMN purchase_revisions.is_record IS 'True when it was written before its delivery day began; false for a backtest.';
+COMMENT ON COLUMN purchase_revisions.farms IS 'The farms that it held, on which it is settled.';
 
 CREATE OR REPLACE VIEW purchases AS
 SELECT delivery_day, starts_at, ends_at, demand_mwh, wind_mwh, generation_mwh, buy_mwh, revision,
@@ -38,17 +41,29 @@ COMMENT ON COLUMN purchases.plain_buy_mwh IS 'What the plain recipe would have b
 COMMENT ON COLUMN purchases.revision IS 'Counts from 1. Only a purchase written ahead of its day gains revisions.';
 
 CREATE OR REPLACE VIEW settlements AS
-WITH positions AS (
-    SELECT p.delivery_day, p.starts_at, coalesce(a.traded_mwh, p.buy_mwh) AS bought_mwh,
-        a.demand_mwh - a.wind_mwh - a.generation_mwh AS needed_mwh,
+WITH purchased AS (
+    FROM store.purchases JOIN store.purchase_revisions USING (day, revision) WHERE went_out
+), wind AS (
+    SELECT day, starts_at, ends_at,
+        CASE WHEN count(produced_kw) = any_value(len(farms)) THEN sum(produced_kw ORDER BY farm) END
+            * ((epoch(ends_at) - epoch(starts_at)) / 3.6e6) AS produced_mwh
+    FROM store.production JOIN store.purchase_revisions USING (day)
+    WHERE went_out AND list_contains(farms, farm)
+    GROUP BY day, starts_at, ends_at
+), positions AS (
+    SELECT day AS delivery_day, starts_at, coalesce(a.traded_mwh, p.buy_mwh) AS bought_mwh,
+        CASE WHEN list_contains(p.volumes, 'demand') THEN a.demand_mwh ELSE 0 END
+            - wind.produced_mwh
+            - CASE WHEN list_contains(p.volumes, 'generation') THEN a.generation_mwh ELSE 0 END
+            AS needed_mwh,
         needed_mwh - bought_mwh AS imbalance_mwh,
         a.day_ahead_eur_mwh, a.shortfall_eur_mwh, a.surplus_eur_mwh,
         a.shortfall_eur_mwh - a.day_ahead_eur_mwh AS short_eur_mwh,
         a.day_ahead_eur_mwh - a.surplus_eur_mwh AS long_eur_mwh,
         p.buy_mwh, p.mean_buy_mwh, p.plain_buy_mwh
-    FROM purchase_revisions AS p
-    JOIN store.accounts AS a ON a.day = p.delivery_day AND a.starts_at = p.starts_at
-    WHERE p.went_out
+    FROM purchased AS p
+    JOIN store.accounts AS a USING (day, starts_at, ends_at)
+    LEFT JOIN wind USING (day, starts_at, ends_at)
 )
 SELECT * EXCLUDE (short_eur_mwh, long_eur_mwh, buy_mwh, mean_buy_mwh, plain_buy_mwh),
     CASE sign(imbalance_mwh)
@@ -69,7 +84,7 @@ COMMENT ON VIEW settlements IS 'What each period''s error cost. A figure is NULL
 COMMENT ON COLUMN settlements.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN settlements.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN settlements.bought_mwh IS 'The trade on record, or else the purchase that went out.';
-COMMENT ON COLUMN settlements.needed_mwh IS 'Measured demand less wind and other supply.';
+COMMENT ON COLUMN settlements.needed_mwh IS 'Measured demand less wind and other supply, for the portfolio that the purchase held.';
 COMMENT ON COLUMN settlements.imbalance_mwh IS 'Needed less bought: above zero is a shortfall.';
 COMMENT ON COLUMN settlements.day_ahead_eur_mwh IS 'Day-ahead price.';
 COMMENT ON COLUMN settlements.shortfall_eur_mwh IS 'Price paid for energy bought too little.';

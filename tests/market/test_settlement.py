@@ -5,7 +5,7 @@ import polars as pl
 
 from windcore.market.calendar import Calendar
 from windcore.store.connection import insert
-from windcore.store.purchases import save_purchase
+from windcore.store.purchases import Morning, save_purchase
 from windcore.store.warehouse import open_warehouse
 
 CALENDAR, DAY, NOW = Calendar("UTC", 60), date(2024, 3, 2), datetime(2024, 3, 1, tzinfo=UTC)
@@ -26,13 +26,17 @@ def test_regret_and_the_months_saving(tmp_path):
     times = pl.DataFrame(CALENDAR.periods(DAY).columns()).head(len(PERIODS))
     rows = times.hstack(pl.DataFrame(PERIODS, schema=names, orient="row"))
     purchase = rows.select(*times.columns, "buy_mwh", "plain_buy_mwh", mean_buy_mwh=np.nan)
-    volumes = {"demand_mwh": 9.0, "wind_mwh": 3.0, "generation_mwh": 1.0}
-    accounts = rows.select("starts_at", "traded_mwh", *prices, farm=pl.lit(""), day=DAY, **volumes)
+    volumes = {"demand_mwh": 9.0, "generation_mwh": 1.0}
+    accounts = rows.select(
+        "starts_at", "ends_at", "traded_mwh", *prices, farm=pl.lit(""), day=DAY, **volumes
+    )
     with open_warehouse(tmp_path) as warehouse:
         db = warehouse.db
         insert(db, "accounts", accounts)
+        insert(db, "production", times.with_columns(farm=pl.lit("hill"), day=DAY, produced_kw=3e3))
+        morning = Morning(DAY, purchase, [], ["hill"], ["demand", "generation"])
         for _ in range(2):
-            save_purchase(db, CALENDAR, DAY, purchase, NOW)
+            save_purchase(db, CALENDAR, morning, NOW)
         assert db.sql("SELECT max(revision) FROM purchases").fetchall() == [(1,)]
         settled = db.sql("FROM settlements ORDER BY starts_at").pl()
         month = db.sql("FROM monthly_savings").pl().row(0, named=True)

@@ -6,8 +6,9 @@ the two cannot drift apart.
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from datetime import date
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
+from functools import partial
 from typing import Any, TypeVar
 
 import polars as pl
@@ -82,6 +83,27 @@ def windows(
     tables: Iterable[str], farm: str, first: date, last: date, as_of: date | None
 ) -> dict[str, Window]:
     return {table: Window(table, farm, first, last, as_of) for table in tables}
+
+
+def live(job: Job, cutoff_s: int) -> Job:
+    """Let a job, and those that it uses, see all that has been loaded. Fits keep to their clock."""
+    if job.is_fit:
+        return job
+    return replace(
+        job,
+        compute=partial(_known_by, cutoff_s, job.compute),
+        reads={name: replace(window, as_of=None) for name, window in job.reads.items()},
+        uses={name: live(other, cutoff_s) for name, other in job.uses.items()},
+    )
+
+
+def _known_by(
+    cutoff_s: int, compute: Callable[[Given], Outcome | Split], given: Given
+) -> Outcome | Split:
+    """Date every row by the cutoff at the latest, since the models replay past cutoffs too."""
+    in_time = pl.col("available_at").clip(upper_bound=datetime.fromtimestamp(cutoff_s, UTC))
+    rows = {name: table.with_columns(in_time) for name, table in given.rows.items()}
+    return compute(replace(given, rows=rows))
 
 
 def fit_day(day: date, first_data: date | None) -> date:

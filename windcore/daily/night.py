@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from windcore import __version__
-from windcore.arrays import Floats, PlainData, StoredFloats
 from windcore.calibration.gp_curve import gp_curve_rows
 from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
@@ -21,7 +20,7 @@ from windcore.curtailment.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.daily.fits import TurbineFits, Yardsticks, labelled
 from windcore.daily.job import Given, Outcome
-from windcore.market.calendar import DAY, Calendar
+from windcore.market.calendar import DAY
 from windcore.series.panel import Panel
 from windcore.site import Site
 from windcore.states.labels import Evidence, Labels, State, names
@@ -37,13 +36,7 @@ from windcore.timeline import (
 LATEST = "latest "
 
 
-class Output(PlainData):
-    """A farm's power in each market period of the day."""
-
-    produced_kw: StoredFloats
-
-
-def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
+def farm_night(site: Site, first: date, day: date, periods: Grid, given: Given) -> Outcome:
     fit, yardsticks = given.get("power_models", TurbineFits), given.get("yardsticks", Yardsticks)
     panel, labels = labelled(site, first, day, given)
     end_s = np.array([site.calendar.end_s(day)])
@@ -73,7 +66,7 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
         Methods(panel, labels, models, yardsticks.units, fit.nacelle),
         panel.rows_of(day),
     )
-    lost, periods = day_losses(methods, today), site.calendar.periods(day)
+    lost = day_losses(methods, today)
     output = production(panel, given.rows["meter"], lost.on_record_kw, periods)
     version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
     tables |= {
@@ -99,11 +92,7 @@ def farm_night(site: Site, first: date, day: date, given: Given) -> Outcome:
         notes.append(f"its output on {day} is not known")
     if np.isnan(mu.window_hours[0]):
         notes.append("too little wind or data to fit μ, so μ is 1")
-    return Outcome(tables, Output(produced_kw=output.produced_kw), tuple(notes), panel.problems)
-
-
-def unknown_output(calendar: Calendar, day: date) -> Outcome:
-    return Outcome(data=Output(produced_kw=np.full(len(calendar.periods(day)), np.nan)))
+    return Outcome(tables, notes=tuple(notes), problems=panel.problems)
 
 
 def _model_rows(site: Site, models: Sequence[TurbineModels]) -> pl.DataFrame:
@@ -172,26 +161,16 @@ def _state_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
     )
 
 
-def accounts(calendar: Calendar, day: date, given: Given) -> Outcome:
+def accounts(periods: Grid, given: Given) -> Outcome:
     """Put the day's measured volumes and prices on the market's periods, for settlement."""
-    periods, rows = calendar.periods(day), given.rows
-    mwh_per_kw = periods.hours / 1000
-    wind_kw = np.sum([given.get(farm, Output).produced_kw for farm in given.data], axis=0)
+    rows, mwh_per_kw = given.rows, periods.hours / 1000
     columns = {
-        "starts_at": instants(periods.starts_s),
-        "wind_mwh": wind_kw * mwh_per_kw,
-        "demand_mwh": _volume_kw(periods, given, "demand", "demand_kw") * mwh_per_kw,
-        "generation_mwh": _volume_kw(periods, given, "generation", "power_kw") * mwh_per_kw,
+        **periods.columns(),
+        "demand_mwh": column_on(periods, rows["demand"], "demand_kw") * mwh_per_kw,
+        "generation_mwh": column_on(periods, rows["generation"], "power_kw") * mwh_per_kw,
         "traded_mwh": energy_on(periods, rows["trades"], "bought_mwh"),
         "day_ahead_eur_mwh": column_on(periods, rows["day_ahead_prices"], "day_ahead_eur_mwh"),
         "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
         "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
     }
     return Outcome({"accounts": pl.DataFrame(columns)})
-
-
-def _volume_kw(periods: Grid, given: Given, table: str, column: str) -> Floats:
-    """Return zero for a volume that the portfolio does not have, and NaN for one not yet known."""
-    if table not in given.rows:
-        return np.zeros(len(periods))
-    return column_on(periods, given.rows[table], column)

@@ -11,7 +11,7 @@ from windcore import __version__
 from windcore.arrays import PlainData
 from windcore.daily import fits, night, wind
 from windcore.daily.demand import plan_demand
-from windcore.daily.job import Given, Job, Outcome, Split, fit_day, short_hash, windows
+from windcore.daily.job import Given, Job, Outcome, Split, fit_day, live, short_hash, windows
 from windcore.daily.purchase import plan_purchase
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind import WindModel
@@ -22,6 +22,7 @@ from windcore.physics.geometry import east_north_m
 from windcore.series.panel import FARM_TABLES
 from windcore.settings.model import Settings
 from windcore.site import Site
+from windcore.timeline import Grid
 
 FIT_WINDOW = 365 * DAY
 FORECAST_WINDOW = 730 * DAY
@@ -42,36 +43,45 @@ class Planner:
                 __version__, site.farm, site.has_scada, site.calendar, site.calibration, curves
             )
 
-    def night(self, today: date) -> Job:
-        """Plan the night that ends on `today`, whose subject is the day before."""
-        day = today - DAY
-        tables = ["trades", "day_ahead_prices", "imbalance_prices"]
-        tables += self._with_source("demand", "generation")
-        if self._with_source("demand_forecast"):
-            tables.append("demand")  # there is demand, even if it is not measured
-        return Job(
+    def night(self, today: date, period_minutes: int | None = None) -> list[Job]:
+        """Plan the night that ends on `today`, whose subject is the day before.
+
+        `period_minutes` is that of the day's purchase, which may predate the settings.
+        """
+        day, calendar = today - DAY, self._calendar
+        calendar = replace(calendar, period_minutes=period_minutes or calendar.period_minutes)
+        periods = calendar.periods(day)
+        tables = ("trades", "day_ahead_prices", "imbalance_prices", "demand", "generation")
+        accounts = Job(
             "accounts",
             PORTFOLIO,
             day,
-            partial(night.accounts, self._calendar, day),
+            partial(night.accounts, periods),
             self._hashes[PORTFOLIO],
             reads=windows(tables, PORTFOLIO, day, day, as_of=None),
-            uses={site.id: self._farm_night(site, day) for site in self._sites},
         )
+        jobs = [*(self._farm_night(site, day, periods) for site in self._sites), accounts]
+        if calendar == self._calendar:
+            return jobs
+        return [replace(j, settings_hash=short_hash(j.settings_hash, calendar)) for j in jobs]
 
-    def morning(self, today: date) -> Job:
+    def morning(self, today: date, *, is_live: bool = False) -> Job:
         """Plan the morning of `today`, whose subject is the day after."""
         day = today + DAY
         shared_hash, demand = self._hashes[PORTFOLIO], None
         winds = {site.id: self._wind_forecast(site, day) for site in self._sites}
-        if self._with_source("demand", "demand_forecast"):
+        if "demand" in self.volumes:
             demand = plan_demand(self._settings, self._sites, self._holdings, shared_hash, day)
-        return plan_purchase(self._settings, shared_hash, day, winds, demand)
+        purchase = plan_purchase(self._settings, shared_hash, day, winds, demand)
+        return live(purchase, self._calendar.cutoff_s(today)) if is_live else purchase
 
-    def _with_source(self, *kinds: str) -> list[str]:
-        return [kind for kind in kinds if self._settings.has_source(kind)]
+    @property
+    def volumes(self) -> list[str]:
+        """What the portfolio has beside its wind."""
+        kinds = {"demand": ("demand", "demand_forecast"), "generation": ("generation",)}
+        return [name for name in kinds if any(map(self._settings.has_source, kinds[name]))]
 
-    def _farm_night(self, site: Site, day: date) -> Job:
+    def _farm_night(self, site: Site, day: date, periods: Grid) -> Job:
         today, first = day + DAY, day - RECENT_WINDOW
         reads = _farm_windows(site, first, day, today)
         for table, latest in _farm_windows(site, first, day, None).items():
@@ -85,12 +95,10 @@ class Planner:
             "night",
             site.id,
             day,
-            partial(night.farm_night, site, first, day),
+            partial(night.farm_night, site, first, day, periods),
             self._hashes[site.id],
             reads,
             uses={"yardsticks": yardsticks, "power_models": models},
-            gives=night.Output,
-            fallback=partial(night.unknown_output, self._calendar, day),
         )
 
     def _wind_forecast(self, site: Site, day: date) -> Job:

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from windcore.daily.job import Job, short_hash
 from windcore.holdings import Holdings, JobKey, Stamp
 
+# Matches no real stamp, so a job that failed, or that used one which did, is tried again.
+FAILED = Stamp("failed", "failed")
+
 
 class Stamps:
     def __init__(self, holdings: Holdings, stored: Mapping[JobKey, Stamp]) -> None:

@@ -46,9 +46,11 @@ def _mu(panel: Panel, labels: Labels, until_s: Ints) -> Floats:
     return mu_inputs(panel, labels).fit(until_s, panel.site.calibration.mu_window_hours).value
 
 
-def _features(panel: Panel, labels: Labels, outlook: Outlook, given: Given) -> Features:
+def _features(
+    panel: Panel, labels: Labels, outlook: Outlook, given: Given, clocks_s: Ints
+) -> Features:
     site, days = panel.site, outlook.days
-    mu = _mu(panel, availability.without_long_stops(panel, labels), days.cutoffs_s)
+    mu = _mu(panel, availability.without_long_stops(panel, labels), clocks_s)
     neighbours = {
         name.removeprefix(WEATHER_AT): weather_models(site, rows)
         for name, rows in given.rows.items()
@@ -65,7 +67,7 @@ def wind_model(site: Site, first: date, day: date, given: Given) -> Outcome:
     withheld_kw = availability.withheld_kw(panel, labels)
     whole_kw = production(panel, given.rows["meter"], withheld_kw, outlook.periods).uncurtailed_kw
     load = ratio(whole_kw, service_share(panel.site, outlook.periods) @ site.rated_kw)
-    features = _features(panel, labels, outlook, given)
+    features = _features(panel, labels, outlook, given, outlook.days.cutoffs_s)
     return Outcome(data=fit_wind_model(outlook, features, load, first.toordinal()))
 
 
@@ -79,7 +81,11 @@ def wind_forecast(site: Site, first: date, day: date, given: Given) -> Outcome:
     site = panel.site  # with the commissioning days that its rows imply
     outlook = day_ahead_outlook(site, panel.weather_models, day, day)
     periods, model = outlook.periods, given.get("wind_model", WindModel)
-    features, at_meter = _features(panel, labels, outlook, given), loss_factor(panel) or 1.0
+    # A live morning may have measurements from after the cutoff.
+    measured_s = panel.grid.ends_s[panel.reported.any(axis=1)].max(initial=0)
+    clock_s = np.maximum(outlook.days.cutoffs_s, measured_s)
+    features = _features(panel, labels, outlook, given, clock_s)
+    at_meter = loss_factor(panel) or 1.0
     scale = at_meter * features.columns["mu"][0]
     loads = predict_loads(
         site, model, features, periods.middles_s, bool(outlook.reanalysis.any()), scale
@@ -102,12 +108,10 @@ def wind_forecast(site: Site, first: date, day: date, given: Given) -> Outcome:
         weather_issued_at=pl.when(pl.Series(from_run)).then(instants(outlook.issued_s * from_run)),
     )
     curve_kw = outlook.curve_kw(site)
-    plain_kw = (at_meter * _mu(panel, labels, outlook.days.cutoffs_s) * curve_kw).clip(
-        0, site.ceiling_kw
-    )
+    plain_kw = (at_meter * _mu(panel, labels, clock_s) * curve_kw).clip(0, site.ceiling_kw)
     usual_kw = site.capacity_kw * climatology_loads(site, model, len(periods)).mean
     references_kw = {
-        "persistence": np.full(len(periods), _latest_kw(panel, given, outlook.days.cutoffs_s[0])),
+        "persistence": np.full(len(periods), _latest_kw(panel, given, clock_s[0])),
         "climatology": usual_kw.clip(0, site.ceiling_kw),
         "curve": curve_kw,
         "curve_mu": plain_kw,
@@ -121,7 +125,11 @@ def wind_forecast(site: Site, first: date, day: date, given: Given) -> Outcome:
         )
         for name, power_kw in references_kw.items()
     )
-    tables = {"forecasts": rows, "reference_forecasts": references}
+    tables = {
+        "forecasts": rows,
+        "reference_forecasts": references,
+        "applied_events": _applied_events(site, periods, given),
+    }
     issued = forecast.model_copy(update={"plain_kw": plain_kw})
     return Outcome(tables, issued, _fallback_notes(methods), panel.problems)
 
@@ -132,8 +140,31 @@ def blind_forecast(site: Site, day: date) -> Outcome:
     loads = climatology_loads(site, WindModel(), len(periods))
     forecast = _in_kw(site, periods, loads, np.zeros(len(site.turbines)), ())
     rows = _forecast_rows(site, day, forecast, loads.methods)
-    tables = {"forecasts": rows, "reference_forecasts": pl.DataFrame()}
+    tables = {
+        "forecasts": rows,
+        "reference_forecasts": pl.DataFrame(),
+        "applied_events": pl.DataFrame(),
+    }
     return Outcome(tables, forecast, _fallback_notes(loads.methods))
+
+
+def _applied_events(site: Site, periods: Grid, given: Given) -> pl.DataFrame:
+    start, end = instants(periods.edges_s[[0, -1]])
+    applies = (
+        pl.col("starts_at") < end,
+        (pl.col("ends_at") > pl.max_horizontal("starts_at", start)).fill_null(True),
+        pl.col("turbine").is_in([t.id for t in site.turbines if t.id]).fill_null(True),
+    )
+    columns = ("turbine", "starts_at", "ends_at", "reason")
+    return pl.concat(
+        given.rows[table]
+        .filter(*applies)
+        .select(*columns, kind=pl.lit(kind), limit_kw=pl.col(limit).fill_null(0))
+        for kind, table, limit in (
+            ("outage", "outages", "available_kw"),
+            ("order", "orders", "limit_kw"),
+        )
+    )
 
 
 def _in_kw(

@@ -84,6 +84,15 @@ def fallbacks(db: Connection, delivery_day: date) -> list[dict[str, Any]]:
     )
 
 
+def failed_nights(db: Connection) -> dict[str, list[date]]:
+    """List by farm the production days whose night failed when it was last tried."""
+    rows = db.execute(
+        "SELECT farm, list(day ORDER BY day) FROM store.jobs "
+        "WHERE name IN ('night', 'accounts') AND inputs_hash = 'failed' GROUP BY farm ORDER BY farm"
+    )
+    return dict(rows.fetchall())
+
+
 def set_aside(db: Connection) -> list[dict[str, Any]]:
     return records(
         db, "SELECT * REPLACE (nullif(farm, '') AS farm) FROM store.set_aside ORDER BY ALL"

@@ -90,6 +90,10 @@ class PageRows:
                 FROM forecasts WHERE delivery_day = $delivery_day AND {_FARM}
                 GROUP BY ALL ORDER BY starts_at
             """),
+            applied=self._rows(
+                f"FROM applied_events WHERE delivery_day = $delivery_day AND {_FARM} "
+                "ORDER BY starts_at, farm, turbine, kind, limit_kw"
+            ),
             recent=self._rows(
                 f"""
                 SELECT starts_at, {", ".join(map(_whole, ("p10_kw", "mean_kw", "p90_kw")))},
@@ -99,7 +103,7 @@ class PageRows:
                     -- One farm's gap must not hide what all the others made.
                     SELECT *, produced_kw IS NOT NULL
                         OR count(produced_kw) OVER (PARTITION BY starts_at) = 0 AS is_compared
-                    FROM (FROM forecasts WHERE {delivered} AND {_FARM})
+                    FROM (FROM forecast_revisions WHERE went_out AND {delivered} AND {_FARM})
                     FULL JOIN (FROM production WHERE {_DAYS} AND {_FARM}) USING (farm, starts_at)
                 )
                 GROUP BY starts_at ORDER BY starts_at

@@ -61,14 +61,16 @@ def open_views(folder: Path) -> Iterator[Connection]:
             yield db
         return
     with open_published(folder) as db:
-        try:
+        if schema.is_current(db, folder / PUBLISHED):
             yield db
-        except (duckdb.CatalogException, duckdb.BinderException):
-            if schema.is_current(db, folder / PUBLISHED):
-                raise
-            raise WindcoreError(
-                "The warehouse is from an earlier windcore. `windcore ingest` brings it up to date."
-            ) from None
+            return
+    # It is from another windcore. Until a run upgrades it, a copy gives this one's views.
+    with tempfile.TemporaryDirectory(prefix="windcore-") as scratch:
+        copy = Path(shutil.copyfile(folder / PUBLISHED, Path(scratch, PUBLISHED)))
+        with connect(copy) as db:
+            schema.upgrade(db, folder / PUBLISHED)
+        with open_published(copy.parent) as db:
+            yield db
 
 
 def _attach(db: Connection, path: Path) -> None:

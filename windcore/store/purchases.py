@@ -1,16 +1,57 @@
-"""Purchases and their revisions, in the warehouse and in the trader's file."""
+"""Purchases and their revisions. One that was written ahead of its day is a record."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
-from pathlib import Path
 
 import polars as pl
 
 from windcore.market.calendar import DAY, Calendar
-from windcore.store.connection import Connection, frame, insert
-from windcore.store.files import replacing
+from windcore.store.connection import Connection, frame, insert, records, scalar
+
+_FORECAST_TABLES = ("forecasts", "reference_forecasts", "demand_forecasts")
+_FORECAST_VALUES = ("farm", "starts_at", "mean_kw", "quantiles_kw")
 
 
-def _stored(db: Connection, day: date, revision: int) -> pl.DataFrame:
+@dataclass(frozen=True)
+class Morning:
+    """What a morning issues for one delivery day."""
+
+    delivery_day: date
+    purchase: pl.DataFrame
+    # The wind forecasts that it rests on, each with its `farm`. Those already stored may be absent.
+    forecasts: Sequence[pl.DataFrame]
+    farms: list[str]
+    # Which of demand and generation the portfolio has.
+    volumes: list[str]
+
+
+@dataclass(frozen=True)
+class Revision:
+    revision: int
+    written_at: datetime
+    ahead_of_day: bool
+    went_out: bool
+    farms: list[str]
+    volumes: list[str]
+
+
+def revisions(db: Connection, day: date) -> list[Revision]:
+    query = "SELECT * EXCLUDE (day) FROM store.purchase_revisions WHERE day = ? ORDER BY revision"
+    return [Revision(**row) for row in records(db, query, day)]
+
+
+def is_record(db: Connection, day: date) -> bool:
+    return any(revision.ahead_of_day for revision in revisions(db, day))
+
+
+def last_record_before(db: Connection, day: date) -> date | None:
+    query = "SELECT max(day) FROM store.purchase_revisions WHERE ahead_of_day AND day < ?"
+    found: date | None = scalar(db, query, day)
+    return found
+
+
+def purchase_rows(db: Connection, day: date, revision: int) -> pl.DataFrame:
     return frame(
         db,
         "SELECT * EXCLUDE (day, revision) FROM store.purchases "
@@ -19,56 +60,97 @@ def _stored(db: Connection, day: date, revision: int) -> pl.DataFrame:
     )
 
 
-def _revisions(db: Connection, day: date) -> tuple[int, bool]:
-    """Return the number of revisions, and whether any was written ahead of the day."""
-    count, ahead = db.execute(
-        "SELECT count(*), bool_or(ahead_of_day) FROM store.purchase_revisions WHERE day = ?", [day]
-    ).fetchall()[0]
-    return count, bool(ahead)
+def period_minutes(db: Connection, day: date) -> int | None:
+    """Return the length of the periods on which a day is settled, if it has a purchase."""
+    minutes: int | None = scalar(
+        db,
+        "SELECT (max(epoch(ends_at - starts_at)) / 60)::INTEGER FROM purchase_revisions "
+        "WHERE went_out AND delivery_day = ?",
+        day,
+    )
+    return minutes
+
+
+def days_accounted_on_other_periods(db: Connection) -> set[date]:
+    """List the days whose purchase has been backfilled with new periods since their night."""
+    lengths = "max(epoch(ends_at - starts_at)) AS length_s"
+    rows = db.execute(f"""
+        SELECT day
+        FROM (SELECT day, {lengths} FROM store.accounts GROUP BY day) AS a
+        JOIN (
+            SELECT delivery_day AS day, {lengths} FROM purchase_revisions WHERE went_out GROUP BY 1
+        ) AS p USING (day)
+        WHERE a.length_s <> p.length_s
+    """)
+    return {day for (day,) in rows.fetchall()}
 
 
 def save_purchase(
-    db: Connection, calendar: Calendar, day: date, purchase: pl.DataFrame, now: datetime
-) -> None:
-    """Store a purchase. One that was written ahead of its day is a record, and is kept."""
-    count, is_record = _revisions(db, day)
-    if count and _stored(db, day, count).select(purchase.columns).equals(purchase.fill_nan(None)):
-        return
-    if count and not is_record:
+    db: Connection, calendar: Calendar, morning: Morning, now: datetime, *, is_live: bool = False
+) -> bool:
+    """Add a revision to a record, or replace a backtest. Return whether there was any change.
+
+    Call it before the morning's forecasts are stored, since it keeps those that they replace.
+    """
+    day, earlier = morning.delivery_day, revisions(db, morning.delivery_day)
+    if earlier and _repeats(db, morning, earlier[-1]):
+        # The run day's own morning counts, even if one made days early came to the same.
+        run_day_s = calendar.start_s(day - DAY)
+        if not (is_live and earlier[-1].written_at.timestamp() < run_day_s <= now.timestamp()):
+            return False
+    if any(revision.ahead_of_day for revision in earlier):
+        _retire_forecasts(db, day, earlier[-1].revision)
+    else:
         for table in ("purchases", "purchase_revisions"):
             db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
-        count = 0
-    goes_out = not count or now.timestamp() <= calendar.issue_s(day - DAY)
-    if count and goes_out:
-        db.execute("UPDATE store.purchase_revisions SET went_out = false WHERE day = ?", [day])
-    insert(db, "purchases", purchase.with_columns(day=pl.lit(day), revision=count + 1))
+        earlier = []
+    number = len(earlier) + 1
+    insert(db, "purchases", morning.purchase.with_columns(day=pl.lit(day), revision=number))
+    is_ahead = is_live or now.timestamp() < calendar.start_s(day)
     db.execute(
-        "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, ?)",
-        [day, count + 1, now, now.timestamp() < calendar.start_s(day), goes_out],
+        "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, false, ?, ?)",
+        [day, number, now, is_ahead, morning.farms, morning.volumes],
+    )
+    if not earlier or _takes_over(calendar, day, earlier, now):
+        db.execute(
+            "UPDATE store.purchase_revisions SET went_out = revision = ? WHERE day = ?",
+            [number, day],
+        )
+    return True
+
+
+def _takes_over(calendar: Calendar, day: date, earlier: list[Revision], now: datetime) -> bool:
+    """What goes out is the run day's last by the issue time, else its first after that."""
+    run_day = day - DAY
+    is_first_of_run_day = earlier[-1].written_at.timestamp() < calendar.start_s(run_day)
+    return is_first_of_run_day or now.timestamp() <= calendar.issue_s(run_day)
+
+
+def _repeats(db: Connection, morning: Morning, last: Revision) -> bool:
+    day, purchase = morning.delivery_day, morning.purchase.fill_nan(None)
+    if (last.farms, last.volumes) != (morning.farms, morning.volumes):
+        return False
+    if not purchase_rows(db, day, last.revision).select(purchase.columns).equals(purchase):
+        return False
+    stored = frame(db, "FROM store.forecasts WHERE day = ? ORDER BY starts_at", [day])
+    return all(
+        stored.filter(farm=rows["farm"][0]).select(_FORECAST_VALUES).rows()
+        == rows.select(_FORECAST_VALUES).rows()
+        for rows in morning.forecasts
     )
 
 
-def purchase_path(folder: Path, day: date) -> Path:
-    return folder / "out" / f"purchase_{day}.csv"
-
-
-def export_purchase(db: Connection, calendar: Calendar, day: date, folder: Path) -> None:
-    """Write the current revision for the trader, and keep each earlier one beside it."""
-    count, _ = _revisions(db, day)
-    current = purchase_path(folder, day)
-    for revision in range(1, count + 1):
-        earlier = current.parent / "superseded" / f"{current.stem}_revision_{revision}.csv"
-        path = current if revision == count else earlier
-        text = _for_trader(_stored(db, day, revision), calendar).encode()
-        if not path.exists() or path.read_bytes() != text:
-            with replacing(path) as draft:
-                draft.write_bytes(text)
-
-
-def _for_trader(purchase: pl.DataFrame, calendar: Calendar) -> str:
-    hours = (pl.col("ends_at") - pl.col("starts_at")).dt.total_seconds() / 3600
-    return purchase.select(
-        pl.col("starts_at", "ends_at").dt.convert_time_zone(calendar.timezone),
-        (pl.col("buy_mwh") / hours).round(6).alias("buy_mw"),
-        pl.col("buy_mwh", "demand_mwh", "wind_mwh", "generation_mwh").round(6),
-    ).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z", float_scientific=False)
+def _retire_forecasts(db: Connection, day: date, revision: int) -> None:
+    """Clear the day for a new revision, which may hold other farms."""
+    for table in _FORECAST_TABLES:
+        db.execute(
+            f"INSERT INTO store.earlier_{table} BY NAME "
+            f"SELECT *, ? AS revision FROM store.{table} WHERE day = ?",
+            [revision, day],
+        )
+    for table in (*_FORECAST_TABLES, "applied_events"):
+        db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
+    db.execute(
+        "DELETE FROM store.jobs WHERE day = ? AND name IN ('wind_forecast', 'demand_forecast')",
+        [day],
+    )

@@ -1,13 +1,15 @@
 """Stores what jobs computed, and a log of the runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import polars as pl
 
 from windcore import clock
+from windcore.daily.late_data import Change
 from windcore.holdings import JobKey, Stamp
+from windcore.market.calendar import DAY
 from windcore.store.connection import Connection, insert, scalar
 
 
@@ -58,6 +60,18 @@ def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stam
                 new_rows.setdefault(table, []).append(owned)
     for table, frames in new_rows.items():
         insert(db, table, pl.concat(frames, how="diagonal_relaxed"))
+
+
+def changes(db: Connection) -> list[Change]:
+    """List the spans of days whose inputs have changed since a run last caught up with them."""
+    spans: list[Change] = []
+    for row in db.execute("FROM store.changed_days ORDER BY ALL").fetchall():
+        change, last = Change(*row), spans[-1] if spans else None
+        if last and (last.table, last.farm) == row[:2] and change.first_day - DAY <= last.last_day:
+            spans[-1] = replace(last, last_day=max(last.last_day, change.last_day))
+        else:
+            spans.append(change)
+    return spans
 
 
 def forget(db: Connection, keys: Sequence[JobKey]) -> None:
