@@ -160,7 +160,7 @@ class Session:
         self._engine.save(batch.records)
         for (name, farm, job_day), found in batch.problems.items():
             if job_day >= self._engine.latest_day(name, farm):
-                problems.record_findings(db, f"{name} {farm}", found)
+                problems.record_findings(db, f"{name} {farm}", found, share=True)
         if self._workers.warnings or day == self._day:
             on_dask = [Problem(kind="fallback", message=text) for text in self._workers.warnings]
             problems.record_findings(db, "cluster", on_dask)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from windcore.errors import InputError, WindcoreError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Project", "WindcoreError", "__version__", "open_project"]
 
 # The one place outside `store` and `sources` that reaches into `store`. It waits for first use,

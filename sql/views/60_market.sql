@@ -97,6 +97,7 @@ COMMENT ON COLUMN settlements.plain_regret_eur IS 'The regret of the plain recip
 CREATE OR REPLACE VIEW monthly_savings AS
 WITH months AS (
     SELECT date_trunc('month', delivery_day)::DATE AS month, count(*) AS periods,
+        count(DISTINCT delivery_day) AS days_accounted,
         count(s.regret_eur) AS settled_periods, sum(s.regret_eur) AS regret_eur,
         count(*) FILTER (compared) AS compared_periods,
         sum(s.purchase_regret_eur) FILTER (compared) AS purchase_regret_eur,
@@ -106,12 +107,14 @@ WITH months AS (
     ) AS s
     GROUP BY 1
 )
-SELECT *, plain_regret_eur - purchase_regret_eur AS saved_eur,
-    CASE WHEN plain_regret_eur > 0 THEN 100 * saved_eur / plain_regret_eur END AS saved_pct
+SELECT * EXCLUDE (days_accounted), plain_regret_eur - purchase_regret_eur AS saved_eur,
+    CASE WHEN plain_regret_eur > 0 THEN 100 * saved_eur / plain_regret_eur END AS saved_pct,
+    days_accounted
 FROM months;
 
 COMMENT ON VIEW monthly_savings IS 'What the purchase saved against the plain recipe, over the periods in which both can be settled.';
 COMMENT ON COLUMN monthly_savings.month IS 'First day of the local month.';
+COMMENT ON COLUMN monthly_savings.days_accounted IS 'Days with both a purchase and a night. The month''s other days are in no sum.';
 COMMENT ON COLUMN monthly_savings.periods IS 'Periods that are past and had a purchase.';
 COMMENT ON COLUMN monthly_savings.settled_periods IS 'Periods whose regret is known.';
 COMMENT ON COLUMN monthly_savings.regret_eur IS 'Regret of what was really bought, over the settled periods.';

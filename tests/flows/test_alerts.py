@@ -11,10 +11,13 @@ import pytest
 from tests import farm
 from windcore.errors import InputError, WindcoreError
 from windcore.market.calendar import DAY
+from windcore.problems import Problem
+from windcore.store.problems import record_findings
+from windcore.store.warehouse import open_warehouse
 from windcore_flows import alerts
 from windcore_flows.alerts import notify
 from windcore_flows.cli import running
-from windcore_flows.pipeline import RunFailed, morning, nowcast
+from windcore_flows.pipeline import RunFailed, morning, nowcast, run
 from windcore_flows.project import Project
 from windcore_flows.session import Result
 
@@ -56,12 +59,17 @@ def hook(monkeypatch):
         server.shutdown()
 
 
+@pytest.fixture
+def project(ingested, tmp_path):
+    return Project.load(shutil.copytree(ingested, tmp_path / "wind"))
+
+
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def ingested(tmp_path_factory):
     meter = farm.meter(farm.scada(days=2))
     folder = farm.project(tmp_path_factory.mktemp("alerts"), farm.METERED, meter=meter)
     running.ingest(folder)
-    return Project.load(folder)
+    return folder
 
 
 def kinds(hook):
@@ -77,16 +85,38 @@ def test_nothing_is_sent_when_all_is_well_or_no_address_is_set(project, hook, mo
     assert hook.got == []
 
 
-def test_one_message_holds_the_failure_the_fallback_and_the_stale_source(project, hook):
-    day = TODAY + 9 * DAY
-    results = [
-        Result("morning", day, "degraded", ("hill: climatology",)),
-        Result("nightly", day, "failed", ("hill: broke",)),
-    ]
-    notify(project, error=RunFailed(results))
+def test_one_message_holds_the_failure_the_fallback_and_the_stale_source(
+    project, hook, monkeypatch
+):
+    monkeypatch.setattr("windcore.daily.night.farm_night", lambda *_: 1 / 0)
+    with pytest.raises(RunFailed):
+        run(str(project.folder), TODAY + 9 * DAY)
     assert kinds(hook) == ["failed", "fallback", "stale"]
-    for words in ("hill: climatology", "hill: broke", "meter source of hill is stale"):
+    for words in ("climatology", "hill: night failed", "meter source of hill is stale"):
         assert words in hook.got[0]["text"]
+
+
+def find(project, *messages):
+    with open_warehouse(project.folder) as warehouse:
+        with warehouse.step() as db:
+            record_findings(db, "test", [Problem(kind="doubt", message=m) for m in messages])
+        warehouse.publish()
+
+
+def test_a_problem_is_sent_until_it_arrives_and_again_only_if_it_comes_back(project, hook):
+    def sent():
+        hook.got.clear()
+        notify(project, [Result("nightly", TODAY, "ok")])
+        return [event["message"] for message in hook.got for event in message["events"]]
+
+    find(project, "one")
+    hook.replies = [404]
+    assert [sent(), sent(), sent()] == [["one"], ["one"], []]
+    find(project, "one", "two")
+    assert sent() == ["two"]
+    find(project, "two")
+    find(project, "one", "two")
+    assert sent() == ["one"]
 
 
 def test_a_crash_is_reported_even_with_a_damaged_warehouse(project, hook, tmp_path):
@@ -100,8 +130,8 @@ def test_a_crash_is_reported_even_with_a_damaged_warehouse(project, hook, tmp_pa
 
 def test_users_text_is_inert_and_a_long_list_is_cut(project, hook):
     note = "<!channel> @everyone `x` [pay](https://example.invalid)\n# big" + "!" * 999
-    day = TODAY + 9 * DAY
-    notify(project, [Result("morning", day, "degraded", (note,) * 200)])
+    find(project, *(f"{note} {n}" for n in range(200)))
+    notify(project, [Result("morning", TODAY + 9 * DAY, "ok")])
     text = hook.got[0]["text"]
     assert not any(mark in text for mark in ("<", "@", "](", "://", "\n#", "`x`"))
     assert len(text) < 4500

@@ -56,7 +56,8 @@ def purchases(day, revision, start_h, buys_mwh):
 
 
 def revisions(*rows):
-    return table("day revision went_out", *rows, written_at=at(-40), ahead_of_day=True)
+    held = {"farms": ["south"], "volumes": ["demand"]}
+    return table("day revision went_out", *rows, written_at=at(-40), ahead_of_day=True, **held)
 
 
 MARKET = {
@@ -66,12 +67,11 @@ MARKET = {
     "purchase_revisions": revisions((BEFORE, 1, True), (BEFORE, 2, False), (DAY, 1, True)),
     "accounts": table(
         "day span demand_mwh shortfall_eur_mwh",
-        (BEFORE, (-24,), 12.0, 80.0),
-        (BEFORE, (-23.75,), 7.0, 80.0),
-        (BEFORE, (-23.5,), 99.0, None),
-        (DAY, (0,), 5.0, 80.0),
+        (BEFORE, (-24, 0.25), 12.0, 80.0),
+        (BEFORE, (-23.75, 0.25), 7.0, 80.0),
+        (BEFORE, (-23.5, 0.25), 99.0, None),
+        (DAY, (0, 0.25), 5.0, 80.0),
         farm="",
-        wind_mwh=0.0,
         generation_mwh=0.0,
         day_ahead_eur_mwh=50.0,
         surplus_eur_mwh=40.0,
@@ -92,6 +92,13 @@ FORECASTS = {
         *[((1,), None), ((2,), 1000.0), ((3,), 3000.0), ((4,), 2000.0)],
         farm="north",
         day=DAY,
+    )
+    + table(
+        "day span",
+        *[(BEFORE, (hour, 0.25)) for hour in (-24, -23.75, -23.5)],
+        (DAY, (0, 0.25)),
+        farm="south",
+        produced_kw=0.0,
     ),
     "forecasts": table(
         "farm day span method",

@@ -20,6 +20,7 @@ HEAD = farm.METERED.replace("Europe/Paris", "UTC")
 ISSUED = ("forecasts", "forecast_quantiles", "demand_forecasts", "purchase_revisions")
 PRICES = {"day_ahead_eur_mwh": 50.0, "shortfall_eur_mwh": 70.0, "surplus_eur_mwh": 40.0}
 METER, WEATHER = farm.meter(farm.scada()), farm.weather()
+DEMAND = farm.demand(farm.START - 42 * DAY, 54)
 
 
 def known_by(rows, day, column="time"):
@@ -33,14 +34,14 @@ def write_project(folder, head=HEAD):
         head,
         meter=known_by(METER, TODAY),
         weather=known_by(WEATHER, TODAY, "issued_at"),
-        demand=known_by(farm.demand(), TODAY),
+        demand=known_by(DEMAND, TODAY),
         prices=farm.demand().select("time", **PRICES),
         outages=pl.DataFrame({"starts_at": [at(farm.START)], "ends_at": [at(farm.START, 1)]}),
     )
 
 
 def deliver_the_rest(folder):
-    for kind, rows in (("meter", METER), ("weather", WEATHER), ("demand", farm.demand())):
+    for kind, rows in (("meter", METER), ("weather", WEATHER), ("demand", DEMAND)):
         farm.write(folder / "inbox" / kind / "a.csv", rows)
 
 
@@ -174,7 +175,7 @@ def lengthen_periods(folder):
 def test_a_day_is_settled_on_what_its_purchase_held(folder, cli, total, set_clock, change):
     of_tomorrow = during(at(TOMORROW), at(TOMORROW, 24))
     needed_mwh = (
-        farm.demand().filter(of_tomorrow)["demand_kw"].mean()
+        DEMAND.filter(of_tomorrow)["demand_kw"].mean()
         - METER.filter(of_tomorrow)["power_kw"].mean()
     ) * 0.024
     bought_mwh = total("purchases", "buy_mwh")

@@ -1,13 +1,15 @@
 """The rules that make a backfill an honest backtest, through the real flows."""
 
-import gzip
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
 
 from tests import farm
 from tests.farm import START, at, during
+from windcore.kinds import KINDS
+from windcore.market.calendar import DAY
+from windcore_flows import pipeline
 
 DAYS = [date(2024, 3, day) for day in (10, 11, 12)]
 ORDER = at(DAYS[0], 20), at(DAYS[1], 3)
@@ -65,47 +67,79 @@ def test_a_late_order_revises_the_accounts_and_not_the_purchase(tmp_path, cli, s
     assert totals_mwh == pytest.approx([totals_mwh[0]] * 3) and totals_mwh[0] > 1
 
 
-def gefcom_project(folder, data, spoil_after=None):
-    def stamp(column):
-        return (pl.col(column).cast(pl.String) + "00").str.to_datetime(
-            "%Y%m%d%H%M", time_zone="UTC"
-        )
+def every_kind(folder, day, spoil_after=None):
+    """Write a project with every kind of input, and nonsense in all that came after an instant."""
+    start, tomorrow = day - 16 * DAY, day + DAY
+    scada, demand = farm.scada(start, 19), farm.demand(start, 19)
+    time, swing = pl.col("time"), pl.col("demand_kw") / 100
+    day_before = time.dt.truncate("1d") - timedelta(days=1)
+    fault, stop = (at(day, 5), at(day, 20)), (at(day, 6), at(day, 22))
+    events = {
+        "orders": farm.orders(
+            (at(day, 7), at(day, 21), 3000), (at(tomorrow, 3), at(tomorrow, 9), 900)
+        ),
+        "outages": pl.DataFrame(
+            [fault], schema=["starts_at", "ends_at"], orient="row"
+        ).with_columns(turbine=pl.lit("T1"), available_kw=1500.0),
+        "status": pl.DataFrame(
+            {"starts_at": stop, "turbine": "T2", "status": ["Fault", "Running"]}
+        ),
+    }
+    # Each kind's rows, when they are known, and the columns to spoil.
+    series = {
+        "scada": (scada, time + timedelta(minutes=10), "power_kw", "wind_speed_ms"),
+        "meter": (farm.meter(scada), time + timedelta(minutes=10), "power_kw"),
+        "mast": (
+            scada.filter(turbine="T1").select("time", "wind_speed_ms", height_m=80.0),
+            time + timedelta(minutes=10),
+            "wind_speed_ms",
+        ),
+        "weather": (
+            farm.weather(start, 19).with_columns(temperature_c=pl.col("wind_speed_ms")),
+            pl.col("issued_at") + timedelta(hours=6),
+            "wind_speed_ms",
+            "temperature_c",
+        ),
+        "demand": (demand, time + timedelta(minutes=15), "demand_kw"),
+        "demand_forecast": (
+            demand.filter(time.dt.hour() < 6),
+            day_before + timedelta(hours=8.5),
+            "demand_kw",
+        ),
+        "generation": (
+            demand.select("time", power_kw=swing),
+            day_before + timedelta(hours=8.5),
+            "power_kw",
+        ),
+        "trades": (demand.select("time", bought_mwh=swing), time, "bought_mwh"),
+        "prices": (
+            demand.select(
+                "time", day_ahead_eur_mwh=swing, shortfall_eur_mwh=2 * swing, surplus_eur_mwh=30.0
+            ),
+            time + timedelta(minutes=15),
+            "day_ahead_eur_mwh",
+            "shortfall_eur_mwh",
+        ),
+    }
+    files = events | {kind: rows for kind, (rows, *_) in series.items()}
+    assert set(files) == set(KINDS)
+    if spoil_after is not None:
+        for kind, (rows, known_at, *columns) in series.items():
+            nonsense = {name: pl.col(name).reverse() / 2 + 1 for name in columns}
+            files[kind] = farm.edited(rows, known_at > spoil_after, **nonsense)
+        for kind, rows in events.items():
+            later = pl.selectors.datetime()
+            files[kind] = rows.with_columns(
+                pl.when(later > spoil_after).then(later + timedelta(hours=11)).otherwise(later)
+            )
+    return farm.project(folder, farm.FARM.replace("Europe/Paris", "UTC"), **files)
 
-    def spoiled(rows, known_at, *columns):
-        if spoil_after is None:
-            return rows
-        nonsense = {name: pl.col(name).reverse() / 2 + 1 for name in columns}
-        return farm.edited(rows, known_at > spoil_after, **nonsense)
 
-    files = data / "gefcom2012_wind"
-    power = pl.read_csv(files / "train.csv", infer_schema_length=None).head(2400)
-    runs = pl.read_csv(
-        gzip.decompress((files / "windforecasts_wf1.csv.gz").read_bytes()), null_values="NA"
-    )
-    weather = runs.head(9600).select(
-        issued_at=stamp("date"),
-        time=stamp("date") + pl.duration(hours="hors"),
-        height_m=10,
-        u_ms="u",
-        v_ms="v",
-    )
-    ends_at = pl.col("time") + pl.duration(hours=1)
-    meter = power.select(time=stamp("date"), power_kw=4000 * pl.col("wp1"))
-    demand = power.select(time=stamp("date"), demand_kw=3000 + 1000 * pl.col("wp2"))
-    return farm.project(
-        folder,
-        farm.METERED.replace("Europe/Paris", "UTC"),
-        meter=spoiled(meter, ends_at, "power_kw"),
-        demand=spoiled(demand, ends_at, "demand_kw"),
-        weather=spoiled(weather, pl.col("issued_at") + pl.duration(hours=6), "u_ms", "v_ms"),
-    )
-
-
-@pytest.mark.parametrize("day", [date(2009, 9, 1), date(2009, 9, 17)], ids=["refit", "ordinary"])
-def test_nothing_after_the_cutoff_reaches_the_forecast(tmp_path, data, cli, day):
+@pytest.mark.parametrize("day", [date(2024, 3, 18), date(2024, 3, 20)], ids=["refit", "ordinary"])
+def test_nothing_after_the_cutoff_reaches_a_backtest(tmp_path, day):
     def issued(name, spoil_after):
-        folder = gefcom_project(tmp_path / name, data, spoil_after)
-        cli("run", "-p", folder, "--day", day)
+        folder = every_kind(tmp_path / name, day, spoil_after)
+        pipeline.morning(str(folder), day)
         return farm.results(folder, ("forecasts", "forecast_quantiles", "purchases"))
 
     honest = issued("honest", None)

@@ -125,9 +125,7 @@ def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
     settings = Project.load(folder).settings
     with open_warehouse(folder) as warehouse:
         holdings = digests.load_holdings(warehouse.db)
-        job = (
-            Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11)).uses["hill"]
-        )
+        job, *_ = Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11))
         engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log", Workers())
         engine.save([results.Record(job.key, engine.stamps.of(job), [], None, {})])
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()

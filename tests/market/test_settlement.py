@@ -52,4 +52,5 @@ def test_regret_and_the_months_saving(tmp_path):
         "plain_regret_eur": 160,
         "saved_eur": 80,
         "saved_pct": 50,
+        "days_accounted": 1,
     }

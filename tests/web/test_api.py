@@ -31,7 +31,7 @@ SELECT timezone('Europe/Paris', t)::DATE AS day, t AS starts_at, t + INTERVAL 1 
 FROM range(TIMESTAMPTZ '2024-03-28 23:00Z', TIMESTAMPTZ '2024-03-31 22:00Z', INTERVAL 1 HOUR) r(t)
 ORDER BY hash(t);
 INSERT INTO store.purchases BY NAME SELECT *, 1 AS revision, -1.5 AS buy_mwh FROM hours;
-INSERT INTO store.purchase_revisions SELECT DISTINCT day, 1, now(), true, true FROM hours;
+INSERT INTO store.purchase_revisions SELECT DISTINCT day, 1, now(), true, true, [], [] FROM hours;
 INSERT INTO store.curtailed_energy BY NAME
 SELECT *, 'hill' AS farm, 'order' AS evidence, unnest(['T2', 'T1', 'gone']) AS turbine FROM hours;
 INSERT INTO store.event_parts BY NAME

@@ -226,7 +226,8 @@ def test_a_late_revision_is_compared_with_the_one_that_went_out(page_after):
             n AS revision, buy_mwh - n * (starts_at < '2024-10-26 23:00Z')::INTEGER AS buy_mwh
         ) FROM store.purchases AS p, range(2, 4) r(n);
         INSERT INTO store.purchase_revisions
-        SELECT day, n, now(), true, false FROM store.purchase_revisions, range(2, 4) r(n)
+        SELECT day, n, now(), true, false, farms, volumes
+        FROM store.purchase_revisions, range(2, 4) r(n)
     """)
     assert "Revision 3 changes 4 of 100 periods from revision 1, and buys 12.0 MWh less." in html
     assert "It came after the issue time" in html

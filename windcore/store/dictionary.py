@@ -18,7 +18,8 @@ def data_dictionary() -> str:
     with connect(":memory:") as db:
         schema.upgrade(db, Path(":memory:"))
         views = db.execute(
-            "SELECT view_name, comment FROM duckdb_views() WHERE NOT internal ORDER BY view_name"
+            "SELECT view_name, comment FROM duckdb_views() "
+            "WHERE NOT internal AND schema_name = 'main' ORDER BY view_name"
         ).fetchall()
         lines = [_INTRODUCTION]
         for view, about in views:

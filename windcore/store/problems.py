@@ -26,8 +26,16 @@ def found_by(db: Connection, check: str) -> list[Problem]:
     return _stored(db, "found_by = ? AND mended_at IS NULL", check)
 
 
-def record_findings(db: Connection, check: str, problems: Iterable[Problem]) -> None:
-    """Store all that a check finds now. What it found before, and no longer does, is mended."""
+def record_findings(
+    db: Connection, check: str, problems: Iterable[Problem], *, share: bool = False
+) -> None:
+    """Store all that a check finds now. What it found before, and no longer does, is mended.
+
+    With `share`, what another check has found already is left to that one.
+    """
+    if share:
+        others = {p.identity for p in _stored(db, "found_by <> ? AND mended_at IS NULL", check)}
+        problems = [problem for problem in problems if problem.identity not in others]
     before = {problem.identity: problem for problem in found_by(db, check)}
     for identity, problem in {problem.identity: problem for problem in problems}.items():
         if (known := before.pop(identity, None)) is None:

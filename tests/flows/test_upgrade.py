@@ -1,0 +1,87 @@
+"""A project that a release made opens whole, and goes on. scripts/ has what built it."""
+
+import tarfile
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from tests import farm
+from tests.farm import at
+from windcore.market.calendar import DAY
+from windcore.store.view_names import view_names
+
+ARCHIVE = Path(__file__).parents[1] / "released" / "format_4.tar.xz"
+NEXT_DAY = date(2024, 3, 12)
+# The upgrade corrects these: an outage is closed, and another revision went out.
+CORRECTED = {"outages", "purchase_revisions", "settlements", "monthly_savings", "changed_days"}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def contents(folder, like=None):
+    """Return each view's columns and rows, and each table's count of rows."""
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as db:
+        columns = like or {view: db.table(view).columns for view in view_names(db)}
+        rows = {
+            view: [
+                tuple(round(value, 9) if isinstance(value, float) else value for value in row)
+                for row in db.table(view).select(*names).order("ALL").fetchall()
+            ]
+            for view, names in columns.items()
+        }
+        tables = db.sql("SELECT table_name FROM duckdb_tables()").fetchall()
+        counts = {name: len(db.table(f"store.{name}")) for (name,) in tables}
+    return columns, rows, counts
+
+
+def traders_files(folder):
+    return {path: path.read_bytes() for path in folder.glob("out/**/*.csv")}
+
+
+def test_every_row_is_there_after_the_upgrade(folder, cli, sql, set_clock):
+    set_clock(at(NEXT_DAY, 3))
+    columns, before, counts_before = contents(folder)
+    assert "Nothing new" in cli("ingest", "-p", folder).out
+    _, after, counts = contents(folder, columns)
+    for view in columns.keys() - CORRECTED:
+        assert after[view] == before[view], view
+    for table in counts_before.keys() - {"changed_days", "digests", "meta"}:
+        assert counts[table] == counts_before[table], table
+
+    def other_days(rows):
+        return [row for row in rows["settlements"] if row[0] != date(2024, 3, 10)]
+
+    assert other_days(after) == other_days(before) and len(other_days(after)) == 3 * 96
+    out = "SELECT DISTINCT revision FROM purchase_revisions WHERE delivery_day = '2024-03-10'"
+    assert sql(folder, f"{out} AND went_out") == [{"revision": 2}]
+    assert [row["ends_at"] for row in sql(folder, "FROM outages")] == ["2024-03-08T05:00:00+01:00"]
+    assert len(sql(folder, "FROM problems WHERE kind = 'upgrade'")) == 1
+
+
+def test_it_can_be_read_before_it_is_upgraded(folder, cli, set_clock):
+    set_clock(at(NEXT_DAY, 3))
+    before = (folder / "warehouse.duckdb").read_bytes()
+    assert "is there (revision 1" in cli("status", "-p", folder).out
+    assert "report_2024-03-12" in cli("report", "-p", folder).out
+    assert (folder / "warehouse.duckdb").read_bytes() == before
+
+
+def test_its_next_day_runs_and_its_records_stay(folder, cli, sql, set_clock):
+    issued = ("forecasts", "forecast_quantiles", "purchases")
+    live_days = f"delivery_day BETWEEN '2024-03-09' AND '{NEXT_DAY}'"
+    before, files = farm.results(folder, issued, live_days), traders_files(folder)
+    set_clock(at(NEXT_DAY, 7.5))
+    cli("run", "-p", folder)
+    assert traders_files(folder).items() > files.items()
+    cli("backfill", "-p", folder, "--from", NEXT_DAY - 4 * DAY, "--to", NEXT_DAY - 3 * DAY)
+    assert farm.results(folder, issued, live_days) == before
+    tomorrow = f"delivery_day = '{NEXT_DAY + DAY}'"
+    assert sql(folder, f"SELECT count(buy_mwh) AS n FROM purchases WHERE {tomorrow}") == [{"n": 96}]
+    assert sql(folder, f"FROM applied_events WHERE {tomorrow}") == []
