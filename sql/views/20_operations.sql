@@ -3,7 +3,7 @@ SELECT load_id, kind, nullif(farm, '') AS farm, path, sha256, modified_at, loade
     rows_read
 FROM store.loads;
 
-COMMENT ON VIEW loads IS 'Every reading of a file. A file that changes gets a new load, which replaces the rows of the old one.';
+COMMENT ON VIEW loads IS 'Every reading of a file. A file that changes gets a new load, which replaces the old one''s rows in the span that it covers.';
 COMMENT ON COLUMN loads.load_id IS 'The load''s number.';
 COMMENT ON COLUMN loads.kind IS 'The kind of source.';
 COMMENT ON COLUMN loads.farm IS 'The farm''s id; NULL for the portfolio''s kinds.';

@@ -54,7 +54,7 @@ NAMED = [
         17_520,
         {"shortfall_eur_mwh": 25},
     ),
-    ("heftcom24/*.gz", "meter", {"header": HEFTCOM}, 43_120, {"power_kw": 148_456}),
+    ("heftcom24/*noheader.csv.gz", "meter", {"header": HEFTCOM}, 43_120, {"power_kw": 148_456}),
 ]
 
 
