@@ -26,7 +26,7 @@ demo: install
 	$(BIN)/windcore demo demo
 
 test: install $(OLDEST_DUCKDB)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from windcore.daily.job import short_hash
@@ -140,8 +140,12 @@ class _Changes:
     def _upgrade(self, loader: Loader) -> None:
         """Hold the rows that an earlier windcore stored to this one's rules."""
         db, before = self._db, input_problems.events_in_force(self._db)
-        loader.settle_events(*(event["farm"] for event in before))
-        after = input_problems.events_in_force(db)
+        # An end that is now hidden from backtests changes no account, so its days are not redone.
+        replaced: set[tuple[str, date]] = set()
+        with digests.marking_only(db, replaced):
+            loader.settle_events(*(event["farm"] for event in before))
+            after = input_problems.events_in_force(db)
+            replaced |= input_problems.first_days_of_changes(before, after, self._settings.calendar)
         for problem in input_problems.replaced_events(before, after, self._settings.calendar):
             record_incident(db, problem)
         for table in PRICE_TABLES:
@@ -232,7 +236,7 @@ class _Batch:
 def _farm_settings(file: File, farm: Farm) -> list[object]:
     """Return the farm's settings that shape this file's rows, so that no others reload it."""
     used: list[object] = []
-    if "pu" in (unit.lower() for unit in file.source.units.values()):
+    if {"pu", "-pu"} & {unit.lower() for unit in file.source.units.values()}:
         used += [farm.capacity_kw, [(turbine.id, turbine.rated_kw) for turbine in farm.turbine]]
         used += [(turbine.id, turbine.aliases) for turbine in farm.turbine if turbine.aliases]
     if file.source.kind == "weather":

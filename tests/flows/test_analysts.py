@@ -129,7 +129,7 @@ FORECASTS = {
         finished_at=at(4),
     ),
 }
-for _row in (*MARKET["accounts"], *FORECASTS["reference_forecasts"]):
+for _row in FORECASTS["reference_forecasts"]:
     del _row["ends_at"]
 TURBINES = {
     "curtailed_energy": table(

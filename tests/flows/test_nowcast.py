@@ -98,8 +98,12 @@ def test_a_producer_with_trades_needs_no_purchase(tmp_path, cli):
     assert gaps and "no purchase" not in ran.err
 
 
+def blank_from(instant):
+    return farm.edited(METER, pl.col("time") >= instant, power_kw=None)
+
+
 def test_a_missing_part_is_said(nowcast, folder, sql, cli):
-    nowcast(meter=METER.filter(pl.col("time") < farm.at(TODAY - DAY)))
+    nowcast(meter=blank_from(farm.at(TODAY - DAY)))
     [row] = sql(folder, "SELECT DISTINCT method, power_kw = day_ahead_kw AS same FROM nowcasts")
     assert row == {"method": "day_ahead", "same": True}
     ran = cli("nowcast", "-p", folder, "--at", "2024-03-02T10:00")
@@ -109,7 +113,7 @@ def test_a_missing_part_is_said(nowcast, folder, sql, cli):
 
 
 def test_the_table_says_what_the_sign_means_and_that_measurements_are_late(folder, cli):
-    farm.write(folder / "inbox/meter/a.csv", METER.filter(pl.col("time") < farm.at(TODAY, 9)))
+    farm.write(folder / "inbox/meter/a.csv", blank_from(farm.at(TODAY, 9)))
     ran = cli("nowcast", "-p", folder, "--at", AT)
     assert "above zero is a shortfall: buy" in ran.out
     assert "hill's free output was last measured at 2024-03-04 10:00" in ran.err

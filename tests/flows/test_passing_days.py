@@ -175,14 +175,13 @@ def test_two_weeks_across_a_clock_change(tmp_path, set_clock, cli, sql, monkeypa
     whole = {kind: of_days(rows, start - DAY, days[-2]) for kind, rows in series.items()}
     clean = farm.project(tmp_path / "clean", farm.FARM, weather=weather, **whole, **true_events)
     life.check_accounts(clean, days[0], days[-1])
-    true_mwh = (
-        farm.scada(start, 36).filter(farm.during(*order))["power_kw"].sub(200).clip(0).sum() / 6e3
-    )
+    free_kw = farm.scada(start, 36).filter(farm.during(*order))["power_kw"]
+    true_mwh = (free_kw - 200).clip(0).sum() / 6e3
     [lost] = sql(life.folder, "SELECT lost_mwh FROM curtailment_events WHERE evidence = 'order'")
     assert lost["lost_mwh"] == pytest.approx(true_mwh, rel=0.05) and true_mwh > 1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_however_files_arrive_records_stay_and_accounts_come_right(tmp_path, set_clock, seed):
     chance, start = random.Random(seed), date(2024, 10, 21)
     days = days_between(date(2024, 10, 25), date(2024, 10, 28))

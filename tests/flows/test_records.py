@@ -34,7 +34,7 @@ def write_project(folder, head=HEAD):
         head,
         meter=known_by(METER, TODAY),
         weather=known_by(WEATHER, TODAY, "issued_at"),
-        demand=known_by(DEMAND, TODAY),
+        demand=DEMAND.filter(pl.col("time") < at(TODAY, 8)),
         prices=farm.demand().select("time", **PRICES),
         outages=pl.DataFrame({"starts_at": [at(farm.START)], "ends_at": [at(farm.START, 1)]}),
     )

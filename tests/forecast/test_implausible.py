@@ -40,9 +40,13 @@ def jobs(site=SITE, first=START, **files):
     recent = {name: each.filter(pl.col("starts_at") >= at(first)) for name, each in rows.items()}
     given = Given(recent, data)
     return (
-        night.farm_night(site, first, TODAY - DAY, given),
+        night.farm_night(site, first, TODAY - DAY, site.calendar.periods(TODAY - DAY), given),
         wind.wind_forecast(site, first, TODAY + DAY, given),
     )
+
+
+def produced_kw(result):
+    return result.tables["production"]["produced_kw"].to_numpy()
 
 
 @cache
@@ -69,7 +73,7 @@ def test_the_turbines_stand_in_for_a_meter_that_cannot_be_right(factor, days, un
     measured = yesterday.tables["calibrations"]["loss_factor"].fill_nan(None).item()
     assert measured == (None if days == ALWAYS else pytest.approx(0.98))
     losses = 1 / 0.98 if days == ALWAYS else 1
-    assert yesterday.data.produced_kw == pytest.approx(losses * sound()[0].data.produced_kw)
+    assert produced_kw(yesterday) == pytest.approx(losses * produced_kw(sound()[0]))
     basis = "meter" if days == UNTIL else "turbines"
     assert set(yesterday.tables["production"]["basis"]) == {basis}
     assert mwh(morning) == pytest.approx(losses * mwh(sound()[1]), rel=0.01)
@@ -109,13 +113,13 @@ def test_a_sign_that_turns_in_the_days_last_hour_is_caught():
     last_hour = during(at(TODAY - DAY, 23), at(TODAY + DAY))
     meter = farm.edited(METER, last_hour, power_kw=-pl.col("power_kw"))
     yesterday, _ = jobs(scada=SCADA, meter=meter)
-    assert yesterday.data.produced_kw == pytest.approx(sound()[0].data.produced_kw)
+    assert produced_kw(yesterday) == pytest.approx(produced_kw(sound()[0]))
     assert len(yesterday.problems) == 1
 
 
 def test_a_farms_only_meter_is_unknown_while_it_is_negative():
     yesterday, morning = jobs(METERED, meter=scaled(-1, SINCE))
-    assert np.isnan(yesterday.data.produced_kw).all()
+    assert np.isnan(produced_kw(yesterday)).all()
     without = jobs(METERED, meter=METER.filter(pl.col("time") < at(MIDDLE, 12)))[1]
     assert mwh(morning) == pytest.approx(mwh(without), rel=0.02)
     assert '"-kW"' in morning.problems[0].message

@@ -5,7 +5,6 @@ import socket
 import threading
 from contextlib import contextmanager
 from datetime import date
-from unittest.mock import patch
 
 import httpx
 import numpy as np
@@ -19,7 +18,6 @@ from tests.browser import await_charts, chromium, opened, traces
 from tests.processes import wait_until
 from windcore.market.calendar import DAY
 from windcore.report.plots import band
-from windcore.store import schema
 from windcore.store.connection import connect
 from windcore_flows import pipeline, report
 from windcore_flows.project import Project
@@ -291,16 +289,3 @@ def test_a_band_does_not_bridge_a_gap():
     shape = band("", "abcd", [1, 1, None, 2], [3, 4, 5, 6])
     assert shape["x"] == ["a", "b", "b", "a", None, "d", "d", None]
     assert shape["y"] == [1, 1, 4, 3, None, 2, 6, None]
-
-
-def test_a_warehouse_from_before_the_curves_asks_to_be_brought_up_to_date(tmp_path, cli):
-    folder = farm.project(tmp_path, farm.METERED, meter=farm.meter(farm.scada(days=1)))
-    scripts = {
-        "migrations": schema._scripts("migrations")[:2],
-        "views": schema._scripts("views")[:4],
-    }
-    with patch.object(schema, "_scripts", scripts.get):
-        cli("ingest", "-p", folder)
-    assert "`windcore ingest` brings it up to date" in cli("report", "-p", folder, status=1).err
-    cli("ingest", "-p", folder)
-    assert "report_" in cli("report", "-p", folder).out

@@ -1,12 +1,14 @@
 """Keeps a digest of each day's input rows, and marks the days whose digest changes."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from datetime import date
 
 from windcore.holdings import Holdings
 from windcore.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.market.calendar import Calendar
 from windcore.store.columns import content_columns
-from windcore.store.connection import Connection, frame, meta, scalar, set_meta
+from windcore.store.connection import Connection, frame, meta, set_meta
 from windcore.store.sums import stored_terms
 
 _MODULUS = 2**64
@@ -112,9 +114,17 @@ def adopt_calendar(db: Connection, calendar: Calendar) -> None:
     set_meta(db, "data_cutoff", calendar.data_cutoff.isoformat())
 
 
-def first_changed_day(db: Connection) -> date | None:
-    day: date | None = scalar(db, "SELECT min(day) FROM store.changed_days")
-    return day
+@contextmanager
+def marking_only(db: Connection, wanted: Collection[tuple[str, date]]) -> Iterator[None]:
+    """Of the days that change meanwhile, keep the marks of these farms and first days alone."""
+    before = set(db.execute("FROM store.changed_days").fetchall())
+    yield
+    for mark in set(db.execute("FROM store.changed_days").fetchall()) - before:
+        if mark[1:3] not in wanted:
+            db.execute(
+                "DELETE FROM store.changed_days WHERE (input, farm, day, last_day) = (?,?,?,?)",
+                mark,
+            )
 
 
 def clear_changed_days(db: Connection) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from windcore import clock
@@ -235,13 +235,23 @@ def events_in_force(db: Connection) -> list[Row]:
     )
 
 
+def _terms(event: Row) -> tuple[Any, ...]:
+    return tuple(event[name] for name in ("farm", "starts_at", "what", "turbine", "ends_at", "kw"))
+
+
+def first_days_of_changes(
+    before: list[Row], after: list[Row], calendar: Calendar
+) -> set[tuple[str, date]]:
+    changed = set(map(_terms, before)) ^ set(map(_terms, after))
+    return {(farm, starts_at.astimezone(calendar.zone).date()) for farm, starts_at, *_ in changed}
+
+
 def replaced_events(before: list[Row], after: list[Row], calendar: Calendar) -> Iterator[Problem]:
     """Yield, for each file, the events that an upgrade has taken out of force."""
-    terms = ("what", "farm", "turbine", "starts_at", "ends_at", "kw")
-    kept = {tuple(event[name] for name in terms) for event in after}
+    kept = set(map(_terms, after))
     by_file = defaultdict(list)
     for event in before:
-        if tuple(event[name] for name in terms) not in kept:
+        if _terms(event) not in kept:
             by_file[event["farm"], event["path"]].append(event)
     for (_, path), events in by_file.items():
         first = events[0]
