@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from windcore.daily.job import short_hash
 from windcore.errors import InputError
+from windcore.hashing import short_hash
 from windcore.kinds import PORTFOLIO
 from windcore.problems import Problem
 from windcore.settings.model import Farm, Settings

@@ -1,5 +1,6 @@
 """A project that a release made opens whole, and goes on. scripts/ has what built it."""
 
+import json
 import tarfile
 from datetime import date
 from pathlib import Path
@@ -9,8 +10,15 @@ import pytest
 
 from tests import farm
 from tests.farm import at
+from windcore.daily.plan import Planner
+from windcore.daily.stamps import Stamps
 from windcore.market.calendar import DAY
+from windcore.site import build_sites
+from windcore.store import results
+from windcore.store.digests import load_holdings
 from windcore.store.view_names import view_names
+from windcore.store.warehouse import open_warehouse
+from windcore_flows.project import Project
 
 ARCHIVE = Path(__file__).parents[1] / "released" / "format_4.tar.xz"
 NEXT_DAY = date(2024, 3, 12)
@@ -65,6 +73,27 @@ def test_every_row_is_there_after_the_upgrade(folder, cli, sql, set_clock):
     assert len(sql(folder, "FROM problems WHERE kind = 'upgrade'")) == 1
 
 
+def test_its_fits_can_be_read_and_its_fingerprints_still_hold(folder):
+    settings = Project.load(folder).settings
+    with open_warehouse(folder) as warehouse:
+        index, stored = load_holdings(warehouse.db), results.load_stamps(warehouse.db)
+        planner = Planner(settings, build_sites(settings), index)
+        night, purchase = planner.night(NEXT_DAY - DAY)[0], planner.morning(NEXT_DAY - DAY)
+        fits = [job for job in (*night.uses.values(), *purchase.uses.values()) if job.is_fit]
+        texts = results.load_jobs(warehouse.db, [fit.key for fit in fits])
+    assert {fit.name for fit in fits} == {
+        "yardsticks",
+        "power_models",
+        "wind_model",
+        "demand_model",
+    }
+    for fit in fits:
+        text = texts[fit.key][1]
+        assert json.loads(fit.gives.from_json(text).to_json()).keys() >= json.loads(text).keys()
+    for job in (night, purchase, *fits):
+        assert Stamps(index, stored).of(job).inputs_hash == stored[job.key].inputs_hash
+
+
 def test_it_can_be_read_before_it_is_upgraded(folder, cli, set_clock):
     set_clock(at(NEXT_DAY, 3))
     before = (folder / "warehouse.duckdb").read_bytes()
@@ -79,6 +108,11 @@ def test_its_next_day_runs_and_its_records_stay(folder, cli, sql, set_clock):
     before, files = farm.results(folder, issued, live_days), traders_files(folder)
     set_clock(at(NEXT_DAY, 7.5))
     cli("run", "-p", folder)
+    # Only the nights since the outage that the upgrade closed are redone, and no morning.
+    redone = sql(folder, f"SELECT flow, day FROM runs WHERE started_at = '{at(NEXT_DAY, 7.5)}'")
+    assert [(run["flow"], run["day"][-2:]) for run in redone[2:]] == [
+        ("nightly", day) for day in ("09", "10", "11")
+    ]
     assert traders_files(folder).items() > files.items()
     cli("backfill", "-p", folder, "--from", NEXT_DAY - 4 * DAY, "--to", NEXT_DAY - 3 * DAY)
     assert farm.results(folder, issued, live_days) == before

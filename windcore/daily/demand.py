@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from windcore.arrays import Floats
-from windcore.daily.job import Given, Job, Outcome, fit_day, short_hash, windows
+from windcore.daily.job import Given, Job, Outcome, fit_day, windows
 from windcore.errors import InputError, suggestion
 from windcore.forecast.demand import DemandModel, fit_demand, predict_demand
 from windcore.forecast.demand_features import HISTORY_DAYS, WEATHER_DAYS
@@ -21,6 +21,7 @@ from windcore.forecast.demand_history import (
 )
 from windcore.forecast.distribution import LEVELS, P10, P50, P90, Distribution
 from windcore.forecast.holidays import Region, region_of
+from windcore.hashing import short_hash
 from windcore.holdings import Holdings, Window
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY, Calendar

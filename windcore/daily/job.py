@@ -4,7 +4,6 @@ The same declaration fetches the job's inputs and tells whether a stored result 
 the two cannot drift apart.
 """
 
-import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
@@ -73,10 +72,6 @@ class Job:
     @property
     def key(self) -> JobKey:
         return self.name, self.farm, self.day
-
-
-def short_hash(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 def windows(

@@ -11,10 +11,11 @@ from windcore import __version__
 from windcore.arrays import PlainData
 from windcore.daily import fits, night, wind
 from windcore.daily.demand import plan_demand
-from windcore.daily.job import Given, Job, Outcome, Split, fit_day, live, short_hash, windows
+from windcore.daily.job import Given, Job, Outcome, Split, fit_day, live, windows
 from windcore.daily.purchase import plan_purchase
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind import WindModel
+from windcore.hashing import short_hash
 from windcore.holdings import Holdings, Window
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY
@@ -90,7 +91,9 @@ class Planner:
                 reads[night.LATEST + table] = latest
         yardsticks = self._yardsticks(site, today)
         fallback = partial(fits.no_power_models, site, yardsticks.day)
-        models = self._fit(site, today, fits.power_models, fits.TurbineFits, fallback, yardsticks)
+        models = self._fit(
+            "power_models", site, today, fits.power_models, fits.TurbineFits, fallback, yardsticks
+        )
         return Job(
             "night",
             site.id,
@@ -108,6 +111,7 @@ class Planner:
         )
         yardsticks = self._yardsticks(site, today)
         model = self._fit(
+            "wind_model",
             site,
             today,
             wind.wind_model,
@@ -146,10 +150,11 @@ class Planner:
 
     def _yardsticks(self, site: Site, today: date) -> Job:
         fallback = partial(fits.no_yardsticks, site)
-        return self._fit(site, today, fits.yardsticks, fits.Yardsticks, fallback)
+        return self._fit("yardsticks", site, today, fits.yardsticks, fits.Yardsticks, fallback)
 
     def _fit(
         self,
+        name: str,
         site: Site,
         today: date,
         compute: Callable[[Site, date, date, Given], Outcome | Split],
@@ -163,7 +168,7 @@ class Planner:
         history_from = self._holdings.first_day(measured, site.id, day) or day
         first = min(max(day - window, history_from), day - DAY)
         return Job(
-            compute.__name__,
+            name,
             site.id,
             day,
             partial(compute, site, first, day),

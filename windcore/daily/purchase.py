@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from windcore.arrays import Floats, Ints
-from windcore.daily.job import Given, Job, Outcome, short_hash, windows
+from windcore.daily.job import Given, Job, Outcome, windows
 from windcore.forecast.distribution import Distribution, Fitted
+from windcore.hashing import short_hash
 from windcore.kinds import PORTFOLIO
 from windcore.market.calendar import DAY, Calendar
 from windcore.market.costs import Costs, estimated_costs, given_costs

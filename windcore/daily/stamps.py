@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from windcore.daily.job import Job, short_hash
-from windcore.holdings import Holdings, JobKey, Stamp
+from windcore.daily.job import Job
+from windcore.hashing import short_hash, text_hash
+from windcore.holdings import Holdings, JobKey, Stamp, Window
 
 # Matches no real stamp, so a job that failed, or that used one which did, is tried again.
 FAILED = Stamp("failed", "failed")
@@ -18,12 +19,20 @@ class Stamps:
         """Hash a job's rows and settings, and those of the jobs that it uses."""
         if job.key not in self._wanted:
             used = [(other.key, self.of(other)) for other in job.uses.values()]
-            rows = [(window, self._holdings.digest(window)) for window in job.reads.values()]
+            rows = ", ".join(self._with_digest(window) for window in job.reads.values())
             self._wanted[job.key] = Stamp(
-                short_hash(rows, [(key, stamp.inputs_hash) for key, stamp in used]),
+                text_hash(f"([{rows}], {[(key, stamp.inputs_hash) for key, stamp in used]})"),
                 short_hash(job.settings_hash, [stamp.settings_hash for _, stamp in used]),
             )
         return self._wanted[job.key]
+
+    def _with_digest(self, window: Window) -> str:
+        """This text is part of the stored format: any change to it outdates every result."""
+        return (
+            f"(Window(table={window.table!r}, farm={window.farm!r}, "
+            f"first_day={window.first_day!r}, last_day={window.last_day!r}, "
+            f"as_of={window.as_of!r}), {self._holdings.digest(window)})"
+        )
 
     def is_up_to_date(self, job: Job) -> bool:
         return self.stored.get(job.key) == self.of(job)
