@@ -14,15 +14,15 @@ from pathlib import Path
 
 import polars as pl
 
-from windcore.kinds import KINDS
-from windcore.series.panel import FARM_TABLES, Panel, build_panel
+from windcore.core.kinds import KINDS
+from windcore.core.timeline import instants
+from windcore.settings.farm import Site, build_sites
 from windcore.settings.model import Settings, Source
-from windcore.site import Site, build_sites
 from windcore.sources.canonical import to_tables
 from windcore.sources.read import read_source
 from windcore.store.connection import connect
 from windcore.store.reader import no_rows
-from windcore.timeline import instants
+from windcore.timeseries.farm_data import FARM_TABLES, Panel, build_panel
 
 SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"

@@ -9,18 +9,18 @@ import numpy as np
 import polars as pl
 from common import FARM, arguments, era5_source, peak_gb, unpacked, windcore, write_project
 
-from windcore.arrays import PlainData
-from windcore.daily.demand import plan_demand
-from windcore.daily.job import Given, Job
+from windcore.core.arrays import PlainData
+from windcore.core.calendar import days_between
+from windcore.core.timeline import instants
 from windcore.forecast.distribution import P10, P90, Distribution
-from windcore.holdings import JobKey
-from windcore.market.calendar import days_between
+from windcore.settings.farm import build_sites
 from windcore.settings.load import load_settings
-from windcore.site import build_sites
+from windcore.steps.demand import plan_demand
+from windcore.steps.job import Given, Job
 from windcore.store.connection import connect
 from windcore.store.digests import load_holdings
+from windcore.store.input_index import JobKey
 from windcore.store.reader import Inputs
-from windcore.timeline import instants
 
 ZONE = "Europe/Paris"
 

@@ -15,11 +15,11 @@ from common import (
 )
 from orders import draw_orders, obey
 
-from windcore.daily.plan import FIT_WINDOW
-from windcore.market.calendar import DAY
-from windcore.states.classify import classify, fit_yardsticks
-from windcore.states.labels import State, names
-from windcore.timeline import instants
+from windcore.core.calendar import DAY
+from windcore.core.timeline import instants
+from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.labels import State, names
+from windcore.steps.plan import FIT_WINDOW
 
 
 def states(data: Path, scada: pl.DataFrame) -> pl.DataFrame:

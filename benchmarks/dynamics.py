@@ -6,9 +6,9 @@ from pathlib import Path
 
 from common import best_time_s, windcore
 
-from windcore.calibration.dynamic_model import simulate
-from windcore.physics.small_turbine import SmallTurbine
-from windcore_flows.simulate_example import example_rows, gusty_wind
+from windcore.studies.simulation.example import example_rows, gusty_wind
+from windcore.studies.simulation.model import simulate
+from windcore.studies.simulation.small_turbine import SmallTurbine
 
 DAY_S = 86_400
 

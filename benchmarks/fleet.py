@@ -13,7 +13,7 @@ import polars as pl
 from common import ERA5, TURBINES, arguments, la_haute_borne, timed, windcore
 from purchase import demand, prices
 
-from windcore.market.calendar import DAY, Calendar
+from windcore.core.calendar import DAY, Calendar
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
 from windcore.store.warehouse import open_warehouse

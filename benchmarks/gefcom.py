@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 from common import settings_of, unpacked
 
-from windcore.forecast.features import Features, wind_features
-from windcore.forecast.outlook import Outlook, day_ahead_outlook
-from windcore.series.weather import weather_models
+from windcore.core.timeline import column_on
+from windcore.forecast.wind.day_ahead_weather import Outlook, day_ahead_outlook
+from windcore.forecast.wind.features import Features, wind_features
+from windcore.settings.farm import build_sites
 from windcore.settings.model import Source
-from windcore.site import build_sites
 from windcore.sources.canonical import to_tables
 from windcore.store.reader import no_rows
-from windcore.timeline import column_on
+from windcore.timeseries.weather import weather_models
 
 CAPACITY_KW = 1000
 HEAD = 'timezone = "UTC"\n[market]\nperiod_minutes = 60\n'

@@ -10,11 +10,11 @@ from scipy.spatial.distance import pdist
 
 from windcore.physics.design import design_curve
 from windcore.physics.wakes import generic_thrust, growth_from_roughness
-from windcore.planning.energy import cubic_machine, layout_yield, mosetti_cost
-from windcore.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
-from windcore.planning.search.find import search
-from windcore.planning.search.keys import SearchKeys
-from windcore.planning.wind.rose import Climate, Rose, Shear
+from windcore.studies.planning.energy import cubic_machine, layout_yield, mosetti_cost
+from windcore.studies.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
+from windcore.studies.planning.search.find import search
+from windcore.studies.planning.search.keys import SearchKeys
+from windcore.studies.planning.wind.rose import Climate, Rose, Shear
 
 TURBINE = cubic_machine("grady", 0.3, 518.4, 40, 0.88, (60,), 0)
 RULES = WakeRules("mosetti", growth_from_roughness(60, 0.3), partial_overlap=False)

@@ -9,13 +9,13 @@ import polars as pl
 from common import FARM, arguments, era5_source, la_haute_borne, query, windcore, write_project
 from gefcom import write_project_2012
 
-from windcore.forecast.blend import fit_blends
-from windcore.forecast.nowcast import HORIZON_HOURS, smoother_choices
-from windcore.forecast.smoothers import NAMES, fitted, nmse_pct
-from windcore.market.calendar import DAY, days_between
-from windcore.site import Site, build_sites
-from windcore.timeline import column_on
-from windcore_flows.project import Project
+from windcore.core.calendar import DAY, days_between
+from windcore.core.timeline import column_on
+from windcore.forecast.nowcast.blend import fit_blends
+from windcore.forecast.nowcast.model import HORIZON_HOURS, smoother_choices
+from windcore.operations.project import Project
+from windcore.settings.farm import Site, build_sites
+from windcore.timeseries.smoothers import NAMES, fitted, nmse_pct
 
 YEARS = {"la_haute_borne": 2015, "gefcom2012": 2010}
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from common import windcore
 from playwright.sync_api import Browser, sync_playwright
 
+from windcore.operations.project import Project
 from windcore.report.pages import link
-from windcore_flows.project import Project
 
 QUIET = ["--disable-background-networking", "--disable-component-update"]
 # Notes the end of the first frame that holds the whole page, whose footer follows the stills.

@@ -18,16 +18,16 @@ from common import (
 )
 
 from windcore.calibration.bins import Bins
-from windcore.calibration.hybrid import air_inputs
+from windcore.calibration.gp.hybrid import air_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, fit_farm, recalibrate
-from windcore.daily.job import fit_day
-from windcore.daily.plan import FIT_WINDOW, RECENT_WINDOW
-from windcore.market.calendar import DAY, days_between
-from windcore.series.panel import FARM_TABLES, Panel
-from windcore.site import Site, build_sites
+from windcore.core.calendar import DAY, days_between
+from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.settings.farm import Site, build_sites
 from windcore.sources.read import read_source
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.steps.job import fit_day
+from windcore.steps.plan import FIT_WINDOW, RECENT_WINDOW
 from windcore.store.reader import no_rows
+from windcore.timeseries.farm_data import FARM_TABLES, Panel
 
 HOMER = """
 timezone = "UTC"

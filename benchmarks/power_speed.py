@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from common import best_time_s, peak_gb, peer_figures
 
-from windcore.arrays import Floats
 from windcore.catalogue.bundled import bundled_types
 from windcore.catalogue.names import named
+from windcore.core.arrays import Floats
 from windcore.physics.air import ZERO_CELSIUS_K, density_kg_m3, sheared_speed_ms
 from windcore.physics.power_curve import DensityCorrection
 

@@ -17,8 +17,8 @@ from common import (
     write_project,
 )
 
-from windcore.market.calendar import DAY, Calendar
-from windcore.timeline import instants
+from windcore.core.calendar import DAY, Calendar
+from windcore.core.timeline import instants
 
 FOLDER, YEARS, FIRST_SCORED = "france_load_prices", (2014, 2015), date(2015, 1, 1)
 CALENDAR = Calendar("Europe/Paris", period_minutes=30)

@@ -7,7 +7,7 @@ import numpy as np
 from common import arguments, peak_gb
 from gefcom import Series, as_series, farms_2014
 
-from windcore.forecast.learner import learn
+from windcore.forecast.wind.learner import learn
 
 LEVELS = np.arange(1, 100) / 100
 FIRST, LAST = date(2012, 1, 1), date(2013, 12, 31)

@@ -18,11 +18,11 @@ from common import (
     windcore,
 )
 
-from windcore.series.panel import FARM_TABLES, build_panel
-from windcore.site import build_sites
+from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.settings.farm import build_sites
 from windcore.sources.read import read_source
-from windcore.states.classify import classify, fit_yardsticks
 from windcore.store.reader import no_rows
+from windcore.timeseries.farm_data import FARM_TABLES, build_panel
 
 SOURCE = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "*.csv"\nignore_offsets = true\n'
 OPENOA = """

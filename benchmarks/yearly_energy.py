@@ -11,9 +11,9 @@ import numpy as np
 from common import best_time_s, peak_gb, peer_figures
 
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
-from windcore.planning.energy import layout_yield
-from windcore.planning.model import Machine, Placement, WakeRules
-from windcore.planning.wind.rose import Climate, Shear
+from windcore.studies.planning.energy import layout_yield
+from windcore.studies.planning.model import Machine, Placement, WakeRules
+from windcore.studies.planning.wind.rose import Climate, Shear
 
 GROWTH = 0.05
 SETTINGS = f"""\

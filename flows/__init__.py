@@ -2,7 +2,7 @@
 
 import os
 
-from .prefect_setup import configure_prefect
+from .runtime.prefect_setup import configure_prefect
 
 configure_prefect()
 # Our matrices are small, so more threads only spin. One also adds in the same order everywhere.

@@ -9,20 +9,20 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from windcore.errors import InputError, WindcoreError
-from windcore.market.calendar import days_between
+from windcore.core.calendar import days_between
+from windcore.core.errors import InputError, WindcoreError
+from windcore.operations.ingest.fetch import fetch, record_fetch
+from windcore.operations.ingest.load import ingest
+from windcore.operations.progress import tell, track
+from windcore.operations.project import Project
+from windcore.operations.report import write_report
 from windcore.store.warehouse import open_warehouse
 
-from .alerts import alerting_once_a_day, notify, notify_of_broken_settings
-from .fetch import fetch, record_fetch
-from .ingest import ingest
-from .prefect_setup import make_prefect_home
-from .progress import tell, track
-from .project import Project
-from .report import write_report
-from .run_summary import attach_summary
-from .session import Result, Session
-from .workers import Workers
+from .runtime.alerts import alerting_once_a_day, notify, notify_of_broken_settings
+from .runtime.prefect_setup import make_prefect_home
+from .runtime.run_summary import attach_summary
+from .runtime.session import Result, Session
+from .runtime.workers import Workers
 
 make_prefect_home()  # users' own deployments come here without the command line
 
@@ -107,7 +107,7 @@ def _write_report(project: Project, day: date) -> None:
 def _workers(project: Project) -> AbstractContextManager[Workers]:
     if (address := project.settings.compute.dask_address) is None:
         return nullcontext(Workers())
-    from .cluster import open_cluster  # Dask is slow to import
+    from .runtime.cluster import open_cluster  # Dask is slow to import
 
     return open_cluster(address)
 
@@ -208,7 +208,7 @@ def backfill(
 @flow(name="nowcast", flow_run_name="nowcast")
 def nowcast(project: str, keep_going: bool = True) -> list[Result]:
     """Forecast the next six hours, and the gap to what was bought."""
-    from .nowcast import issue_nowcast  # Numba is slow to import
+    from windcore.operations.nowcast import issue_nowcast  # Numba is slow to import
 
     loaded = Project.load(project)
     with alerting_once_a_day(loaded, "nowcast"):

@@ -13,7 +13,7 @@ from pathlib import Path
 import polars as pl
 
 FIRST, END = datetime(2015, 1, 1, tzinfo=UTC), datetime(2015, 11, 23, tzinfo=UTC)
-TARGET = Path(__file__).parent.parent / "flows" / "demo" / "data"
+TARGET = Path(__file__).parent.parent / "windcore" / "operations" / "demo" / "data"
 
 
 def clock_digits_as_utc(column: str) -> pl.Expr:

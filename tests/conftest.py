@@ -16,7 +16,7 @@ os.environ.pop("PREFECT_API_URL", None)
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401
-from windcore import clock  # noqa: E402
+from windcore.core import clock  # noqa: E402
 from windcore_flows.cli.main import main  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

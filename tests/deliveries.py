@@ -7,14 +7,14 @@ from itertools import count
 import polars as pl
 
 from tests import farm
-from windcore.holdings import Window
-from windcore.kinds import KINDS
+from windcore.core.kinds import KINDS
+from windcore.operations.ingest.load import ingest
+from windcore.operations.project import Project
 from windcore.store import digests, reader
 from windcore.store.connection import records
+from windcore.store.input_index import Window
 from windcore.store.problems import open_problems
 from windcore.store.warehouse import open_warehouse
-from windcore_flows.ingest import ingest
-from windcore_flows.project import Project
 
 HEAD = farm.FARM.replace("Europe/Paris", "UTC")
 

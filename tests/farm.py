@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
 from windcore.physics.design import design_curve
-from windcore.series.panel import FARM_TABLES, build_panel
+from windcore.settings.farm import build_sites
 from windcore.settings.model import Settings, Source
-from windcore.site import build_sites
 from windcore.sources.canonical import to_tables
 from windcore.store import schema
 from windcore.store.connection import connect, insert
 from windcore.store.reader import read
+from windcore.timeseries.farm_data import FARM_TABLES, build_panel
 
 CURVE = design_curve(2000, 90)
 START = date(2024, 3, 1)

@@ -17,7 +17,7 @@ from pathlib import Path
 from prefect.server.api.server import SubprocessASGIServer
 
 from tests import farm
-from windcore.market.calendar import DAY, days_between
+from windcore.core.calendar import DAY, days_between
 from windcore.store.purchase_files import purchase_path
 from windcore_flows import pipeline
 

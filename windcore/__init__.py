@@ -6,23 +6,22 @@ public only when they are listed in this module's `__all__`. Start with `open_pr
 
 from typing import TYPE_CHECKING
 
-from windcore.errors import InputError, WindcoreError
+from windcore.core.errors import InputError, WindcoreError
 
 __version__ = "0.3.0"
 __all__ = ["InputError", "Project", "WindcoreError", "__version__", "open_project"]
 
-# The one place outside `store` and `sources` that reaches into `store`. It waits for first use,
-# since every command imports this module and DuckDB is slow to load.
+# The API waits for first use, since every command imports this module and DuckDB is slow to load.
 if TYPE_CHECKING:
-    from .store.public import Project, open_project
+    from windcore.api import Project, open_project
 else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'windcore' has no attribute {name!r}")
-        from .store import public
+        from windcore import api
 
-        return getattr(public, name)
+        return getattr(api, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from windcore.core.text import printable
+
 from .options import HERE, ProjectOption
-from .output import printable
 
 
 def backup(
@@ -20,9 +21,9 @@ def backup(
     ] = False,
 ) -> None:
     """Write the warehouse, settings, turbine types, out/ and kept weather into one zip file."""
-    from ..backup import back_up
-    from ..progress import tell
-    from ..project import Project
+    from windcore.operations.backup import back_up
+    from windcore.operations.progress import tell
+    from windcore.operations.project import Project
 
     made = back_up(Project.load(folder), out, with_inputs=with_inputs)
     if made.left_out:
@@ -43,7 +44,7 @@ def restore(
     ] = HERE,
 ) -> None:
     """Verify a backup, and make a project from it."""
-    from .. import backup
+    from windcore.operations import backup
 
     manifest = backup.restore(archive, folder)
     print(

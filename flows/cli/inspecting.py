@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from .output import print_frame_csv, print_rows, printable
+from windcore.core.text import printable
+
+from .output import print_frame_csv, print_rows
 
 if TYPE_CHECKING:
-    from ..trial import Trial
+    from windcore.operations.trial import Trial
 
 KindOption = Annotated[
     str | None,
@@ -41,9 +43,8 @@ def inspect(
     pairs: SetOption = None,
 ) -> None:
     """Show how a file would be read. It needs no project, and stores nothing."""
+    from windcore.operations.trial import Choices, try_file
     from windcore.sources.summary import canonical_rows, describe_rejected
-
-    from ..trial import Choices, try_file
 
     trial = try_file(path, Choices.parse(kind, timezone, pairs or []))
     if form == "table":

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from windcore import __version__
-from windcore.errors import WindcoreError
+from windcore.core.errors import WindcoreError
 
 from . import (
     backup,

@@ -6,11 +6,12 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from windcore import clock
-from windcore.errors import InputError
+from windcore.core import clock
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
 from .options import HERE, KeepGoing, ProjectOption
-from .output import Format, print_rows, printable
+from .output import Format, print_rows
 
 _GAPS = """
     SELECT starts_at, demand_mwh, wind_mwh, generation_mwh, bought_mwh, gap_mwh, gap_mw
@@ -47,11 +48,10 @@ def nowcast(
     keep_going: KeepGoing = False,
 ) -> None:
     """Forecast the next six hours, and the gap to what was bought: above zero, buy more."""
+    from windcore.operations.nowcast import issue_nowcast
+    from windcore.operations.progress import tell
+    from windcore.operations.project import Project
     from windcore.store.published import query
-
-    from ..nowcast import issue_nowcast
-    from ..progress import tell
-    from ..project import Project
 
     project = Project.load(folder)
     clock = None if at is None else _instant(at, project.settings.calendar.zone)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 ProjectOption = Annotated[
     Path, typer.Option("--project", "-p", metavar="DIR", help="The project's folder.")
@@ -19,7 +19,7 @@ HERE = Path()
 
 
 def _parse_day(text: str) -> date:
-    from windcore.market.calendar import parse_day
+    from windcore.core.calendar import parse_day
 
     try:
         return parse_day(text)

@@ -10,6 +10,8 @@ from decimal import Decimal
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal
 
+from windcore.core.text import as_spreadsheet_text, frame_csv, printable
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -17,7 +19,6 @@ Format = Literal["table", "csv", "json"]
 Rows = Iterable[Sequence[Any]]
 _MAX_TABLE_ROWS = 5000
 _CHUNK_ROWS = 100_000
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def print_rows(columns: Sequence[str], rows: Rows, form: Format = "table") -> None:
@@ -40,29 +41,6 @@ def _plain(value: Any) -> Any:
         case None | bool() | int() | float() | str():
             return value
     return str(value)
-
-
-def as_spreadsheet_text(text: str) -> str:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
-
-
-def printable(text: str) -> str:
-    """Keep control characters in users' text from driving the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def frame_csv(rows: "pl.DataFrame", with_header: bool) -> str:
-    """Return a frame as CSV, many times faster than row by row."""
-    import polars as pl
-
-    for name in rows.select(pl.col(pl.String)).columns:
-        text = pl.col(name)
-        is_formula = text.str.head(1).is_in(_FORMULA_STARTS)
-        rows = rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).alias(name))
-    return rows.fill_nan(None).write_csv(
-        include_header=with_header, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
-    )
 
 
 def print_frame_csv(rows: "pl.DataFrame") -> None:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
-from .output import print_frame_csv, print_rows, printable
+from .output import print_frame_csv, print_rows
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from windcore.planning.study import Plan
-
-    from ..plan.site_file import Site
+    from windcore.studies.planning.site.site_file import Site
+    from windcore.studies.planning.study import Plan
 
 
 def plan(
@@ -50,12 +50,11 @@ def plan(
     for folder in filter(None, (out, write and write.parent)):
         if blocking := [each for each in (folder, *folder.parents) if each.is_file()]:
             raise InputError(f"{blocking[0]} is a file, so nothing can go in it. Name a folder.")
-    from windcore.planning.output.figures import rose_rows, turbine_rows
-    from windcore.planning.study import make_plan
-
-    from ..plan.geojson import plan_geojson
-    from ..plan.site_file import example_path, load_site
-    from ..progress import share_done, tell
+    from windcore.operations.progress import share_done, tell
+    from windcore.studies.planning.output.figures import rose_rows, turbine_rows
+    from windcore.studies.planning.site.geojson import plan_geojson
+    from windcore.studies.planning.site.site_file import example_path, load_site
+    from windcore.studies.planning.study import make_plan
 
     path = path or example_path(str(example))
     if write:
@@ -84,8 +83,8 @@ def plan(
 
 
 def _print_costs() -> None:
-    from windcore.planning.costs.tables import costs_text
-    from windcore.planning.export.keys import export_text
+    from windcore.studies.planning.costs.tables import costs_text
+    from windcore.studies.planning.export.keys import export_text
 
     print(costs_text(), export_text(), sep="\n", end="")
 
@@ -99,10 +98,9 @@ def _write_example(source: Path, target: Path) -> None:
 
 
 def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
-    from windcore.planning.output.page import plan_page
-    from windcore.store.files import replacing
-
-    from ..plan.geojson import plan_geojson
+    from windcore.core.files import replacing
+    from windcore.studies.planning.output.page import plan_page
+    from windcore.studies.planning.site.geojson import plan_geojson
 
     texts = {Path(f"{stem}.html"): plan_page(site.name, site.wind, made)}
     if made:
@@ -115,7 +113,7 @@ def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
 
 
 def _print_summary(site: "Site", made: "Plan | None") -> None:
-    from windcore.planning.output import figures
+    from windcore.studies.planning.output import figures
 
     def show(rows: "pl.DataFrame") -> None:
         print_rows(rows.columns, [["" if v is None else v for v in row] for row in rows.rows()])

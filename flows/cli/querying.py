@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 from .options import HERE, ProjectOption
 from .output import Format, print_rows

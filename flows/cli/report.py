@@ -19,7 +19,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the morning report: one HTML file that opens offline."""
-    from ..project import Project
-    from ..report import write_report
+    from windcore.operations.project import Project
+    from windcore.operations.report import write_report
 
     print(f"The report is in {write_report(Project.load(folder), day, out)}")

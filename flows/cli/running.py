@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 from .options import HERE, KeepGoing, ProjectOption, day_option
 
 if TYPE_CHECKING:
-    from ..project import Project
+    from windcore.operations.project import Project
 
 
 def _ingest(
@@ -25,11 +25,10 @@ def _ingest(
     urgent: bool = False,
 ) -> tuple[int, list[str]]:
     """Fetch and load. Return the number of files loaded, and the warnings of the fetch."""
+    from windcore.operations.ingest.fetch import fetch, record_fetch
+    from windcore.operations.ingest.load import ingest
+    from windcore.operations.progress import tell
     from windcore.store.warehouse import open_warehouse
-
-    from ..fetch import fetch, record_fetch
-    from ..ingest import ingest
-    from ..progress import tell
 
     fetch_warnings = fetch(project, days)
     with open_warehouse(project.folder, tell, urgent=urgent) as warehouse:
@@ -53,10 +52,10 @@ def prepare(
 
     The weather of `days` is fetched first. Return the warnings of that, for the flow's notes.
     """
-    from windcore.site import build_sites
+    from windcore.operations.project import Project
+    from windcore.settings.farm import build_sites
 
-    from ..prefect_setup import make_prefect_home
-    from ..project import Project
+    from ..runtime.prefect_setup import make_prefect_home
 
     project = Project.load(folder)
     build_sites(project.settings)
@@ -66,7 +65,7 @@ def prepare(
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
     """Load what is new in the sources."""
-    from ..project import Project
+    from windcore.operations.project import Project
 
     loaded, _ = _ingest(Project.load(folder), None, keep_going, publish=True)
     if not loaded:
@@ -79,15 +78,15 @@ def run(
     keep_going: KeepGoing = False,
 ) -> None:
     """Ingest, do the night's work for yesterday, and issue tomorrow's forecast and purchase."""
-    from ..project import Project
+    from windcore.operations.project import Project
 
     day = day or Project.load(folder).settings.calendar.today()
     fetch_warnings = prepare(folder, keep_going, [day], urgent=True)
+    from windcore.operations.progress import tell
+    from windcore.operations.report import report_path
     from windcore.store.purchase_files import purchase_path
 
     from .. import pipeline
-    from ..progress import tell
-    from ..report import report_path
 
     results = pipeline.run(str(folder), day, keep_going, fetch_warnings)
     for note in dict.fromkeys(n for result in results if result.day == day for n in result.notes):
@@ -117,9 +116,8 @@ def backfill(
     """Run each day of a period, as it would have run at the time."""
     if last < first:
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
-    from windcore.market.calendar import days_between
-
-    from ..project import Project
+    from windcore.core.calendar import days_between
+    from windcore.operations.project import Project
 
     Project.load(folder).check_farms(farms or ())
     fetch_warnings = prepare(folder, keep_going, days_between(first, last))

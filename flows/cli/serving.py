@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from windcore.errors import WindcoreError
+from windcore.core.errors import WindcoreError
 
 from ..scheduler.signals import STOP_SIGNALS, stop_handled_by
 from .options import HERE, ProjectOption
@@ -17,10 +17,10 @@ from .options import HERE, ProjectOption
 def _serve(folder: Path, port: int, stack: ExitStack) -> None:
     from filelock import FileLock, Timeout
 
-    from windcore.site import build_sites
-    from windcore.store.files import PRIVATE_FOLDER
+    from windcore.core.files import PRIVATE_FOLDER
+    from windcore.operations.project import Project
+    from windcore.settings.farm import build_sites
 
-    from ..project import Project
     from ..scheduler.server import open_server
 
     project = Project.load(folder.resolve())

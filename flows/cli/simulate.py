@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
-from .output import print_frame_csv, printable
+from .output import print_frame_csv
 
 if TYPE_CHECKING:
-    from windcore.physics.small_turbine import SmallTurbine
-
-    from ..simulate import Case, Simulation
+    from windcore.studies.simulation.files import Case, Simulation
+    from windcore.studies.simulation.small_turbine import SmallTurbine
 
 _FITTED = Path("fitted_turbine.toml")
 _MAX_GAP_S = 3600
@@ -77,8 +77,8 @@ def simulate(
     if chart and (chart.suffix.lower() != ".html" or chart == out):
         raise InputError("--chart needs a file of its own that ends in .html. Rename it.")
 
-    from .. import simulate as flow
-    from ..trial import Choices
+    from windcore.operations.trial import Choices
+    from windcore.studies.simulation import files as flow
 
     out = out or _FITTED
     for flag, target in (("--out", out if fit else None), ("--chart", chart)):
@@ -86,7 +86,7 @@ def simulate(
             flow.check_replaceable(target, flag)
     turbine = flow.load_turbine(turbine_file, without or [])
     if example:
-        from ..simulate_example import write_example
+        from windcore.studies.simulation.example import write_example
 
         write_example(path)
     case = flow.load_case(path, Choices.parse(None, timezone, pairs or []), max_gap, warm_up)
@@ -107,7 +107,7 @@ def simulate(
         )
         print(f"{f'NMSE {model}':<13} {said}", file=notes)
     if chart:
-        from windcore.report.dynamics_chart import simulation_page
+        from windcore.studies.simulation.chart import simulation_page
 
         rows = result.rows.with_columns(flow.shown_time(case))
         flow.write(chart, simulation_page(path.name, rows, scores, result.doubts, max_gap))
@@ -119,9 +119,8 @@ def simulate(
 def _fit(
     path: Path, start: "SmallTurbine", case: "Case", out: Path, notes: TextIO
 ) -> "SmallTurbine":
-    from windcore.calibration.dynamic_fit import fit
-
-    from ..simulate import turbine_toml, write
+    from windcore.studies.simulation.files import turbine_toml, write
+    from windcore.studies.simulation.fit import fit
 
     if case.scored_kw is None:
         raise InputError(f"{path} has no measured power, which --fit needs. Add a power_kw column.")
@@ -140,7 +139,7 @@ def _fit(
 
 
 def _print_summary(case: "Case", result: "Simulation") -> None:
-    from ..simulate import shown_time
+    from windcore.studies.simulation.files import shown_time
 
     rows = result.rows.drop_nulls("power_kw")
     power_kw, rpm, yaw_deg = (

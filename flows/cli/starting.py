@@ -46,10 +46,9 @@ def init(
     pairs: SetOption = None,
 ) -> None:
     """Write a commented windcore.toml, filled in from your files."""
+    from windcore.operations.new_project import write_settings
+    from windcore.operations.trial import Choices
     from windcore.settings.load import SETTINGS_FILE
-
-    from ..new_project import write_settings
-    from ..trial import Choices
 
     settings = write_settings(folder, paths or [], Choices.parse(kind, timezone, pairs or []))
     where = "" if folder == HERE else f" -p {shlex.quote(str(folder))}"
@@ -73,11 +72,11 @@ def demo(
     ] = Path("windcore-demo"),
 ) -> None:
     """Make a project from a real wind farm, run a week of it, and show the results."""
-    from windcore.market.calendar import DAY
+    from windcore.core.calendar import DAY
+    from windcore.operations.demo.project import FIRST_RUN, LAST_RUN, write_project
+    from windcore.operations.progress import tell
 
-    from ..demo.project import FIRST_RUN, LAST_RUN, write_project
-    from ..demo.summary import print_summary
-    from ..progress import tell
+    from .demo_summary import print_summary
     from .running import prepare
 
     write_project(folder)

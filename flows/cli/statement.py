@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from windcore.core.text import printable
+
 from .options import HERE, ProjectOption
-from .output import print_rows, printable
+from .output import print_rows
 
 _TOTALS = ["farm", "events", "lost_mwh", "lost_p05_mwh", "lost_p95_mwh", "value_eur"]
 _DIFFERENCES = ["difference_mwh", "difference_eur"]
@@ -32,9 +34,9 @@ def statement(
     ] = None,
 ) -> None:
     """Write a month's curtailed energy and its value, as CSV and xlsx."""
-    from ..progress import tell
-    from ..project import Project
-    from ..statement import issue_statement
+    from windcore.operations.progress import tell
+    from windcore.operations.project import Project
+    from windcore.operations.statements.issue import issue_statement
 
     issued = issue_statement(Project.load(folder), month, farm)
     for warning in issued.warnings:

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
 from .options import HERE, ProjectOption
-from .output import print_rows, printable
+from .output import print_rows
 
 if TYPE_CHECKING:
-    from ..status import Freshness, Run, Status
+    from windcore.operations.status import Freshness, Run, Status
 
 # With more sources than this, the sound ones of a kind share a line.
 _MAX_SOURCES = 16
@@ -29,12 +30,12 @@ def status(
     ] = False,
 ) -> None:
     """Show the purchase, last runs, sources and fallbacks. Exits 1 if the purchase is overdue."""
-    from windcore.problems import Problem
+    from windcore.core.problems import Problem
+    from windcore.operations.progress import tell
+    from windcore.operations.project import Project
+    from windcore.operations.status import read_status
 
-    from .. import alerts
-    from ..progress import tell
-    from ..project import Project
-    from ..status import read_status
+    from ..runtime import alerts
 
     project = Project.load(folder)
     if notify and not alerts.webhook_is_set(project):
@@ -65,11 +66,10 @@ def acknowledge(
     every: Annotated[bool, typer.Option("--all", help="Every problem that has a number.")] = False,
 ) -> None:
     """Mark problems as seen, so that the status and the report no longer show them."""
+    from windcore.operations.progress import tell
+    from windcore.operations.project import Project
     from windcore.store import problems
     from windcore.store.warehouse import open_warehouse
-
-    from ..progress import tell
-    from ..project import Project
 
     if bool(numbers) == every:
         raise InputError("Give the numbers that `windcore status` shows, or else --all.")
@@ -87,7 +87,7 @@ def acknowledge(
 
 
 def _print_status(found: "Status") -> None:
-    from ..status import describe_purchase
+    from windcore.operations.status import describe_purchase
 
     print(describe_purchase(found.purchase))
     if not found.has_warehouse:
@@ -124,7 +124,7 @@ def _describe_run(run: "Run | None") -> str:
 
 
 def _source_rows(sources: "list[Freshness]") -> list[list[str]]:
-    from ..status import describe_age
+    from windcore.operations.status import describe_age
 
     groups: dict[tuple[str, str | None], list[Freshness]] = {}
     for source in sources:

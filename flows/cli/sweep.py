@@ -9,10 +9,11 @@ from typing import Annotated
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
 from .options import HERE, ProjectOption, day_option
-from .output import Format, print_rows, printable
+from .output import Format, print_rows
 
 # The longest that the setting mu_window_hours takes.
 _MAX_H_OPT_HOURS = 720
@@ -51,10 +52,9 @@ def sweep(
         raise InputError(f"The chart is an SVG, so --out must end in .svg, and {out} does not.")
 
     from windcore.calibration.sweep import Errors
-
-    from ..project import Project
-    from ..sweep import advice, sweep_farm
-    from ..sweep_chart import sweep_svg
+    from windcore.operations.project import Project
+    from windcore.operations.sweep import advice, sweep_farm
+    from windcore.report.sweep_chart import sweep_svg
 
     swept = sweep_farm(Project.load(folder), farm, first, last, windows_hours, horizons_hours)
     rows = [

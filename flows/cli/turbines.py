@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.text import printable
 
 from .options import HERE, ProjectOption
-from .output import Format, print_rows, printable
+from .output import Format, print_rows
 
 if TYPE_CHECKING:
     from windcore.catalogue.turbine_type import Points, TurbineType

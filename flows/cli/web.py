@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from windcore.errors import InputError, WindcoreError
+from windcore.core.errors import InputError, WindcoreError
 
 from .options import HERE, ProjectOption
 
@@ -61,7 +61,7 @@ def web(
     """Serve the dashboard and the HTTP API from the published warehouse."""
     token = _token(host)
 
-    from ..project import Project
+    from windcore.operations.project import Project
 
     project = Project.load(folder.resolve())
     with _listen(host, port) as listener:

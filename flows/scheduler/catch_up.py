@@ -5,9 +5,9 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from windcore.market.calendar import DAY, days_between
+from windcore.core.calendar import DAY, days_between
+from windcore.core.files import PUBLISHED
 from windcore.settings.model import Settings
-from windcore.store.files import PUBLISHED
 from windcore.store.published import open_published
 from windcore.store.purchase_files import purchase_path
 

@@ -13,11 +13,11 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
 from windcore import __version__
+from windcore.core.files import PRIVATE_FOLDER, replacing
+from windcore.operations.project import Project
 from windcore.settings.model import Settings
-from windcore.store.files import PRIVATE_FOLDER, replacing
 
 from .. import pipeline
-from ..project import Project
 
 _NOWCAST_DELAY_MINUTES = 2
 FLOWS: dict[str, Flow[..., Any]] = {

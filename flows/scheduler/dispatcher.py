@@ -17,10 +17,10 @@ from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Pending
 
-from windcore.errors import WindcoreError
+from windcore.core.errors import WindcoreError
+from windcore.operations.project import Project
 
-from ..alerts import notify
-from ..project import Project
+from ..runtime.alerts import notify
 from . import child, worker
 from .catch_up import missed_work, work_done
 from .output import say

@@ -9,10 +9,10 @@ from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-from windcore.errors import InputError, WindcoreError
+from windcore.core.errors import InputError, WindcoreError
+from windcore.operations.project import Project
 
-from ..alerts import notify
-from ..project import Project
+from ..runtime.alerts import notify
 from .deployments import daily_times, deploy, deployment_name
 from .dispatcher import Dispatcher
 from .output import say

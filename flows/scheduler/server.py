@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from windcore.errors import InputError, WindcoreError
-from windcore.store.files import PRIVATE_FOLDER
+from windcore.core.errors import InputError, WindcoreError
+from windcore.core.files import PRIVATE_FOLDER
 
-from ..prefect_setup import make_prefect_home
+from ..runtime.prefect_setup import make_prefect_home
 from . import child
 from .output import without_credentials
 

@@ -10,11 +10,11 @@ from pydantic import Field
 from windcore.catalogue.bundled import with_bundled
 from windcore.catalogue.names import search
 from windcore.catalogue.turbine_type import TurbineType
+from windcore.operations.status import Status, read_status
 from windcore.sources.turbine_files import own_types
 from windcore.store.connection import frame, scalar
 from windcore.store.published import open_views
 
-from ..status import Status, read_status
 from .current import current_project
 from .mistakes import check_parameters
 from .models import CurtailedEnergy, CurtailmentEvent, Forecast, Page, Purchase

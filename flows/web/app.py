@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 
 from windcore import __version__
-from windcore.errors import WindcoreError
+from windcore.core.errors import WindcoreError
 
 from . import api, downloads, estimate, pages
 from .estimate_request import EstimateRequest

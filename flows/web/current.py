@@ -3,10 +3,9 @@
 from functools import lru_cache
 from pathlib import Path
 
+from windcore.operations.project import Project
 from windcore.settings.load import settings_path
 from windcore.sources.turbine_files import TYPES_FOLDER
-
-from ..project import Project
 
 
 def current_project(folder: Path) -> Project:

@@ -10,10 +10,10 @@ import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import StreamingResponse
 
-from windcore.errors import suggestion
+from windcore.core.errors import suggestion
+from windcore.core.text import frame_csv
 from windcore.store.published import open_views
 
-from ..cli.output import frame_csv
 from .current import current_project
 from .mistakes import check_parameters
 from .selection import VIEWS, ByTurbine, select

@@ -12,14 +12,14 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field, ValidationError
 
-from windcore.arrays import Floats
 from windcore.calibration.estimate import replay_mu, series_inputs, unit_power_kw
 from windcore.calibration.sweep import Errors, usable_hours
-from windcore.errors import InputError
+from windcore.core.arrays import Floats
+from windcore.core.errors import InputError
+from windcore.core.timeline import HOUR_S
+from windcore.settings.farm import Site, Unit
 from windcore.settings.model import Calibration, Farm, Settings
-from windcore.site import Site, Unit
 from windcore.sources.turbine_files import own_types
-from windcore.timeline import HOUR_S
 
 from .estimate_request import EstimateRequest
 from .mistakes import check_parameters, wrong

@@ -14,15 +14,15 @@ from pydantic import (
     model_validator,
 )
 
-from windcore.arrays import Ints
 from windcore.catalogue.bundled import with_bundled
 from windcore.catalogue.names import named
-from windcore.errors import InputError
+from windcore.core.arrays import Ints
+from windcore.core.errors import InputError
+from windcore.core.timeline import DAY_S
 from windcore.physics.power_curve import DensityCorrection
 from windcore.settings.curves import CurveKeys
 from windcore.settings.section import Section
 from windcore.settings.values import Instant, Name
-from windcore.timeline import DAY_S
 
 from .mistakes import wrong
 

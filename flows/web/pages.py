@@ -7,11 +7,11 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
-from windcore.errors import InputError, WindcoreError
-from windcore.market.calendar import parse_day
+from windcore.core.calendar import parse_day
+from windcore.core.errors import InputError, WindcoreError
+from windcore.operations.report import page
 from windcore.report.html import SCRIPTS, render, script
 
-from ..report import page
 from .current import current_project
 
 router = APIRouter(include_in_schema=False)

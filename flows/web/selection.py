@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
-from windcore.errors import suggestion
+from windcore.core.errors import suggestion
 from windcore.settings.model import Settings
 from windcore.store.connection import Connection, scalar
 

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from windcore.calibration import cp_training
-from windcore.calibration.cp import CpSurface, tip_speed_ratio
-from windcore.calibration.cp_training import NoFit, fit_cp
+from windcore.calibration.cp import training as cp_training
+from windcore.calibration.cp.surface import CpSurface, tip_speed_ratio
+from windcore.calibration.cp.training import NoFit, fit_cp
 
 # A Senvion MM82, from doi:10.17979/ja-cea.2025.46.12218.
 PUBLISHED = CpSurface(

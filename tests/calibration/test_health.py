@@ -4,9 +4,9 @@ import pytest
 from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.health import HealthBaseline, fit_health, health_rows
-from windcore.market.calendar import DAY
-from windcore.series.panel import build_panel
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.core.calendar import DAY
+from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.timeseries.farm_data import build_panel
 
 TURBINES = ("T1", "T2", "T3")
 SCADA = farm.scada(days=200, turbines=TURBINES)

@@ -5,8 +5,8 @@ import pytest
 from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.mu import mu_inputs
-from windcore.market.calendar import DAY
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.core.calendar import DAY
+from windcore.filtering.classify import classify, fit_yardsticks
 
 LAST_DAY = at(START + 11 * DAY), at(START + 12 * DAY)
 

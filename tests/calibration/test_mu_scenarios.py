@@ -11,8 +11,8 @@ from tests import farm
 from tests.farm import at, during
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.sweep import sweep_mu
-from windcore.market.calendar import DAY
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.core.calendar import DAY
+from windcore.filtering.classify import classify, fit_yardsticks
 
 # The last has no data for five days in the winter, so the scenarios stop the others.
 TURBINES = ("R80711", "R80736", "R80790", "R80721")
@@ -22,7 +22,7 @@ EVENT = date(2015, 2, 20)
 @pytest.fixture(scope="module")
 def year():
     """The bundled wind, with the power of a farm that keeps to its curve but for noise."""
-    path = files("windcore_flows.demo") / "data" / "scada.parquet"
+    path = files("windcore.operations.demo") / "data" / "scada.parquet"
     rows = pl.read_parquet(path, columns=["time", "turbine", "wind_speed_ms"]).drop_nulls()
     noise = np.random.default_rng(0).normal(1, 0.03, rows.height)
     return rows.with_columns(power_kw=farm.CURVE.at(rows["wind_speed_ms"].to_numpy()) * noise)

@@ -8,8 +8,8 @@ import pytest
 from tests import farm
 from tests.farm import START, at
 from windcore.calibration.power_models import FarmFit, fit_farm, recalibrate
-from windcore.market.calendar import DAY
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.core.calendar import DAY
+from windcore.filtering.classify import classify, fit_yardsticks
 
 UNTIL, LAST = START + 23 * DAY, START + 29 * DAY
 SITE = farm.site(turbines=("T1",))
@@ -79,5 +79,5 @@ def test_rotor_speed_brings_the_cp_surface_and_its_gps():
 
 
 def test_prediction_does_not_import_tensorflow():
-    script = "import sys, windcore.daily.plan; sys.exit('tensorflow' in sys.modules)"
+    script = "import sys, windcore.steps.plan; sys.exit('tensorflow' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

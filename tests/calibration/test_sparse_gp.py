@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from windcore.calibration.gp_training import fit_kernel
-from windcore.calibration.sparse_gp import Kernel
+from windcore.calibration.gp.sparse import Kernel
+from windcore.calibration.gp.training import fit_kernel
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 
 from windcore.calibration.mu import MuInputs
 from windcore.calibration.sweep import sweep_mu
-from windcore.errors import InputError
-from windcore.timeline import HOUR_S, Grid
+from windcore.core.errors import InputError
+from windcore.core.timeline import HOUR_S, Grid
 
 
 def hourly(factor):

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from tests import farm
 from windcore.calibration.yaw import YawOffsets, find_peak, fit_yaw_offsets
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_yardsticks
 
 
 def offsets(scada):

@@ -8,11 +8,11 @@ import pytest
 
 from windcore.catalogue.bundled import bundled_types
 from windcore.catalogue.names import named, search
-from windcore.errors import InputError
-from windcore.site import build_sites
+from windcore.core.errors import InputError
+from windcore.operations.project import Project
+from windcore.settings.farm import build_sites
 from windcore.sources.turbine_files import own_types
 from windcore.sources.turbine_tables import read_points
-from windcore_flows.project import Project
 
 SIZE = "rated_kw = 2000\nrotor_diameter_m = 90\n"
 SIZE_OPTIONS = ("--rated-kw", 2000, "--rotor-diameter-m", 90)

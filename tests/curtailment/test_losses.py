@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.power_models import FarmFit, TurbineFit, recalibrate
+from windcore.core.calendar import DAY
 from windcore.curtailment.losses import day_losses, other_losses
-from windcore.curtailment.methods import Methods
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
+from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
-from windcore.market.calendar import DAY
-from windcore.states.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_yardsticks
 
 LAST = START + 19 * DAY
 SPELL = at(LAST, 10), at(LAST, 14)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests import farm
-from windcore.curtailment.theoretical import theoretical_kw
+from windcore.curtailment.potential.theoretical import theoretical_kw
+from windcore.filtering.labels import Labels, State
 from windcore.physics.geometry import EARTH_RADIUS_M
 from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
-from windcore.series.air import Air
-from windcore.states.labels import Labels, State
+from windcore.timeseries.air import Air
 
 # Four turbines in a line from west to east on the equator, and a mast behind them.
 ROTORS = Layout(450.0 * np.arange(4), np.zeros(4), np.full(4, 100.0), np.full(4, 45.0))

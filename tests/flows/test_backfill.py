@@ -21,10 +21,11 @@ from tests.processes import (
     portfolio,
     web_server,
 )
-from windcore.daily import night, wind
 from windcore.settings.load import load_settings
-from windcore_flows import pipeline, workers
-from windcore_flows.workers import Workers
+from windcore.steps import night, wind
+from windcore_flows import pipeline
+from windcore_flows.runtime import workers
+from windcore_flows.runtime.workers import Workers
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ from tests.processes import (
     portfolio,
     web_server,
 )
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
 
 NEXT_DAY = DAYS[-1] + DAY
 FARM_VIEWS = ("forecasts", "forecast_quantiles", "calibrations", "power_models", "curtailed_energy")

@@ -11,7 +11,7 @@ import pytest
 
 from tests import farm
 from tests.processes import web_server
-from windcore.market.calendar import DAY, days_between
+from windcore.core.calendar import DAY, days_between
 from windcore_flows import pipeline
 
 PARIS = ZoneInfo("Europe/Paris")

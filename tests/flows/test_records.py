@@ -10,7 +10,7 @@ import pytest
 from tests import farm
 from tests.farm import at, during
 from tests.processes import web_server
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
 from windcore.store import reader
 from windcore_flows import pipeline
 
@@ -64,7 +64,7 @@ def report(folder):
 def after_the_morning(tmp_path_factory):
     folder = write_project(tmp_path_factory.mktemp("live"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("windcore.clock.now", lambda: at(TODAY, 8.5))
+        patch.setattr("windcore.core.clock.now", lambda: at(TODAY, 8.5))
         pipeline.run(str(folder), TODAY)
     return folder
 
@@ -277,7 +277,7 @@ def test_a_night_that_failed_is_shown_and_tried_again(folder, cli, sql, set_cloc
     farm.write(folder / "inbox/meter/a.csv", METER.with_columns(power_kw=500.0))
     set_clock(at(TOMORROW, 4.5))
     with monkeypatch.context() as patch, pytest.raises(pipeline.RunFailed):
-        patch.setattr("windcore.daily.night.production", lambda *_: 1 / 0)
+        patch.setattr("windcore.steps.night.production", lambda *_: 1 / 0)
         pipeline.nightly(str(folder), TOMORROW)
     assert f"from {TODAY - DAY} to {TODAY - DAY}" in cli("status", "-p", folder).out
     pipeline.nightly(str(folder), TOMORROW)

@@ -7,8 +7,8 @@ import pytest
 
 from tests import farm
 from tests.farm import START, at, during
-from windcore.kinds import KINDS
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
+from windcore.core.kinds import KINDS
 from windcore_flows import pipeline
 
 DAYS = [date(2024, 3, day) for day in (10, 11, 12)]
@@ -199,7 +199,7 @@ def test_a_farm_with_no_data_at_all_still_gets_a_purchase(tmp_path, cli, sql):
 
 
 def test_one_farms_fault_does_not_stop_the_others(tmp_path, cli, sql, monkeypatch):
-    from windcore.daily import wind
+    from windcore.steps import wind
 
     real = wind.wind_forecast
 

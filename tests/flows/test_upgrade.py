@@ -10,15 +10,15 @@ import pytest
 
 from tests import farm
 from tests.farm import at
-from windcore.daily.plan import Planner
-from windcore.daily.stamps import Stamps
-from windcore.market.calendar import DAY
-from windcore.site import build_sites
+from windcore.core.calendar import DAY
+from windcore.operations.project import Project
+from windcore.settings.farm import build_sites
+from windcore.steps.fingerprints import Stamps
+from windcore.steps.plan import Planner
 from windcore.store import results
 from windcore.store.digests import load_holdings
 from windcore.store.view_names import view_names
 from windcore.store.warehouse import open_warehouse
-from windcore_flows.project import Project
 
 ARCHIVE = Path(__file__).parents[1] / "released" / "format_4.tar.xz"
 NEXT_DAY = date(2024, 3, 12)

@@ -8,23 +8,23 @@ import pytest
 from scipy.signal import lfilter
 
 from tests import farm
-from windcore.daily.demand import plan_demand
-from windcore.daily.job import Given
-from windcore.errors import InputError
-from windcore.forecast.demand import DemandModel, fit_demand, predict_demand
-from windcore.forecast.demand_features import build_features
-from windcore.forecast.demand_history import LocalDays, build_history
+from windcore.core.calendar import DAY, Calendar
+from windcore.core.errors import InputError
+from windcore.core.timeline import instants
+from windcore.forecast.demand.features import build_features
+from windcore.forecast.demand.history import LocalDays, build_history
+from windcore.forecast.demand.holidays import Region, region_of
+from windcore.forecast.demand.model import DemandModel, fit_demand, predict_demand
 from windcore.forecast.distribution import P10, P50, P90
-from windcore.forecast.holidays import Region, region_of
-from windcore.market.calendar import DAY, Calendar
+from windcore.settings.farm import build_sites
 from windcore.settings.model import Settings, Source
-from windcore.site import build_sites
 from windcore.sources.canonical import to_tables
+from windcore.steps.demand import plan_demand
+from windcore.steps.job import Given
 from windcore.store import schema
 from windcore.store.connection import connect, insert
 from windcore.store.digests import load_holdings, renew_digests
 from windcore.store.reader import Inputs
-from windcore.timeline import instants
 
 CALENDAR, FRANCE = Calendar("Europe/Paris"), Region("FR")
 DAYS = LocalDays(CALENDAR, date(2023, 10, 1), date(2024, 11, 5))

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from tests import farm
-from windcore.forecast.nowcast import farm_nowcast
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
+from windcore.forecast.nowcast.model import farm_nowcast
 from windcore.settings.operations import Nowcast
 
 TODAY, SITE = date(2024, 3, 4), farm.site()

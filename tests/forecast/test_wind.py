@@ -6,10 +6,10 @@ import pytest
 
 from tests import farm
 from tests.farm import START, at, during
-from windcore.daily import fits, wind
-from windcore.daily.job import Given
-from windcore.forecast.wind import WindModel
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
+from windcore.forecast.wind.model import WindModel
+from windcore.steps import fits, wind
+from windcore.steps.job import Given
 
 DAYS = 45
 TODAY = START + (DAYS - 1) * DAY

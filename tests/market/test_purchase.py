@@ -6,15 +6,15 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from windcore.daily.job import Given, Job
-from windcore.daily.purchase import plan_purchase, purchase
+from windcore.core.calendar import DAY, Calendar
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 from windcore.market import optimum
-from windcore.market.calendar import DAY, Calendar
 from windcore.market.costs import Costs
-from windcore.market.limits import Limits
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
 from windcore.settings.model import Purchase, Settings
+from windcore.settings.trading_limits import Limits
+from windcore.steps.job import Given, Job
+from windcore.steps.purchase import plan_purchase, purchase
 
 CALENDAR, DELIVERY = Calendar("Europe/Paris", 60), date(2024, 6, 5)
 SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
@@ -147,7 +147,7 @@ def test_without_the_solver_the_quantile_is_cut_to_the_limits(monkeypatch):
     def give_up(*_):
         raise NotSolvedError("maxTimeLimit")
 
-    monkeypatch.setattr("windcore.daily.purchase.programme_mw", give_up)
+    monkeypatch.setattr("windcore.steps.purchase.programme_mw", give_up)
     result = outcome({"wind a": normal(5000, 1000)}, min_mw=-3)
     assert set(result.tables["purchases"]["buy_mwh"]) == {-3}
     assert "maxTimeLimit" in result.notes[0]

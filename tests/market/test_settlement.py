@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 import polars as pl
 
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
 from windcore.store.connection import insert
 from windcore.store.purchases import Morning, save_purchase
 from windcore.store.warehouse import open_warehouse

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.farm import FARM
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.load import load_settings
 
 SOURCE = '[[source]]\nkind = "scada"\nfarm = "hill"\npath = "a.csv"\n'

@@ -1,6 +1,6 @@
 """Reads files for the tests, as `windcore ingest` does."""
 
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.farm import at
-from windcore.errors import InputError
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm, Source
 from windcore.sources.services import grids
 

@@ -10,13 +10,13 @@ import pytest
 
 from tests import farm
 from tests.farm import at
-from windcore.errors import InputError
-from windcore.market.calendar import DAY, Calendar, days_between
+from windcore.core.calendar import DAY, Calendar, days_between
+from windcore.core.errors import InputError
+from windcore.operations.ingest.fetch import fetch
+from windcore.operations.project import Project
 from windcore.settings.model import Farm, Source
 from windcore.sources.services import client
 from windcore.sources.services.open_meteo import read_reply
-from windcore_flows.fetch import fetch
-from windcore_flows.project import Project
 
 TODAY = date(2025, 7, 27)
 CUTOFF = at(TODAY, 6.5)

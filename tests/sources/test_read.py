@@ -7,7 +7,7 @@ import pytest
 import xlsxwriter
 
 from tests.sources.reading import only_table, read_file, read_text, stamps
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm
 from windcore.sources.intervals import interval_lengths_s
 from windcore.sources.table import limits

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from tests.sources.reading import only_table, read_file
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm
 from windcore.sources.read import guess_kind
 

@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
 from windcore.store.purchase_files import export_purchase, keep_edit
 from windcore.store.purchases import Morning, save_purchase
 from windcore.store.warehouse import open_warehouse

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from windcore.arrays import Floats, PlainData, StoredFloats, ratio
+from windcore.core.arrays import Floats, PlainData, StoredFloats, ratio
+from windcore.filtering.reference_curve import SPEEDS_MS, bin_number, from_curve
 from windcore.physics.power_curve import PowerCurve
-from windcore.states.typical import SPEEDS_MS, bin_number, from_curve
 
 _MIN_BIN_ROWS = 3
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints
 from windcore.calibration.mu import Mu, MuInputs
 from windcore.calibration.sweep import Errors, sweep_mu
-from windcore.series.air import PROFILE_COLUMNS, at_hub
-from windcore.site import Site
-from windcore.timeline import HOUR_S, Grid
+from windcore.core.arrays import Floats, Ints
+from windcore.core.timeline import HOUR_S, Grid
+from windcore.settings.farm import Site
+from windcore.timeseries.air import PROFILE_COLUMNS, at_hub
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from statistics import median
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats, Ints, Mask, PlainData, StoredFloats, ratio
-from windcore.market.calendar import DAY
-from windcore.series.panel import Panel
-from windcore.site import Site
-from windcore.states.labels import Labels, State
+from windcore.core.arrays import Floats, Ints, Mask, PlainData, StoredFloats, ratio
+from windcore.core.calendar import DAY
+from windcore.filtering.labels import Labels, State
+from windcore.settings.farm import Site
+from windcore.timeseries.farm_data import Panel
 
 WINDOW_DAYS = 28
 # A drop is lasting when the window shows this much, and each half of it shows half as much.

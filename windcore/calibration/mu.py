@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints, Mask, ratio, row_sum
-from windcore.series.panel import Panel
-from windcore.states.labels import Labels, State
-from windcore.timeline import HOUR_S, Grid
+from windcore.core.arrays import Floats, Ints, Mask, ratio, row_sum
+from windcore.core.timeline import HOUR_S, Grid
+from windcore.filtering.labels import Labels, State
+from windcore.timeseries.farm_data import Panel
 
 MAX_WINDOW_HOURS = 30 * 24
 # A window has wind enough when it holds as much as this many hours at this share of capacity.

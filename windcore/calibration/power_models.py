@@ -18,11 +18,10 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from windcore.arrays import Floats, Mask, PlainData
 from windcore.calibration.bins import Bins
-from windcore.calibration.cp import CpSurface, tip_speed_ratio
-from windcore.calibration.cp_training import NoFit, fit_cp
-from windcore.calibration.hybrid import (
+from windcore.calibration.cp.surface import CpSurface, tip_speed_ratio
+from windcore.calibration.cp.training import NoFit, fit_cp
+from windcore.calibration.gp.hybrid import (
     AIR_INPUTS,
     MIN_ROWS,
     Hybrid,
@@ -31,10 +30,11 @@ from windcore.calibration.hybrid import (
     air_inputs,
     fit_hybrid,
 )
-from windcore.market.calendar import DAY
-from windcore.series.panel import Panel
-from windcore.states.labels import Labels
-from windcore.timeline import DAY_S
+from windcore.core.arrays import Floats, Mask, PlainData
+from windcore.core.calendar import DAY
+from windcore.core.timeline import DAY_S
+from windcore.filtering.labels import Labels
+from windcore.timeseries.farm_data import Panel
 
 HOLDOUT_DAYS = 7
 _MIN_HOLDOUT_ROWS = 24

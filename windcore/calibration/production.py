@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats, Mask, first_known, ratio, row_sum
-from windcore.series.panel import Panel
-from windcore.timeline import Grid, column_on, regrid
+from windcore.core.arrays import Floats, Mask, first_known, ratio, row_sum
+from windcore.core.timeline import Grid, column_on, regrid
+from windcore.timeseries.farm_data import Panel
 
 _MIN_FULL_LOAD_HOURS = 2.0
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints
 from windcore.calibration.mu import MuInputs
-from windcore.errors import InputError
-from windcore.timeline import HOUR_S
+from windcore.core.arrays import Floats, Ints
+from windcore.core.errors import InputError
+from windcore.core.timeline import HOUR_S
 
 H_OPT_HOURS = (1, 3, 6, 12, 24, 48, 72, 168, 336, 720)
 H_PRED_HOURS = (1, 6, 24, 48, 168)

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from windcore.arrays import Floats, Ints, PlainData, ratio
-from windcore.series.panel import Panel
-from windcore.site import Site
-from windcore.states.labels import Labels, State
-from windcore.timeline import DAY_S
+from windcore.core.arrays import Floats, Ints, PlainData, ratio
+from windcore.core.timeline import DAY_S
+from windcore.filtering.labels import Labels, State
+from windcore.settings.farm import Site
+from windcore.timeseries.farm_data import Panel
 
 # Weather stays alike for days, so only blocks of days are taken as independent.
 _BLOCK_DAYS = 4

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from difflib import SequenceMatcher
 
 from windcore.catalogue.turbine_type import TurbineType
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 _GOOD_MATCH = 0.75
 _WORTH_SUGGESTING = 0.5

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints, Mask
+from windcore.core.arrays import Floats, Ints, Mask
 from windcore.curtailment.events import Event
-from windcore.series.panel import Panel
-from windcore.states.labels import Labels, State
+from windcore.filtering.labels import Labels, State
+from windcore.timeseries.farm_data import Panel
 
 MIN_TRIALS = 20
 _MAX_TRIALS = 400

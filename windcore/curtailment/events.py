@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Ints, Mask, runs
-from windcore.series.panel import Panel
-from windcore.states.labels import Evidence, Labels, State
+from windcore.core.arrays import Ints, Mask, runs
+from windcore.filtering.labels import Evidence, Labels, State
+from windcore.timeseries.farm_data import Panel
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats, ratio
+from windcore.core.arrays import Floats, ratio
+from windcore.core.timeline import instants
 from windcore.curtailment.case import event_case
 from windcore.curtailment.events import Event, find_events
-from windcore.curtailment.methods import LAST_RESORT, Methods
+from windcore.curtailment.potential.methods import LAST_RESORT, Methods
 from windcore.curtailment.uncertainty import margins
-from windcore.series.panel import Panel
-from windcore.states.labels import Evidence, State
-from windcore.timeline import instants
+from windcore.filtering.labels import Evidence, State
+from windcore.timeseries.farm_data import Panel
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ that, so it is learned from past events on record.
 
 import numpy as np
 
-from windcore.arrays import Floats, Mask, PlainData, row_mean
+from windcore.core.arrays import Floats, Mask, PlainData, row_mean
 from windcore.curtailment.case import running_free
 from windcore.curtailment.events import Event, find_events
-from windcore.series.panel import Panel
-from windcore.states.labels import Labels
+from windcore.filtering.labels import Labels
+from windcore.timeseries.farm_data import Panel
 
 # What the bias may be, as a standard deviation, before any event has shown it.
 _PRIOR_SD = 0.02

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Floats
+from windcore.core.arrays import Floats
 from windcore.curtailment.case import MIN_TRIALS, Case, make_believe_case
-from windcore.curtailment.learned import reference_kw, sensitivity
-from windcore.curtailment.methods import LAST_RESORT, Methods
+from windcore.curtailment.potential.learned import reference_kw, sensitivity
+from windcore.curtailment.potential.methods import LAST_RESORT, Methods
 
 _Z_95 = 1.645
 # With too few trials, as a share of the possible energy.

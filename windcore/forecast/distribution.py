@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcore.arrays import PlainData, StoredFloats
+from windcore.core.arrays import PlainData, StoredFloats
 
 # sql/views reads the stored quantiles by their position in this list.
 LEVELS = np.arange(1, 20) / 20

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints, ratio
+from windcore.core.arrays import Floats, Ints, ratio
 
 # With this many days of prices, an estimated level goes half of the way from the median.
 HALF_TRUST_DAYS = 14

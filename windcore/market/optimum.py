@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from windcore.arrays import Floats
+from windcore.core.arrays import Floats
 from windcore.market.costs import Costs
-from windcore.market.limits import Limits
+from windcore.settings.trading_limits import Limits
 
 TIME_LIMIT_S = 120
 

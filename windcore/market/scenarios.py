@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from windcore.arrays import Floats, Ints, first_known, ratio
+from windcore.core.arrays import Floats, Ints, first_known, ratio
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 
 PAST_DAYS = 365

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcore.arrays import Floats, first_known
+from windcore.core.arrays import Floats, first_known
 
 STANDARD_DENSITY_KG_M3 = 1.225
 ZERO_CELSIUS_K = 273.15

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windcore.arrays import Floats
-from windcore.physics.angles import signed_deg
+from windcore.core.angles import signed_deg
+from windcore.core.arrays import Floats
 
 EARTH_RADIUS_M = 6_371_000
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from windcore.arrays import Floats, PlainData, StoredFloats
+from windcore.core.arrays import Floats, PlainData, StoredFloats
 from windcore.physics.air import STANDARD_DENSITY_KG_M3, normalised_speed_ms
 
 DensityCorrection = Literal["speed", "power", "none"]

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from windcore.arrays import Floats, Ints
+from windcore.core.arrays import Floats, Ints
 from windcore.physics.geometry import covered_share
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 

@@ -1,1 +1,1 @@
-"""Planning a new farm or an extension. The daily flows never import it."""
+"""The released path of `energy`. Planning itself is in `windcore.studies.planning`."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 import polars as pl
 
-from windcore.market.calendar import DAY
+from windcore.core.calendar import DAY
 
 # How many days back each part of a page looks.
 RECENT_DAYS, TURBINE_DAYS, ACCOUNT_DAYS, MU_DAYS = 7, 14, 30, 90

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
 from windcore.report import asset_charts, facts, trading_charts
 from windcore.report.facts import Assets, History, Notice, Selection, Trading
 from windcore.report.html import render

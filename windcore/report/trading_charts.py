@@ -4,7 +4,8 @@ from itertools import cycle
 
 import polars as pl
 
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.timeline import instants
 from windcore.report.facts import RECENT_DAYS, Selection
 from windcore.report.order import HOURS, Order
 from windcore.report.plots import (
@@ -26,7 +27,6 @@ from windcore.report.plots import (
     line,
     time_axis,
 )
-from windcore.timeline import instants
 
 
 def purchase_chart(order: Order, timezone: str) -> Figure | None:

@@ -19,7 +19,7 @@ from windcore.catalogue.turbine_type import (
     stops_short,
     tabulated_curve,
 )
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.physics.design import DriveTrain, design_curve
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.settings.section import Section

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from windcore.catalogue.turbine_type import TurbineType
-from windcore.errors import InputError, suggestion
+from windcore.core.errors import InputError, suggestion
 from windcore.settings.model import Settings
 
 SETTINGS_FILE = "windcore.toml"

@@ -12,13 +12,13 @@ from urllib.parse import quote
 
 from pydantic import Field, model_validator
 
-from windcore.errors import suggestion
-from windcore.kinds import KINDS, SUMMED
-from windcore.market.calendar import Calendar
-from windcore.market.limits import Limits
+from windcore.core.calendar import Calendar
+from windcore.core.errors import suggestion
+from windcore.core.kinds import KINDS, SUMMED
 from windcore.settings.curves import CurveKeys
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
 from windcore.settings.section import Section
+from windcore.settings.trading_limits import Limits
 from windcore.settings.values import (
     ClockTime,
     Day,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from windcore.kinds import KINDS
+from windcore.core.kinds import KINDS
 from windcore.physics.design import typical_diameter_m
 
 _EXAMPLE_KW = 2000

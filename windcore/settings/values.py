@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from windcore.errors import suggestion
-from windcore.kinds import KINDS
+from windcore.core.errors import suggestion
+from windcore.core.kinds import KINDS
 
 
 def known_timezone(name: str) -> str:

@@ -5,14 +5,14 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 import polars as pl
 
-from windcore.arrays import Ints
-from windcore.errors import InputError
-from windcore.kinds import KINDS
-from windcore.market.calendar import Calendar
+from windcore.core.arrays import Ints
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
+from windcore.core.kinds import KINDS
+from windcore.core.timeline import seconds
 from windcore.settings.model import Source
 from windcore.sources.intervals import interval_lengths_s
 from windcore.sources.reading import Note
-from windcore.timeline import seconds
 
 _ALWAYS = datetime(1900, 1, 1, tzinfo=UTC)
 _DAY_AHEAD_PUBLISHED = time(13)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcore.arrays import Ints
+from windcore.core.arrays import Ints
 
 _USUAL_STEPS_S = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
 # Fewer equal distances in a row than this may be missing rows, not a longer step.

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import LOGGER, READABLE_KINDS
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
+from windcore.core.kinds import LOGGER, READABLE_KINDS
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
 from windcore.sources.summary import describe_note, describe_rejected

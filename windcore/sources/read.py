@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import EVENT_LIMITS, LOGGER
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
+from windcore.core.kinds import EVENT_LIMITS, LOGGER
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Note, Reading

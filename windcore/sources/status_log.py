@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from windcore.series.status import says_curtailed, says_stopped
 from windcore.settings.model import Farm, Source
 from windcore.sources.reading import Note
+from windcore.timeseries.status import says_curtailed, says_stopped
 
 _TEXTS = ("status", "reason", "category")
 # A day's file may hold this many rows without a stop.

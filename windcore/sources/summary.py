@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from windcore.kinds import KINDS, TABLE_KEYS
+from windcore.core.kinds import KINDS, TABLE_KEYS
 from windcore.sources.reading import Note, Reading
 
 _STEPS_SHOWN = 4

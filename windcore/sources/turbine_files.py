@@ -5,9 +5,9 @@ from pathlib import Path
 
 from windcore.catalogue.names import name_key
 from windcore.catalogue.turbine_type import TurbineType
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.files import replacing
 from windcore.settings.load import read_toml, validate
-from windcore.store.files import replacing
 
 TYPES_FOLDER = "turbines"
 _HEADINGS = {"power_curve": "m/s, kW", "thrust_curve": "m/s, Ct"}

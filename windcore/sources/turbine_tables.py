@@ -14,7 +14,7 @@ from windcore.catalogue.turbine_type import (
     ending_at,
     stops_short,
 )
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.load import validate
 from windcore.sources.table.decoding import to_utf8
 

@@ -15,9 +15,10 @@ from typing import IO, Annotated
 
 from pydantic import BaseModel, Field
 
-from windcore import __version__, clock
-from windcore.errors import InputError
-from windcore.store.files import PRIVATE_FOLDER, replacing
+from windcore import __version__
+from windcore.core import clock
+from windcore.core.errors import InputError
+from windcore.core.files import PRIVATE_FOLDER, replacing
 
 MANIFEST = "windcore-backup.json"
 FORMAT = 1

@@ -1,6 +1,6 @@
 """Tells an input table's values from its keys and its bookkeeping."""
 
-from windcore.kinds import SUMMED, TABLE_KEYS
+from windcore.core.kinds import SUMMED, TABLE_KEYS
 from windcore.store.connection import Connection
 
 # No model sees these, and no digest depends on them.

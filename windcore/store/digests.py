@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import date
 
-from windcore.holdings import Holdings
-from windcore.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.store.columns import content_columns
 from windcore.store.connection import Connection, frame, meta, set_meta
+from windcore.store.input_index import Holdings
 from windcore.store.sums import stored_terms
 
 _MODULUS = 2**64

@@ -5,14 +5,14 @@ from datetime import datetime
 
 import polars as pl
 
-from windcore import clock
-from windcore.kinds import EVENT_LIMITS
-from windcore.problems import Problem
+from windcore.core import clock
+from windcore.core.kinds import EVENT_LIMITS
+from windcore.core.problems import Problem
+from windcore.core.timeline import INSTANT
 from windcore.sources.reading import Reading
 from windcore.store.connection import Connection, frame, insert
 from windcore.store.event_versions import EventRow, History, event_history
 from windcore.store.problems import record_findings
-from windcore.timeline import INSTANT
 
 _CONTENT = (
     *("input", "turbine", "starts_at", "ends_at", "limit_kw", "reason"),

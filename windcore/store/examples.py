@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 
 def example_query(name: str) -> str:

@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 import duckdb
 
-from windcore.errors import InputError, WindcoreError
+from windcore.core.errors import InputError, WindcoreError
+from windcore.core.files import PRIVATE_FOLDER, output_path, replacing
 from windcore.store.connection import Connection
-from windcore.store.files import PRIVATE_FOLDER, output_path, replacing
 from windcore.store.published import open_published
 from windcore.store.view_names import view_named, view_names
 

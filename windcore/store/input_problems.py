@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from windcore import clock
-from windcore.kinds import SUMMED
-from windcore.market.calendar import Calendar
-from windcore.problems import Problem, ProblemKind
+from windcore.core import clock
+from windcore.core.calendar import Calendar
+from windcore.core.kinds import SUMMED
+from windcore.core.problems import Problem, ProblemKind
 from windcore.sources.reading import Note
 from windcore.sources.summary import describe_note
 from windcore.store.connection import Connection, records

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from windcore.market.calendar import DAY, Calendar
-from windcore.problems import Problem
+from windcore.core.calendar import DAY, Calendar
+from windcore.core.problems import Problem
 from windcore.store.connection import Connection
 from windcore.store.purchases import last_record_before, revisions
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from windcore import clock
-from windcore.kinds import EVENT_LIMITS, KINDS, SUMMED
-from windcore.market.calendar import Calendar
-from windcore.problems import Problem
+from windcore.core import clock
+from windcore.core.calendar import Calendar
+from windcore.core.kinds import EVENT_LIMITS, KINDS, SUMMED
+from windcore.core.problems import Problem
 from windcore.sources.reading import Note, Reading
 from windcore.store import aliases, events, sums
 from windcore.store.columns import row_key, value_columns

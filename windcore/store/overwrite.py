@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from windcore.timeline import DAY_S, seconds
+from windcore.core.timeline import DAY_S, seconds
 
 
 def covered_by(table: str, rows: pl.DataFrame, load_id: int) -> tuple[str, Sequence[object]]:

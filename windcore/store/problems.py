@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
-from windcore import clock
-from windcore.problems import Problem
+from windcore.core import clock
+from windcore.core.problems import Problem
 from windcore.store.connection import Connection, has_table, records, scalar
 
 _FIELDS = "problem_id AS id, kind, farm, day, path, line, subject, message"

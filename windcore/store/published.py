@@ -11,10 +11,10 @@ from typing import Any
 
 import duckdb
 
-from windcore.errors import InputError, WindcoreError
+from windcore.core.errors import InputError, WindcoreError
+from windcore.core.files import PUBLISHED
 from windcore.store import schema
 from windcore.store.connection import Connection, connect, meta
-from windcore.store.files import PUBLISHED
 
 _QUERY_START = r"(?i)(\s|\(|--.*\n)*(pivot|select|from|with)\b"
 _BATCH_ROWS = 10_000

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import polars as pl
 
-from windcore.market.calendar import Calendar
-from windcore.problems import Problem
+from windcore.core.calendar import Calendar
+from windcore.core.files import replacing
+from windcore.core.problems import Problem
 from windcore.store.connection import Connection
-from windcore.store.files import replacing
 from windcore.store.purchases import purchase_rows, revisions
 
 _INSTANT = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")

@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import polars as pl
 
-from windcore.market.calendar import DAY, Calendar
+from windcore.core.calendar import DAY, Calendar
 from windcore.store.connection import Connection, frame, insert, records, scalar
 
 _FORECAST_TABLES = ("forecasts", "reference_forecasts", "demand_forecasts")

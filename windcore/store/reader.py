@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from windcore.holdings import Holdings, Window
-from windcore.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.store import schema, sums
 from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
+from windcore.store.input_index import Holdings, Window
 
 
 def read(

@@ -6,11 +6,10 @@ from datetime import date, datetime
 
 import polars as pl
 
-from windcore import clock
-from windcore.daily.late_data import Change
-from windcore.holdings import JobKey, Stamp
-from windcore.market.calendar import DAY
+from windcore.core import clock
+from windcore.core.calendar import DAY
 from windcore.store.connection import Connection, insert, scalar
+from windcore.store.input_index import Change, JobKey, Stamp
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import hashlib
 from importlib.resources import files
 from pathlib import Path
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.store.connection import Connection, has_table, meta, set_meta, transaction
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Set
 from typing import NamedTuple
 
-from windcore import clock
+from windcore.core import clock
 from windcore.store.connection import Connection
 
 

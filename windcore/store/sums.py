@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from windcore.kinds import SUMMED
+from windcore.core.kinds import SUMMED
+from windcore.core.timeline import Grid, column_on, energy_on, instants, seconds
 from windcore.store.connection import Connection
-from windcore.timeline import Grid, column_on, energy_on, instants, seconds
 
 
 class Term(NamedTuple):

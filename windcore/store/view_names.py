@@ -1,6 +1,6 @@
 """The views that users can ask for by name."""
 
-from windcore.errors import InputError, suggestion
+from windcore.core.errors import InputError, suggestion
 from windcore.store.connection import Connection
 
 

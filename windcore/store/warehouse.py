@@ -9,10 +9,10 @@ from pathlib import Path
 
 import duckdb
 
-from windcore.errors import WindcoreError
+from windcore.core.errors import WindcoreError
+from windcore.core.files import PRIVATE_FOLDER, PUBLISHED, replacing
 from windcore.store import schema
 from windcore.store.connection import Connection, connect, transaction
-from windcore.store.files import PRIVATE_FOLDER, PUBLISHED, replacing
 from windcore.store.lock import WriterLock
 from windcore.store.published import open_published, refuse_if_newer
 

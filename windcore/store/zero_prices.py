@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from windcore.problems import Problem
+from windcore.core.problems import Problem
 from windcore.store.columns import value_columns
 from windcore.store.connection import Connection, records
 

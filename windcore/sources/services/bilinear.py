@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcore.arrays import Floats
+from windcore.core.arrays import Floats
 
 # Coordinates are often stored in single precision.
 _SAME_DEG = 1e-4

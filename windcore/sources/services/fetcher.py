@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
-from windcore.errors import InputError
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
+from windcore.core.files import replacing
 from windcore.settings.model import Farm, Source
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.open_meteo import RECEIPT, grace_ends, read_document
-from windcore.store.files import replacing
 
 # Ten variables, the most that count as one call.
 _HOURLY = (

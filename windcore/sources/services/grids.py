@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Layout, Note, Reading

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.sources.reading import ColumnUse, Note
 
 # Each unit's factor and offset to the canonical one.

@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.market.calendar import Calendar
+from windcore.core.calendar import Calendar
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import ColumnUse, Layout, Note, Reading

@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from windcore.errors import InputError, suggestion
-from windcore.kinds import READABLE_KINDS, TIME_COLUMNS
+from windcore.core.errors import InputError, suggestion
+from windcore.core.kinds import READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header

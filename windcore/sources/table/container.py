@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.model import Source
 from windcore.sources.table import limits
 from windcore.sources.table.sheet import LINE, Sheet, from_cells

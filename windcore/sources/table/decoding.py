@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from windcore.kinds import TIME_COLUMNS
+from windcore.core.kinds import TIME_COLUMNS
 from windcore.sources.table.synonyms import BY_KIND, FILLERS, NOT_THE_MEAN, SYNONYMS
 from windcore.sources.table.units import Unit, find_unit, is_any_unit, squash, units_of
 

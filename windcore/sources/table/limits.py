@@ -1,6 +1,6 @@
 """Limits far above real exports, which keep a wrong file from filling memory."""
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_UNPACKED_BYTES = 2 * 1024**3

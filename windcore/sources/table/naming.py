@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePosixPath
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.model import Farm, Source
 from windcore.sources.reading import Note
 from windcore.sources.table.sheet import Sheet

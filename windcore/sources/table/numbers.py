@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.sources.table.synonyms import MISSING
 
 _UNIT_IN_CELL = r"^([^\d]*?)([-+(]?[\d.,][\d.,' ]*(?:[eE][-+]?\d+)?[-)]?)\s*([^\d\s][^\d]*)?$"

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
+from windcore.core.errors import InputError
+from windcore.core.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
 from windcore.settings.model import Farm, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, Layout, Note

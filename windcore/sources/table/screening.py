@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.sources.reading import REJECTED_SCHEMA, Note
 from windcore.sources.table.sheet import FIELDS, LINE, Sheet
 

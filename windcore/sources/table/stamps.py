@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import LOGGER
+from windcore.core.errors import InputError
+from windcore.core.kinds import LOGGER
 from windcore.settings.model import Source
 from windcore.sources.table.numbers import in_ascii, tidy
 from windcore.sources.table.synonyms import MONTHS

@@ -11,7 +11,7 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table import limits

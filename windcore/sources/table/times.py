@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import LOGGER, READABLE_KINDS
+from windcore.core.errors import InputError
+from windcore.core.kinds import LOGGER, READABLE_KINDS
 from windcore.settings.model import Source
 from windcore.sources.table.columns import candidates, missing_column, position_of
 from windcore.sources.table.headers import match

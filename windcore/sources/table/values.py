@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from windcore.errors import InputError
-from windcore.kinds import LOGGER
+from windcore.core.errors import InputError
+from windcore.core.kinds import LOGGER
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.columns import Pick

@@ -6,10 +6,10 @@ from zoneinfo import available_timezones
 
 import polars as pl
 
-from windcore.errors import InputError
+from windcore.core.errors import InputError
+from windcore.core.timeline import INSTANT
 from windcore.sources.reading import Note
 from windcore.sources.table.sheet import Sheet
-from windcore.timeline import INSTANT
 
 _BY_LABEL = {
     "cet": "Europe/Brussels",

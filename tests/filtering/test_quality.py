@@ -1,0 +1,69 @@
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests import farm
+from tests.farm import START, at, during
+from windcore.calibration.health import HealthBaseline, health_rows
+from windcore.calibration.yaw import YawOffsets, yaw_rows
+from windcore.core.calendar import DAY
+from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.quality import quality_rows
+from windcore.store import schema
+from windcore.store.connection import connect, insert
+
+TODAY = START + 5 * DAY
+MORNING = at(TODAY), at(TODAY, 6)
+SCADA = farm.scada(days=7, wind=8 + (farm.wind_ms(7 * 144) - 8) / 4)
+
+
+def labelled(**files):
+    panel = farm.panel(**files)
+    return panel, classify(panel, fit_yardsticks(panel))
+
+
+def first_turbine(**files):
+    return quality_rows(*labelled(**files), TODAY).fill_nan(None).row(0, named=True)
+
+
+def test_a_stop_costs_time_and_energy():
+    row = first_turbine(scada=farm.edited(SCADA, during(*MORNING, "T1"), power_kw=0.0))
+    lost, whole = (
+        SCADA.filter(during(at(TODAY), at(TODAY, hour), "T1"))["power_kw"].sum() for hour in (6, 24)
+    )
+    assert (row["stopped_hours"], row["time_availability_pct"]) == pytest.approx((6, 75))
+    assert row["energy_availability_pct"] == pytest.approx(100 * (1 - lost / whole), abs=0.5)
+    assert sum(v for name, v in row.items() if name.endswith("_hours")) == pytest.approx(24)
+
+
+def test_curtailment_costs_no_availability():
+    scada = farm.capped(SCADA, during(*MORNING), 0)
+    row = first_turbine(scada=scada, orders=farm.orders((*MORNING, 0)))
+    assert row["curtailed_hours"] == pytest.approx(6)
+    assert row["time_availability_pct"] == row["energy_availability_pct"] == pytest.approx(100)
+
+
+def test_a_day_without_data_is_unknown_unless_an_outage_is_on_record():
+    day = at(TODAY), at(TODAY, 24)
+    scada = SCADA.filter(~during(*day, "T1"))
+    row = first_turbine(scada=scada)
+    assert (row["expected_intervals"], row["reported_intervals"], row["usable_pct"]) == (144, 0, 0)
+    assert row["time_availability_pct"] is None and row["energy_availability_pct"] is None
+    row = first_turbine(scada=scada, outages=farm.orders((*day, 0), turbine="T1").drop("limit_kw"))
+    assert row["time_availability_pct"] == row["energy_availability_pct"] == 0
+
+
+def test_rows_reach_their_views():
+    panel, labels = labelled(scada=SCADA)
+    tables = {
+        "data_quality": quality_rows(panel, labels, TODAY),
+        "turbine_health": health_rows(panel, labels, HealthBaseline(), TODAY),
+        "yaw_offsets": yaw_rows(panel.site, YawOffsets()),
+    }
+    with connect(":memory:") as db:
+        schema.upgrade(db, Path(":memory:"))
+        for name, rows in tables.items():
+            insert(db, name, rows.with_columns(farm=pl.lit("hill"), day=TODAY))
+            shown = db.execute(f"SELECT {', '.join(rows.columns)} FROM {name} ORDER BY turbine")
+            assert rows.height == 2 and shown.fetchall() == rows.fill_nan(None).rows()

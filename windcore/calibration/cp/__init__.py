@@ -1,0 +1,1 @@
+"""The power coefficient Cp(λ, β)."""

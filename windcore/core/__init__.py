@@ -1,0 +1,1 @@
+"""Errors, arrays, time and the market calendar, the kinds of input, and atomic files."""

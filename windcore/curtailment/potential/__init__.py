@@ -1,0 +1,1 @@
+"""The methods that tell what a curtailed turbine could have made."""

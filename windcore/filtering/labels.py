@@ -1,0 +1,63 @@
+"""The operating states, and the evidence for them."""
+
+from dataclasses import dataclass
+from enum import IntEnum, auto
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from windcore.core.arrays import Floats, Mask
+
+Codes = NDArray[np.int8]
+# Up to this share of its rating, a turbine is not producing.
+IDLE_SHARE = 0.002
+
+
+class State(IntEnum):
+    NORMAL = 0
+    CURTAILED = auto()
+    BAD_DATA = auto()
+    STOPPED = auto()
+    ICED = auto()
+    MISALIGNED = auto()
+    OUTLIER = auto()
+
+
+class Evidence(IntEnum):
+    NONE = 0
+    ORDER = auto()
+    SETPOINT = auto()
+    DETECTED = auto()
+    # An outage on record, which includes the stops in a status log.
+    OUTAGE = auto()
+    # The status column of the SCADA.
+    STATUS = auto()
+    STORM = auto()
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A state and its evidence for each cell of a panel."""
+
+    state: Codes
+    evidence: Codes
+    # What the turbine typically makes in that wind.
+    typical_kw: Floats
+
+    @property
+    def normal(self) -> Mask:
+        return self.are(State.NORMAL)
+
+    @property
+    def curtailed_on_record(self) -> Mask:
+        return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT))
+
+    def are(self, *states: State) -> Mask:
+        return np.isin(self.state, states)
+
+
+def names(kind: type[State] | type[Evidence], codes: Codes) -> pl.Series:
+    """Return the codes as the words that the views show."""
+    words = [None if member.name == "NONE" else member.name.lower() for member in kind]
+    return pl.Series(words, dtype=pl.String).gather(codes.astype(np.int64))

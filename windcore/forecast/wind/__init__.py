@@ -1,0 +1,1 @@
+"""Tomorrow's wind power."""

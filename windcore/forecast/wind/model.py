@@ -1,0 +1,128 @@
+"""The wind forecast: physics on the first day, blending into what is learned as history grows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore.core.arrays import Floats, Ints, Mask, StoredFloats
+from windcore.core.timeline import HOUR_S
+from windcore.forecast.distribution import LEVELS, Fitted
+from windcore.forecast.wind.day_ahead_weather import Outlook
+from windcore.forecast.wind.features import Features
+from windcore.forecast.wind.learner import Learned, learn
+from windcore.physics.air import standard_density_kg_m3
+from windcore.settings.farm import Site
+
+_MIN_HOURS = 5 * 24
+# From this much history on, the forecast is wholly learned.
+_FULL_TRUST_HOURS = 28 * 24
+# A day-ahead forecast of hub wind is typically out by this much.
+_WIND_ERROR_MS = 2.0
+_GENERIC_WEIBULL_SCALE_MS = 7.5
+_PAST_DAYS = 240
+
+
+class WindModel(Fitted):
+    """All in load: a share of the capacity in service, with every turbine available."""
+
+    learned: Learned | None = None
+    hours: int = 0
+    # Whether it learned mostly from reanalysis, whose errors are smaller than a forecast's.
+    from_reanalysis: bool = False
+    # The mean and then the quantiles of past load.
+    climatology: StoredFloats | None = None
+
+
+@dataclass(frozen=True)
+class Loads:
+    mean: Floats
+    quantiles: Floats
+    methods: list[str]
+
+
+def fit_wind_model(
+    outlook: Outlook, features: Features, load: Floats, first_ordinal: int
+) -> WindModel:
+    times_s = outlook.periods.middles_s
+    # One period an hour holds nearly all that there is to learn. Take a different one each hour.
+    per_hour = round(1 / outlook.periods.hours[0])
+    number = np.arange(len(load))
+    measured = np.isfinite(load) & (number % per_hour == number // per_hour % per_hour)
+    if measured.sum() < _MIN_HOURS:
+        return WindModel()
+    climatology = np.append(load[measured].mean(), np.quantile(load[measured], LEVELS))
+    rows: Mask = measured & outlook.known
+    if (rows & ~outlook.reanalysis).sum() >= _FULL_TRUST_HOURS:
+        rows &= ~outlook.reanalysis
+    if rows.sum() < _MIN_HOURS:
+        return WindModel(climatology=climatology)
+    day = outlook.days.number(times_s[rows])
+    learned = learn(features.rows(rows), load[rows], times_s[rows], day)
+
+    days, position = np.unique(day, return_inverse=True)
+    levels = np.full((len(days), 24), np.nan)
+    hour = np.minimum((times_s[rows] - outlook.days.edges_s[day]) // HOUR_S, 23)
+    levels[position, hour] = learned.past_levels().round(3)
+    return WindModel(
+        learned=learned,
+        hours=int(rows.sum()),
+        from_reanalysis=bool(outlook.reanalysis[rows].mean() > 0.5),
+        climatology=climatology,
+        past_days=(first_ordinal + days[-_PAST_DAYS:]).tolist(),
+        past_levels=levels[-_PAST_DAYS:],
+    )
+
+
+def _curve_load(site: Site, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
+    # Held at its top: a forecast cannot place a storm's cut-out.
+    unit_ms = site.unit_speeds_ms(speeds_ms.ravel().clip(0, 20))
+    densities = np.broadcast_to(density_kg_m3, speeds_ms.shape).reshape(-1, 1)
+    power_kw = site.curve_power_kw(unit_ms, densities).sum(axis=1)
+    return np.asarray(power_kw.reshape(speeds_ms.shape) / site.capacity_kw)
+
+
+def climatology_loads(site: Site, model: WindModel, count: int) -> Loads:
+    if model.climatology is not None:
+        method, mean, quantiles = "climatology", model.climatology[0], model.climatology[1:]
+    else:
+        rayleigh_ms = _GENERIC_WEIBULL_SCALE_MS * np.sqrt(-np.log(1 - LEVELS))
+        density = np.array(standard_density_kg_m3(site.farm.elevation_m))
+        quantiles = _curve_load(site, rayleigh_ms, density)
+        method, mean = "generic_climatology", quantiles.mean()
+    return Loads(np.full(count, mean), np.tile(quantiles, (count, 1)), [method] * count)
+
+
+def predict_loads(
+    site: Site,
+    model: WindModel,
+    features: Features,
+    times_s: Ints,
+    is_reanalysis: bool,
+    scale: float,
+) -> Loads:
+    """Forecast one day. `scale` is μ at the meter. Periods without weather get climatology."""
+    from scipy.special import ndtri
+
+    loads = climatology_loads(site, model, len(features))
+    known = np.isfinite(features.columns["speed"])
+    if not known.any():
+        return loads
+    features = features.rows(known)
+    speeds_ms = features.columns["speed"][:, None] + _WIND_ERROR_MS * ndtri(LEVELS)
+    quantiles = (scale * _curve_load(site, speeds_ms, features.columns["density"][:, None])).clip(
+        0, 1
+    )
+    mean, method = quantiles.mean(axis=1), "physics"
+    if model.learned is not None:
+        trust = min(model.hours / _FULL_TRUST_HOURS, 1.0)
+        if model.from_reanalysis and not is_reanalysis:
+            trust = min(trust, 0.5)
+        one_day = np.zeros(len(features), dtype=np.int64)
+        learned_mean, learned_quantiles = model.learned.predict(
+            features, times_s[known], one_day, LEVELS
+        )
+        mean = trust * learned_mean + (1 - trust) * mean
+        quantiles = trust * learned_quantiles + (1 - trust) * quantiles
+        method = "learned" if trust == 1 else "blend"
+    loads.mean[known], loads.quantiles[known] = mean, quantiles
+    return Loads(loads.mean, loads.quantiles, np.where(known, method, loads.methods).tolist())

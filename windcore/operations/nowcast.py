@@ -1,0 +1,98 @@
+"""Issues a nowcast of every farm, and the portfolio's expected gap. It needs no Prefect."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+
+from windcore.core import clock
+from windcore.core.arrays import first_known
+from windcore.core.calendar import DAY
+from windcore.core.errors import WindcoreError
+from windcore.core.kinds import PORTFOLIO
+from windcore.core.timeline import Grid, energy_on, floats, seconds
+from windcore.forecast.nowcast.model import farm_nowcast
+from windcore.operations.ingest.load import ingest
+from windcore.operations.progress import tell
+from windcore.operations.project import Project
+from windcore.settings.farm import Site, build_sites
+from windcore.settings.model import Settings
+from windcore.settings.operations import Nowcast
+from windcore.store import nowcasts
+from windcore.store.connection import Connection
+from windcore.store.reader import no_rows, read
+from windcore.store.warehouse import open_warehouse
+from windcore.timeseries.farm_data import FARM_TABLES
+
+_FALLBACKS = {
+    "blend_unlearned": "has under a week of scored forecasts, so its weights are not learned",
+    "day_ahead": "has no recent measurement of free output, so it keeps the day-ahead forecast",
+    "smoother": "lacks a day-ahead forecast, so it has the smoother alone",
+    "unknown": "has neither recent measurements nor a day-ahead forecast",
+}
+
+
+@dataclass(frozen=True)
+class Issued:
+    at: datetime
+    notes: list[str]
+
+
+def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool = False) -> Issued:
+    """Load what is new, forecast from what was known `at` (by default, now), and publish."""
+    settings, sites = project.settings, build_sites(project.settings)
+    with open_warehouse(project.folder, tell, "nowcast", urgent=True) as warehouse:
+        ingested = ingest(project, warehouse, keep_going=keep_going)
+        at = (at or clock.now()).astimezone(UTC).replace(microsecond=0)
+        by_farm = [_of_farm(warehouse.db, site, settings.nowcast, at) for site in sites]
+        farms = pl.concat(by_farm, how="diagonal_relaxed")
+        if (farms["method"] == "unknown").all():
+            warehouse.publish()
+            raise WindcoreError(
+                f"At {at.astimezone(settings.calendar.zone):%Y-%m-%d %H:%M} no farm has recent "
+                "measurements or a day-ahead forecast. Load newer files, or give a past --at."
+            )
+        with warehouse.step() as db:
+            nowcasts.save_nowcast(db, at, farms, _gaps(db, settings, by_farm))
+        warehouse.publish()
+    used = farms.select("farm", "method").unique(maintain_order=True).rows()
+    notes = [f"{farm} {_FALLBACKS[method]}" for farm, method in used if method in _FALLBACKS]
+    return Issued(at, [*notes, *(f"set aside {why}" for why in ingested.set_aside)])
+
+
+def _of_farm(db: Connection, site: Site, rules: Nowcast, at: datetime) -> pl.DataFrame:
+    start, end = at - (rules.history_days + 2) * DAY, at + DAY
+    rows = {
+        table: no_rows(table)
+        if table in ("weather", "mast")
+        else read(db, table, site.id, start, end, at)
+        for table in FARM_TABLES
+    }
+    rows["forecasts"] = nowcasts.issued_forecasts(db, site.id, start, at)
+    today = at.astimezone(site.calendar.zone).date()
+    return farm_nowcast(site, rules, today, int(at.timestamp()), rows).with_columns(
+        farm=pl.lit(site.id)
+    )
+
+
+def _gaps(db: Connection, settings: Settings, by_farm: list[pl.DataFrame]) -> pl.DataFrame:
+    starts_at, ends_at = by_farm[0]["starts_at"], by_farm[0]["ends_at"]
+    periods = Grid(np.append(seconds(starts_at), seconds(ends_at)[-1]))
+    purchases = nowcasts.purchases_out(db, starts_at[0], ends_at[-1])
+    # With no clock: by default a trade counts as known only after its period.
+    trades = read(db, "trades", PORTFOLIO, starts_at[0], ends_at[-1], None)
+    wind_kw = np.sum([floats(rows["power_kw"]) for rows in by_farm], axis=0)
+    has_demand = settings.has_source("demand") or settings.has_source("demand_forecast")
+    columns = {
+        **periods.columns(),
+        "wind_mwh": wind_kw * periods.hours / 1000,
+        "demand_mwh": first_known(
+            energy_on(periods, purchases, "demand_mwh"), np.nan if has_demand else 0.0
+        ),
+        "generation_mwh": energy_on(periods, purchases, "generation_mwh"),
+        "bought_mwh": first_known(
+            energy_on(periods, trades, "bought_mwh"), energy_on(periods, purchases, "buy_mwh")
+        ),
+    }
+    return pl.DataFrame(columns)

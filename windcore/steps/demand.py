@@ -1,0 +1,138 @@
+"""The demand forecast's jobs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from windcore.core.arrays import Floats
+from windcore.core.calendar import DAY, Calendar
+from windcore.core.errors import InputError, suggestion
+from windcore.core.hashing import short_hash
+from windcore.core.kinds import PORTFOLIO
+from windcore.core.timeline import column_on, instants
+from windcore.forecast.demand.features import HISTORY_DAYS, WEATHER_DAYS
+from windcore.forecast.demand.history import (
+    History,
+    LocalDays,
+    build_history,
+    day_ahead_temperature_c,
+)
+from windcore.forecast.demand.holidays import Region, region_of
+from windcore.forecast.demand.model import DemandModel, fit_demand, predict_demand
+from windcore.forecast.distribution import LEVELS, P10, P50, P90, Distribution
+from windcore.settings.farm import Site
+from windcore.settings.model import Settings
+from windcore.steps.job import Given, Job, Outcome, fit_day, windows
+from windcore.store.input_index import Holdings, Window
+
+FIT_WINDOW = 730 * DAY
+_TABLES = ("demand", "demand_forecast")
+
+
+@dataclass(frozen=True)
+class Customers:
+    calendar: Calendar
+    region: Region
+    # The farm whose weather gives their temperature.
+    site: Site | None
+
+    def reads(self, first: date, weather_from: date, last: date, as_of: date) -> dict[str, Window]:
+        reads = windows(_TABLES, PORTFOLIO, first, last, as_of)
+        if self.site:
+            reads |= windows(["weather"], self.site.id, weather_from - DAY, last + DAY, as_of)
+        return reads
+
+    def history(self, first: date, last: date, given: Given) -> tuple[History, Floats]:
+        """Return what was measured, and the user's own forecast of it."""
+        days, temperature_c = LocalDays(self.calendar, first, last), None
+        if self.site:
+            temperature_c = day_ahead_temperature_c(self.site, days, given.rows["weather"])
+        own_kw = column_on(days.periods, given.rows["demand_forecast"], "demand_kw")
+        return build_history(days, given.rows["demand"], temperature_c), own_kw
+
+
+def plan_demand(
+    settings: Settings, sites: Sequence[Site], holdings: Holdings, settings_hash: str, day: date
+) -> Job:
+    """Plan the forecast for the delivery day `day`."""
+    today, keys = day - DAY, settings.demand
+    region = region_of(settings.timezone, keys.country, keys.subdivision)
+    site = _weather_site(settings, sites)
+    customers = Customers(settings.calendar, region, site)
+    settings_hash = short_hash(settings_hash, region, site and site.farm)
+
+    fitted_on = fit_day(today, holdings.first_day("demand", PORTFOLIO, today))
+    history_from = holdings.first_day("demand", PORTFOLIO, fitted_on) or fitted_on
+    first = min(max(fitted_on - FIT_WINDOW, history_from), fitted_on - DAY)
+    model = Job(
+        "demand_model",
+        PORTFOLIO,
+        fitted_on,
+        partial(demand_model, customers, first, fitted_on - DAY),
+        settings_hash,
+        reads=customers.reads(first, first, fitted_on - DAY, fitted_on),
+        gives=DemandModel,
+        is_fit=True,
+        fallback=no_demand_model,
+    )
+    return Job(
+        "demand_forecast",
+        PORTFOLIO,
+        day,
+        partial(demand_forecast, customers, day),
+        settings_hash,
+        reads=customers.reads(day - HISTORY_DAYS * DAY, day - WEATHER_DAYS * DAY, day, today),
+        uses={"demand_model": model},
+        gives=Distribution,
+        fallback=partial(unknown_demand, settings.calendar, day),
+    )
+
+
+def _weather_site(settings: Settings, sites: Sequence[Site]) -> Site | None:
+    by_id, named = {site.id: site for site in sites}, settings.demand.weather_farm
+    if named is None:
+        return next((site for site in sites if settings.has_source("weather", site.id)), None)
+    if named not in by_id:
+        raise InputError(
+            f"demand.weather_farm: there is no farm {named!r}. {suggestion(named, by_id)}"
+        )
+    return by_id[named]
+
+
+def demand_model(customers: Customers, first: date, last: date, given: Given) -> Outcome:
+    history, own_kw = customers.history(first, last, given)
+    return Outcome(data=fit_demand(history, customers.region, own_kw))
+
+
+def no_demand_model() -> Outcome:
+    return Outcome(data=DemandModel())
+
+
+def demand_forecast(customers: Customers, day: date, given: Given) -> Outcome:
+    """Take the user's own forecast where there is one, and ours for the rest."""
+    history, own_kw = customers.history(day - HISTORY_DAYS * DAY, day, given)
+    model = given.get("demand_model", DemandModel)
+    forecast = predict_demand(model, history, customers.region, own_kw)
+    quantiles_kw = forecast.distribution.quantiles_kw
+    rows = pl.DataFrame(
+        {
+            "starts_at": instants(customers.calendar.periods(day).starts_s),
+            "method": pl.Series(forecast.methods, dtype=pl.String),
+            "mean_kw": forecast.distribution.mean_kw,
+            "p10_kw": quantiles_kw[:, P10],
+            "p50_kw": quantiles_kw[:, P50],
+            "p90_kw": quantiles_kw[:, P90],
+        }
+    )
+    return Outcome({"demand_forecasts": rows}, forecast.distribution, forecast.notes)
+
+
+def unknown_demand(calendar: Calendar, day: date) -> Outcome:
+    unknown = np.full((len(calendar.periods(day)), len(LEVELS)), np.nan)
+    return Outcome(
+        data=Distribution(mean_kw=unknown[:, 0], quantiles_kw=unknown, plain_kw=unknown[:, 0])
+    )

@@ -1,0 +1,114 @@
+"""A job: a pure function, with a declaration of all that it may read.
+
+The same declaration fetches the job's inputs and tells whether a stored result still holds, so
+the two cannot drift apart.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
+from functools import partial
+from typing import Any, TypeVar
+
+import polars as pl
+
+from windcore.core.arrays import PlainData
+from windcore.core.calendar import DAY
+from windcore.core.problems import Problem
+from windcore.store.input_index import JobKey, Window
+
+Data = TypeVar("Data", bound=PlainData)
+
+
+@dataclass(frozen=True)
+class Given:
+    """What a job is handed: the rows of its windows, and the data of the jobs that it uses."""
+
+    rows: Mapping[str, pl.DataFrame]
+    data: Mapping[str, PlainData]
+
+    def get(self, name: str, kind: type[Data]) -> Data:
+        data = self.data[name]
+        assert isinstance(data, kind)
+        return data
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job hands back: rows for the warehouse, data for other jobs, and its fallbacks."""
+
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    data: PlainData | None = None
+    notes: tuple[str, ...] = ()
+    # What is wrong with its inputs. Each stands until the job's latest day no longer finds it.
+    problems: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class Split:
+    """An outcome that waits on parts, such as turbines, which may be computed side by side."""
+
+    parts: Mapping[str, Callable[[], Any]]
+    # Takes the parts' results, in their order.
+    gather: Callable[[list[Any]], Outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str
+    farm: str
+    day: date
+    compute: Callable[[Given], Outcome | Split]
+    # A hash of the settings that `compute` was given.
+    settings_hash: str
+    reads: Mapping[str, Window] = field(default_factory=dict)
+    uses: Mapping[str, "Job"] = field(default_factory=dict)
+    gives: type[PlainData] | None = None
+    # A fit is a cache that many days share, and is stored as soon as it is made.
+    is_fit: bool = False
+    # Stands in when `compute` fails, so that the jobs which use this one can go on.
+    fallback: Callable[[], Outcome] | None = None
+
+    @property
+    def key(self) -> JobKey:
+        return self.name, self.farm, self.day
+
+
+def windows(
+    tables: Iterable[str], farm: str, first: date, last: date, as_of: date | None
+) -> dict[str, Window]:
+    return {table: Window(table, farm, first, last, as_of) for table in tables}
+
+
+def live(job: Job, cutoff_s: int) -> Job:
+    """Let a job, and those that it uses, see all that has been loaded. Fits keep to their clock."""
+    if job.is_fit:
+        return job
+    return replace(
+        job,
+        compute=partial(_known_by, cutoff_s, job.compute),
+        reads={name: replace(window, as_of=None) for name, window in job.reads.items()},
+        uses={name: live(other, cutoff_s) for name, other in job.uses.items()},
+    )
+
+
+def _known_by(
+    cutoff_s: int, compute: Callable[[Given], Outcome | Split], given: Given
+) -> Outcome | Split:
+    """Date every row by the cutoff at the latest, since the models replay past cutoffs too."""
+    in_time = pl.col("available_at").clip(upper_bound=datetime.fromtimestamp(cutoff_s, UTC))
+    rows = {name: table.with_columns(in_time) for name, table in given.rows.items()}
+    return compute(replace(given, rows=rows))
+
+
+def fit_day(day: date, first_data: date | None) -> date:
+    """Return the day of the fit that serves `day`.
+
+    Fits are made on the first of the month. While history is short each new day matters, so they
+    are made on Mondays until there are eight weeks of it, and daily until there are two.
+    """
+    history_from = first_data or day
+    first_of_month, monday = day.replace(day=1), day - day.weekday() * DAY
+    if first_of_month - history_from >= 56 * DAY:
+        return first_of_month
+    return monday if monday - history_from >= 14 * DAY else day

@@ -1,0 +1,138 @@
+"""The purchase's job."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from windcore.core.arrays import Floats, Ints
+from windcore.core.calendar import DAY, Calendar
+from windcore.core.hashing import short_hash
+from windcore.core.kinds import PORTFOLIO
+from windcore.core.timeline import Grid, column_on, instants
+from windcore.forecast.distribution import Distribution, Fitted
+from windcore.market.costs import Costs, estimated_costs, given_costs
+from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
+from windcore.market.scenarios import Series, net_scenarios_kw
+from windcore.settings.model import Purchase, Settings
+from windcore.steps.job import Given, Job, Outcome, windows
+
+# Among a purchase's inputs, these start the names of a farm's forecast and of a forecast's fit.
+WIND, FIT = "wind ", "fit of "
+DEMAND = "demand"
+# Primes, so that no round level falls between two scenarios and leaves the optimum tied. The
+# linear programme gets fewer, since its time grows much faster than their number.
+SCENARIOS, PROGRAMME_SCENARIOS = 499, 151
+
+
+def plan_purchase(
+    settings: Settings, settings_hash: str, day: date, winds: Mapping[str, Job], demand: Job | None
+) -> Job:
+    """Plan the purchase for the delivery day `day`, from each farm's forecast and the demand's."""
+    rules, today = settings.purchase, day - DAY
+    uses = {WIND + farm: job for farm, job in winds.items()} | ({DEMAND: demand} if demand else {})
+    for name, job in list(uses.items()):
+        if fit := job.uses.get("demand_model" if name == DEMAND else "wind_model"):
+            uses[FIT + name] = fit
+    tables = ["generation"] if settings.has_source("generation") else []
+    reads = windows(tables, PORTFOLIO, day, day, today)
+    if settings.has_source("prices") and rules.shortfall_cost_eur_mwh is None:
+        prices = ["day_ahead_prices", "imbalance_prices"]
+        reads |= windows(prices, PORTFOLIO, today - rules.price_window_days * DAY, today, today)
+    return Job(
+        "purchase",
+        PORTFOLIO,
+        day,
+        partial(purchase, settings.calendar, rules, day),
+        short_hash(settings_hash, rules),
+        reads=reads,
+        uses=uses,
+    )
+
+
+def purchase(calendar: Calendar, rules: Purchase, day: date, given: Given) -> Outcome:
+    """Buy what is expected to cost least, and note what simpler recipes would have bought."""
+    periods = calendar.periods(day)
+    local_hour, series = _local_hour(calendar, periods), _series(given)
+    none_kw = np.zeros(len(periods))
+    wind_kw = sum((one.forecast.mean_kw for one in series if one.is_wind), none_kw)
+    demand_kw = sum((one.forecast.mean_kw for one in series if not one.is_wind), none_kw)
+    generation_kw, notes = none_kw, []
+    if unknown := np.isnan(demand_kw).sum():
+        notes.append(f"demand is unknown in {unknown} periods, which have no purchase")
+    if "generation" in given.rows:
+        generation_kw = column_on(periods, given.rows["generation"], "power_kw")
+        if unknown := np.isnan(generation_kw).sum():
+            notes.append(f"{unknown} periods have no generation schedule, so none is netted off")
+    netted_kw = np.nan_to_num(generation_kw)
+    mean_mw = (demand_kw - wind_kw - netted_kw) / 1000
+    plain_mw = (sum(map(_plain_net_kw, series), none_kw) - netted_kw) / 1000
+
+    def net_mw(count: int) -> Floats:
+        net_kw = net_scenarios_kw(series, local_hour, day.toordinal(), count) - netted_kw[:, None]
+        return np.where(np.isnan(mean_mw)[:, None], np.nan, net_kw / 1000)
+
+    costs, limits = _hourly_costs(calendar, rules, day - DAY, given).at(local_hour), rules.limits
+    buy_mw = quantile_mw(net_mw(SCENARIOS), costs.level)
+    if rules.cvar_weight or limits.bind(buy_mw):
+        try:
+            buy_mw = programme_mw(
+                net_mw(PROGRAMME_SCENARIOS), costs, limits, rules.cvar_weight, rules.cvar_level
+            )
+        except NotSolvedError as error:
+            notes.append(f"the solver gave up ({error}), so the quantile is cut to the limits")
+
+    mwh_per_kw = periods.hours / 1000
+    rows = pl.DataFrame(
+        {
+            **periods.columns(),
+            "demand_mwh": demand_kw * mwh_per_kw,
+            "wind_mwh": wind_kw * mwh_per_kw,
+            "generation_mwh": generation_kw * mwh_per_kw,
+            "buy_mwh": limits.tradable_mw(buy_mw) * periods.hours,
+            "level": costs.level,
+            "mean_buy_mwh": limits.tradable_mw(mean_mw) * periods.hours,
+            "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
+        }
+    )
+    return Outcome({"purchases": rows}, notes=tuple(notes))
+
+
+def _series(given: Given) -> list[Series]:
+    series = []
+    # Sorted, so that the order of the farms in the settings does not change the draws.
+    for name in sorted(name for name in given.data if not name.startswith(FIT)):
+        fit = given.data.get(FIT + name)
+        past = fit if isinstance(fit, Fitted) else Fitted()
+        series.append(Series(given.get(name, Distribution), past, is_wind=name != DEMAND))
+    return series
+
+
+def _plain_net_kw(series: Series) -> Floats:
+    plain_kw = series.forecast.plain_kw
+    if plain_kw is None:
+        return np.full_like(series.forecast.mean_kw, np.nan)
+    return -plain_kw if series.is_wind else plain_kw
+
+
+def _hourly_costs(calendar: Calendar, rules: Purchase, today: date, given: Given) -> Costs:
+    if rules.shortfall_cost_eur_mwh and rules.surplus_cost_eur_mwh:
+        return given_costs(rules.shortfall_cost_eur_mwh, rules.surplus_cost_eur_mwh)
+    if "imbalance_prices" not in given.rows:
+        return given_costs(1, 1)
+    past = calendar.periods(today - rules.price_window_days * DAY, today)
+    day_ahead = column_on(past, given.rows["day_ahead_prices"], "day_ahead_eur_mwh")
+    shortfall = column_on(past, given.rows["imbalance_prices"], "shortfall_eur_mwh")
+    surplus = column_on(past, given.rows["imbalance_prices"], "surplus_eur_mwh")
+    costs = estimated_costs(
+        _local_hour(calendar, past), past.hours, shortfall - day_ahead, day_ahead - surplus
+    )
+    return replace(costs, level=np.clip(costs.level.round(4), rules.min_level, rules.max_level))
+
+
+def _local_hour(calendar: Calendar, periods: Grid) -> Ints:
+    local = instants(periods.starts_s).dt.convert_time_zone(calendar.timezone)
+    return np.asarray(local.dt.hour().to_numpy(), dtype=np.int64)

@@ -1,0 +1,1 @@
+"""Planning and simulation. The daily flows never import them."""

@@ -1,0 +1,150 @@
+"""A layout's power in every case of a climate, with the wakes of `windcore.physics.wakes`.
+
+The geometry of a pair is shared by all the speeds of a direction, which is what makes this
+quicker than `Wakes.speed_share`. A test holds the two equal.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from windcore.core.arrays import Floats
+from windcore.physics.power_curve import PowerCurve, ThrustCurve
+from windcore.physics.wakes import MAX_THRUST, WakeModel, induction
+from windcore.studies.planning.model import Machine, Placement, WakeRules, Yield
+from windcore.studies.planning.wind.rose import Climate
+
+# Rounding must not put a rotor behind the one beside it.
+ABREAST_M = 1e-6
+# So fine that a straight line between two points is within 3 mW of the benchmark's cubic.
+_CUBIC_SPEEDS_MS = np.arange(25_001) / 1000
+
+
+def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yield:
+    """Return each turbine's power. Ct is read at the free speed at its own hub."""
+    free_ms = climate.shear.factor(placement.hub_height_m)[:, None] * climate.speed_ms
+    density_kg_m3 = np.asarray(climate.density_kg_m3)
+    thrust, free_kw = np.empty_like(free_ms), np.empty_like(free_ms)
+    machines = [placement.machines[index] for index in placement.machine]
+    for n, machine in enumerate(machines):
+        thrust[n] = machine.thrust.at(free_ms[n])
+        free_kw[n] = machine.curve.power_kw(free_ms[n], density_kg_m3)
+    radius_m = placement.diameter_m / 2
+    angle_rad = np.radians(climate.direction_deg, dtype=float)
+    squares = _squares(
+        np.column_stack([placement.x_m, placement.y_m, placement.hub_height_m]).astype(float),
+        radius_m * float(rules.partial_overlap),
+        *wake_start(rules.model, radius_m[:, None], thrust),
+        np.sin(angle_rad),
+        np.cos(angle_rad),
+        float(rules.growth),
+        rules.model == "frandsen",
+    )
+    for n, machine in enumerate(machines):
+        # Power overwrites the squares, so that one array of this size is all there is.
+        waked_ms = free_ms[n] * np.maximum(1 - np.sqrt(squares[n]), 0)
+        squares[n] = machine.curve.power_kw(waked_ms, density_kg_m3)
+    return Yield(
+        squares.reshape(len(placement), climate.weight.size).T,
+        climate.weight.ravel(),
+        free_kw @ climate.weight.sum(axis=0),
+        rules.availability,
+    )
+
+
+def wake_start(model: WakeModel, radius_m: Floats, thrust: Floats) -> tuple[Floats, Floats]:
+    """Return a wake's first radius, and its strength: 2 Ct for Frandsen's, and else 2a."""
+    thrust = np.clip(thrust, 0, MAX_THRUST)
+    slowing = induction(thrust)
+    widening = (1 - slowing) / (1 - 2 * slowing) if model == "mosetti" else np.ones_like(thrust)
+    return radius_m * np.sqrt(widening), 2 * (thrust if model == "frandsen" else slowing)
+
+
+@njit(cache=True, error_model="numpy")
+def deficit(strength: float, start_m: float, wake_m: float, frandsen: bool) -> float:
+    spread = strength * (start_m / wake_m) ** 2
+    return (1 - math.sqrt(max(1 - spread, 0.0))) / 2 if frandsen else spread
+
+
+@njit(cache=True, error_model="numpy")
+def covered(wake_m: float, rotor_m: float, apart_m: float) -> float:
+    """Return `geometry.covered_share` of one rotor."""
+    if apart_m <= wake_m - rotor_m:
+        return 1.0
+    if apart_m >= wake_m + rotor_m:
+        return 0.0
+    if apart_m <= rotor_m - wake_m:
+        return (wake_m / rotor_m) ** 2
+    lens_m2 = _segment_m2(wake_m, rotor_m, apart_m) + _segment_m2(rotor_m, wake_m, apart_m)
+    return lens_m2 / (math.pi * rotor_m**2)
+
+
+@njit(cache=True, error_model="numpy")
+def _segment_m2(radius_m: float, other_m: float, apart_m: float) -> float:
+    cosine = (radius_m**2 + apart_m**2 - other_m**2) / (2 * apart_m * radius_m)
+    cosine = min(max(cosine, -1.0), 1.0)
+    return radius_m**2 * (math.acos(cosine) - cosine * math.sqrt(1 - cosine**2))
+
+
+@njit(cache=True, error_model="numpy")
+def _squares(
+    hubs_m: Floats,
+    felt_m: Floats,
+    start_m: Floats,
+    strength: Floats,
+    east: Floats,
+    north: Floats,
+    growth: float,
+    frandsen: bool,
+) -> Floats:
+    """Return the sum of squared deficits, as turbine × direction × speed."""
+    turbines, speeds = start_m.shape
+    squares = np.zeros((turbines, len(east), speeds))
+    for source in range(turbines):
+        widest_m = 0.0
+        for s in range(speeds):
+            widest_m = max(widest_m, start_m[source, s])
+        for n in range(turbines):
+            east_m, north_m = hubs_m[source, 0] - hubs_m[n, 0], hubs_m[source, 1] - hubs_m[n, 1]
+            rise_m = hubs_m[source, 2] - hubs_m[n, 2]
+            for d in range(len(east)):
+                behind_m = east_m * east[d] + north_m * north[d]
+                aside_m = east_m * north[d] - north_m * east[d]
+                if behind_m < ABREAST_M or abs(aside_m) > widest_m + growth * behind_m + felt_m[n]:
+                    continue
+                apart_m = math.sqrt(aside_m**2 + rise_m**2)
+                last_m, share = -1.0, 0.0
+                for s in range(speeds):
+                    wake_m = start_m[source, s] + growth * behind_m
+                    if wake_m != last_m:
+                        last_m, share = wake_m, covered(wake_m, felt_m[n], apart_m)
+                    lost = deficit(strength[source, s], start_m[source, s], wake_m, frandsen)
+                    squares[n, d, s] += share * lost**2
+    return squares
+
+
+def cubic_machine(
+    id: str,
+    kw_per_ms3: float,
+    rated_kw: float,
+    rotor_diameter_m: float,
+    thrust: float,
+    hub_heights_m: tuple[float, ...],
+    price_eur: float,
+) -> Machine:
+    """Return a benchmark's turbine: one Ct, and power as v³ up to its rating, until 25 m/s."""
+    powers_kw = np.minimum(kw_per_ms3 * _CUBIC_SPEEDS_MS**3, rated_kw)
+    return Machine(
+        id,
+        PowerCurve(speeds_ms=_CUBIC_SPEEDS_MS, powers_kw=powers_kw, rated_kw=rated_kw),
+        ThrustCurve(speeds_ms=_CUBIC_SPEEDS_MS[[0, -1]], coefficients=np.full(2, thrust)),
+        rotor_diameter_m,
+        tuple(hub_heights_m),
+        price_eur,
+    )
+
+
+def mosetti_cost(n: int) -> float:
+    """Return the cost of n turbines in units of one: a large order is a third cheaper."""
+    return n * (2 + math.exp(-0.00174 * n**2)) / 3

@@ -1,0 +1,50 @@
+"""From a site to a plan: the layout given or found, its rivals, and what to know of them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from windcore.studies.planning.design import Brief, Design, choice_among, design_of
+from windcore.studies.planning.finalists import Contest
+from windcore.studies.planning.risk import Choice, Scenarios, scenarios
+
+_SMALL_PLOT_M = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    brief: Brief
+    # The one chosen comes first, and `risk` is in the same order.
+    designs: list[Design]
+    futures: Scenarios
+    risk: Choice
+    # The wind has notes of its own.
+    notes: list[str]
+
+    @property
+    def chosen(self) -> Design:
+        return self.designs[0]
+
+
+def make_plan(
+    brief: Brief,
+    on_progress: Callable[[float], None] = lambda share: None,
+    clock: Callable[[], float] = time.monotonic,
+) -> Plan:
+    futures, notes = scenarios(brief.risk), []
+    if brief.search is None:
+        designs = [design_of(brief, brief.given, futures)]
+    else:
+        contest = Contest(brief, brief.search, futures, on_progress, clock)
+        designs = contest.finalists()
+        if contest.was_cut_short:
+            notes.append("The time ran out, so the same seed may give another layout.")
+    best, (west, south, east, north) = designs[0], brief.land.boundary.bounds
+    if (across_m := max(east - west, north - south)) < _SMALL_PLOT_M:
+        notes.append(f"The boundary is only {across_m:.0f} m across. Its points are in metres.")
+    notes += [*best.appraisal.notes, *(best.links.notes if best.links else ())]
+    if brief.wind.rose is None:
+        notes.append("The wind is steady all year, so the energy and the money are not realistic.")
+    if best.appraisal.npv_eur < 0:
+        notes.append("The NPV is below zero: at these prices, it is better to build nothing.")
+    return Plan(brief, designs, futures, choice_among(designs, futures, brief.risk), notes)

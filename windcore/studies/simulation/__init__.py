@@ -1,0 +1,1 @@
+"""A small turbine, second by second."""
