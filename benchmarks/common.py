@@ -16,13 +16,13 @@ import polars as pl
 
 from windcore.core.kinds import KINDS
 from windcore.core.timeline import instants
-from windcore.settings.farm import Site, build_sites
+from windcore.settings.farm import Farm, build_farms
 from windcore.settings.model import Settings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.read import read_source
 from windcore.store.connection import connect
 from windcore.store.reader import no_rows
-from windcore.timeseries.farm_data import FARM_TABLES, Panel, build_panel
+from windcore.timeseries.farm_data import FARM_TABLES, FarmData, build_farm_data
 
 SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"
@@ -101,7 +101,7 @@ def la_haute_borne(data: Path) -> pl.DataFrame:
     )
 
 
-def la_haute_borne_rows(data: Path, scada: pl.DataFrame, site: Site) -> dict[str, pl.DataFrame]:
+def la_haute_borne_rows(data: Path, scada: pl.DataFrame, site: Farm) -> dict[str, pl.DataFrame]:
     """Return SCADA and ERA5 as a job is handed them, for benchmarks that call the models."""
     era5 = Source(kind="weather", path="-", reanalysis=True, timezone="UTC")
     tables = read_source(data / ERA5, era5, site.calendar).tables
@@ -159,12 +159,12 @@ def query(folder: Path, sql: str) -> pl.DataFrame:
         return db.sql(sql).pl()
 
 
-def panel_of(site: Site, rows: dict[str, pl.DataFrame], first: date, last: date) -> Panel:
+def panel_of(site: Farm, rows: dict[str, pl.DataFrame], first: date, last: date) -> FarmData:
     span = instants(site.calendar.day_edges_s(first, last)[[0, -1]])
     inside = pl.col("starts_at").is_between(*span, closed="left")
-    return build_panel(site, first, last, {name: r.filter(inside) for name, r in rows.items()})
+    return build_farm_data(site, first, last, {name: r.filter(inside) for name, r in rows.items()})
 
 
-def la_haute_borne_site() -> Site:
+def la_haute_borne_site() -> Farm:
     source = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "-"'
-    return build_sites(settings_of(f'timezone = "UTC"\n{FARM}{source}'))[0]
+    return build_farms(settings_of(f'timezone = "UTC"\n{FARM}{source}'))[0]

@@ -13,12 +13,12 @@ from windcore.core.arrays import PlainData
 from windcore.core.calendar import days_between
 from windcore.core.timeline import instants
 from windcore.forecast.distribution import P10, P90, Distribution
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.load import load_settings
 from windcore.steps.demand import plan_demand
-from windcore.steps.job import Given, Job
+from windcore.steps.job import Job, StepInputs
 from windcore.store.connection import connect
-from windcore.store.digests import load_holdings
+from windcore.store.digests import load_index
 from windcore.store.input_index import JobKey
 from windcore.store.reader import Inputs
 
@@ -49,22 +49,22 @@ def french_load(data: Path) -> pl.DataFrame:
 def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
     """Carry out the shipped jobs against the project's warehouse."""
     settings = load_settings(folder)
-    sites, frames = build_sites(settings), []
+    sites, frames = build_farms(settings), []
     fits: dict[JobKey, PlainData | None] = {}
     times_s: dict[str, list[float]] = {}
     with connect(folder / "warehouse.duckdb", read_only=True) as db:
-        holdings = load_holdings(db)
-        inputs = Inputs(db, settings.calendar, holdings)
+        index = load_index(db)
+        inputs = Inputs(db, settings.calendar, index)
 
         def carry_out(job: Job, **data: PlainData) -> PlainData | None:
             rows = {name: inputs.read(window) for name, window in job.reads.items()}
             started_s = time.thread_time()
-            outcome = job.compute(Given(rows, data))
+            outcome = job.compute(StepInputs(rows, data))
             times_s.setdefault(job.name, []).append(time.thread_time() - started_s)
             return outcome.data
 
         for day in days_between(first, last):
-            job = plan_demand(settings, sites, holdings, "", day)
+            job = plan_demand(settings, sites, index, "", day)
             fit = job.uses["demand_model"]
             model = fits[fit.key] = fits.get(fit.key) or carry_out(fit)
             assert model is not None

@@ -17,7 +17,7 @@ from orders import draw_orders, obey
 
 from windcore.core.calendar import DAY
 from windcore.core.timeline import instants
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 from windcore.filtering.labels import State, names
 from windcore.steps.plan import FIT_WINDOW
 
@@ -28,12 +28,14 @@ def states(data: Path, scada: pl.DataFrame) -> pl.DataFrame:
     rows = la_haute_borne_rows(data, scada, site)
     for month in range(1, 13):
         first, last = date(2015, month, 1), date(2015 + month // 12, month % 12 + 1, 1) - DAY
-        yardsticks = fit_yardsticks(panel_of(site, rows, first - FIT_WINDOW, first - DAY))
+        reference_curves = fit_reference_curves(
+            panel_of(site, rows, first - FIT_WINDOW, first - DAY)
+        )
         panel = panel_of(site, rows, first, last)
         labels = {
             "time": instants(np.repeat(panel.grid.starts_s, len(TURBINES))),
             "turbine": TURBINES * len(panel.grid),
-            "state": names(State, classify(panel, yardsticks).state.ravel()),
+            "state": names(State, classify(panel, reference_curves).state.ravel()),
         }
         months.append(pl.DataFrame(labels))
     return pl.concat(months)

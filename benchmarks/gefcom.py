@@ -9,9 +9,9 @@ import polars as pl
 from common import settings_of, unpacked
 
 from windcore.core.timeline import column_on
-from windcore.forecast.wind.day_ahead_weather import Outlook, day_ahead_outlook
+from windcore.forecast.wind.day_ahead_weather import DayAheadWeather, day_ahead_weather
 from windcore.forecast.wind.features import Features, wind_features
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.model import Source
 from windcore.sources.canonical import to_tables
 from windcore.store.reader import no_rows
@@ -86,7 +86,7 @@ def farms_2014(data: Path) -> dict[str, Files]:
 
 @dataclass(frozen=True)
 class Series:
-    outlook: Outlook
+    outlook: DayAheadWeather
     features: Features
     load: np.ndarray
 
@@ -94,7 +94,7 @@ class Series:
 def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Series]:
     """Build the shipped features. μ is left at 1, since a month ahead has no recent output."""
     listed = "".join(f'[[farm]]\nid = "{name}"\ncapacity_kw = {CAPACITY_KW}\n' for name in farms)
-    sites, models, meters = build_sites(settings_of(HEAD + listed)), {}, {}
+    sites, models, meters = build_farms(settings_of(HEAD + listed)), {}, {}
     for site in sites:
         files = farms[site.id]
         source = Source(kind="weather", path="-", reanalysis="issued_at" not in files["weather"])
@@ -104,7 +104,7 @@ def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Ser
         meters[site.id] = to_tables(files["meter"], Source(kind="meter", path="-"), site.calendar)
     series = {}
     for site in sites:
-        outlook = day_ahead_outlook(site, models[site.id], first, last)
+        outlook = day_ahead_weather(site, models[site.id], first, last)
         others = {name: runs for name, runs in models.items() if name != site.id}
         features = wind_features(
             site, outlook, models[site.id], others, np.ones(len(outlook.periods))

@@ -14,7 +14,7 @@ from windcore.core.timeline import column_on
 from windcore.forecast.nowcast.blend import fit_blends
 from windcore.forecast.nowcast.model import HORIZON_HOURS, smoother_choices
 from windcore.operations.project import Project
-from windcore.settings.farm import Site, build_sites
+from windcore.settings.farm import Farm, build_farms
 from windcore.timeseries.smoothers import NAMES, fitted, nmse_pct
 
 YEARS = {"la_haute_borne": 2015, "gefcom2012": 2010}
@@ -35,7 +35,7 @@ def backfilled(data: Path, folder: Path, name: str) -> None:
     )
 
 
-def replay(project: Project, site: Site, first: date, last: date) -> dict[str, np.ndarray]:
+def replay(project: Project, site: Farm, first: date, last: date) -> dict[str, np.ndarray]:
     """Forecast from every period, refitting each midnight. Arrays are horizon × origin."""
     rules, calendar = project.settings.nowcast, site.calendar
     periods = calendar.periods(first - rules.history_days * DAY, last + DAY)
@@ -77,7 +77,7 @@ def replay(project: Project, site: Site, first: date, last: date) -> dict[str, n
 
 
 def report(project: Project, first: date, last: date) -> None:
-    farms = [replay(project, site, first, last) for site in build_sites(project.settings)]
+    farms = [replay(project, site, first, last) for site in build_farms(project.settings)]
     loads = {name: np.hstack([farm[name] for farm in farms]) for name in farms[0]}
     known = np.isfinite(sum(loads.values()))
     measured = np.where(known, loads.pop("measured"), np.nan)

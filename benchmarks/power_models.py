@@ -21,13 +21,13 @@ from windcore.calibration.bins import Bins
 from windcore.calibration.gp.hybrid import air_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, fit_farm, recalibrate
 from windcore.core.calendar import DAY, days_between
-from windcore.filtering.classify import classify, fit_yardsticks
-from windcore.settings.farm import Site, build_sites
+from windcore.filtering.classify import classify, fit_reference_curves
+from windcore.settings.farm import Farm, build_farms
 from windcore.sources.read import read_source
 from windcore.steps.job import fit_day
 from windcore.steps.plan import FIT_WINDOW, RECENT_WINDOW
 from windcore.store.reader import no_rows
-from windcore.timeseries.farm_data import FARM_TABLES, Panel
+from windcore.timeseries.farm_data import FARM_TABLES, FarmData
 
 HOMER = """
 timezone = "UTC"
@@ -45,10 +45,10 @@ def rmse_kw(errors_kw: np.ndarray) -> np.ndarray:
     return np.sqrt(np.nanmean(np.square(errors_kw), axis=0))
 
 
-def la_haute_borne_errors(site: Site, rows: dict[str, pl.DataFrame]) -> None:
+def la_haute_borne_errors(site: Farm, rows: dict[str, pl.DataFrame]) -> None:
     """Predict each day of 2015 with the models of the night before, on the shipped calendar."""
     past = panel_of(site, rows, FIRST_DAY, date(2014, 12, 31))
-    normal = classify(past, fit_yardsticks(past)).normal
+    normal = classify(past, fit_reference_curves(past)).normal
     speeds = {"IEC bins of 2014": "wind_speed_ms", "the same with density": "normalised_wind_ms"}
     bins = {
         name: [
@@ -62,10 +62,10 @@ def la_haute_borne_errors(site: Site, rows: dict[str, pl.DataFrame]) -> None:
         if fit_day(day, FIRST_DAY) != fitted_on:
             fitted_on = fit_day(day, FIRST_DAY)
             year = panel_of(site, rows, fitted_on - FIT_WINDOW, fitted_on - DAY)
-            yardsticks = fit_yardsticks(year)
-            fit = fit_farm(year, classify(year, yardsticks), fitted_on - HOLDOUT_DAYS * DAY)
+            reference_curves = fit_reference_curves(year)
+            fit = fit_farm(year, classify(year, reference_curves), fitted_on - HOLDOUT_DAYS * DAY)
         panel = panel_of(site, rows, day - RECENT_WINDOW, day)
-        labels = classify(panel, yardsticks)
+        labels = classify(panel, reference_curves)
         scored = labels.normal & (panel.grid.starts_s >= site.calendar.start_s(day))[:, None]
         models = recalibrate(panel, labels, fit, day - DAY)
         predicted_kw = {
@@ -99,11 +99,11 @@ def la_haute_borne_errors(site: Site, rows: dict[str, pl.DataFrame]) -> None:
     print(f"{refit_s / update_s:.0f} times as fast (target 80); peak memory {peak_gb():.2f} GB")
 
 
-def gpflow_refit_s(year: Panel) -> float:
+def gpflow_refit_s(year: FarmData) -> float:
     """Time SGPR on a year of rows with 100 inducing points, starting from its own last fit."""
     import gpflow
 
-    inputs, power = air_inputs(year)[0], year.power_kw[:, :1] / year.site.rated_kw[0]
+    inputs, power = air_inputs(year)[0], year.power_kw[:, :1] / year.farm.rated_kw[0]
     known = np.isfinite(inputs.sum(axis=1) + power[:, 0])
     inputs, power = inputs[known], power[known]
     kernel = gpflow.kernels.RBF(lengthscales=np.full(inputs.shape[1], 3.0))
@@ -120,13 +120,13 @@ def gpflow_refit_s(year: Panel) -> float:
 
 def homer_errors(data: Path) -> None:
     settings = settings_of(HOMER)
-    [site], [path] = build_sites(settings), data.glob("res_homer/*.parquet")
+    [site], [path] = build_farms(settings), data.glob("res_homer/*.parquet")
     scada = read_source(path, settings.source[0], site.calendar).tables["scada"]
     rows = {name: no_rows(name) for name in FARM_TABLES}
     rows["scada"] = pl.concat([rows["scada"], scada], how="diagonal_relaxed")
     first, split, last = date(2023, 7, 1), date(2023, 7, 26), date(2023, 7, 31)
     panel = panel_of(site, rows, first, last)
-    labels = classify(panel, fit_yardsticks(panel_of(site, rows, first, split - DAY)))
+    labels = classify(panel, fit_reference_curves(panel_of(site, rows, first, split - DAY)))
     models = recalibrate(panel, labels, fit_farm(panel, labels, split), split - DAY)
     scored = labels.normal & (panel.grid.starts_s >= site.calendar.start_s(split))[:, None]
     for name in ("bins", "gp", "cp", "gp_published", "gp_hybrid"):

@@ -18,11 +18,11 @@ from common import (
     windcore,
 )
 
-from windcore.filtering.classify import classify, fit_yardsticks
-from windcore.settings.farm import build_sites
+from windcore.filtering.classify import classify, fit_reference_curves
+from windcore.settings.farm import build_farms
 from windcore.sources.read import read_source
 from windcore.store.reader import no_rows
-from windcore.timeseries.farm_data import FARM_TABLES, build_panel
+from windcore.timeseries.farm_data import FARM_TABLES, build_farm_data
 
 SOURCE = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "*.csv"\nignore_offsets = true\n'
 OPENOA = """
@@ -55,13 +55,13 @@ def main(data: Path, peers: str, scratch: Path) -> None:
     path.write_bytes(text)
     toml = f'timezone = "UTC"\n{FARM}{SOURCE}'
     settings = settings_of(toml)
-    [site], empty = build_sites(settings), {table: no_rows(table) for table in FARM_TABLES}
+    [site], empty = build_farms(settings), {table: no_rows(table) for table in FARM_TABLES}
 
     def read_and_label() -> None:
-        reading = read_source(path, settings.source[0], site.calendar, site.farm)
+        reading = read_source(path, settings.source[0], site.calendar, site.settings)
         scada = pl.concat([empty["scada"], reading.tables["scada"]], how="diagonal_relaxed")
-        panel = build_panel(site, FIRST_DAY, LAST_DAY, empty | {"scada": scada})
-        classify(panel, fit_yardsticks(panel))
+        panel = build_farm_data(site, FIRST_DAY, LAST_DAY, empty | {"scada": scada})
+        classify(panel, fit_reference_curves(panel))
 
     peer_s, peer_gb = peer_figures(peers, OPENOA, path)
     ours_s = best_time_s(read_and_label)

@@ -81,7 +81,7 @@ class Inbox:
     def digest(self, table, day, as_of=None):
         of, as_of = "hill" if KINDS[table].per_farm else "", as_of and date(2024, 3, as_of)
         window = Window(table, of, date(2024, 3, day), date(2024, 3, day), as_of)
-        return self.ask(digests.load_holdings).digest(window)
+        return self.ask(digests.load_index).digest(window)
 
     def changed_days(self):
         """Return the days marked since the last call."""

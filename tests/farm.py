@@ -10,13 +10,13 @@ from scipy.signal import lfilter
 
 from windcore.core.calendar import DAY
 from windcore.physics.design import design_curve
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.model import Settings, Source
 from windcore.sources.canonical import to_tables
 from windcore.store import schema
 from windcore.store.connection import connect, insert
 from windcore.store.reader import read
-from windcore.timeseries.farm_data import FARM_TABLES, build_panel
+from windcore.timeseries.farm_data import FARM_TABLES, build_farm_data
 
 CURVE = design_curve(2000, 90)
 START = date(2024, 3, 1)
@@ -171,7 +171,7 @@ def site(turbines=("T1", "T2"), calibration=None, **farm):
         "farm": [{"id": "hill", "turbine": listed, **farm}],
         "source": [{"kind": "scada" if turbines else "meter", "farm": "hill", "path": "-"}],
     }
-    return build_sites(Settings.model_validate(settings))[0]
+    return build_farms(Settings.model_validate(settings))[0]
 
 
 def stored_rows(of_site, **files):
@@ -190,4 +190,4 @@ def panel(of_site=None, **files):
     of_site = of_site or site()
     stamps = files.get("scada", files.get("meter"))["time"]
     rows = stored_rows(of_site, **files)
-    return build_panel(of_site, stamps.min().date(), stamps.max().date(), rows)
+    return build_farm_data(of_site, stamps.min().date(), stamps.max().date(), rows)

@@ -53,12 +53,12 @@ def prepare(
     The weather of `days` is fetched first. Return the warnings of that, for the flow's notes.
     """
     from windcore.operations.project import Project
-    from windcore.settings.farm import build_sites
+    from windcore.settings.farm import build_farms
 
     from ..runtime.prefect_setup import make_prefect_home
 
     project = Project.load(folder)
-    build_sites(project.settings)
+    build_farms(project.settings)
     make_prefect_home()
     return _ingest(project, days, keep_going, publish=False, urgent=urgent)[1]
 

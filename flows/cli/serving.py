@@ -19,12 +19,12 @@ def _serve(folder: Path, port: int, stack: ExitStack) -> None:
 
     from windcore.core.files import PRIVATE_FOLDER
     from windcore.operations.project import Project
-    from windcore.settings.farm import build_sites
+    from windcore.settings.farm import build_farms
 
     from ..scheduler.server import open_server
 
     project = Project.load(folder.resolve())
-    build_sites(project.settings)
+    build_farms(project.settings)
     try:
         stack.enter_context(FileLock(project.folder / PRIVATE_FOLDER / "serve.lock", timeout=0))
     except Timeout:

@@ -75,7 +75,7 @@ def sweep(
     notes = sys.stdout if form == "table" else sys.stderr
     heading = printable(f"{swept.title}, in per cent of capacity.")
     print("", heading, *advice(swept), sep="\n", file=notes)
-    out = out or folder / "out" / re.sub(r"[^\w.-]", "_", f"sweep_{swept.site.id}.svg")
+    out = out or folder / "out" / re.sub(r"[^\w.-]", "_", f"sweep_{swept.farm.id}.svg")
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(sweep_svg(swept.title, swept.horizons), encoding="utf-8")
     print(f"The chart is in {out}", file=notes)

@@ -14,10 +14,10 @@ from pathlib import Path
 from windcore.core.arrays import PlainData
 from windcore.core.calendar import Calendar
 from windcore.core.problems import Problem
-from windcore.steps.fingerprints import FAILED, Stamps
-from windcore.steps.job import Given, Job, Outcome, Split
+from windcore.steps.fingerprints import FAILED, Fingerprints
+from windcore.steps.job import Job, Mapped, StepInputs, StepResult
 from windcore.store import results
-from windcore.store.input_index import Holdings, JobKey, Stamp
+from windcore.store.input_index import Fingerprint, InputIndex, JobKey
 from windcore.store.reader import Inputs
 from windcore.store.results import Record
 from windcore.store.warehouse import Warehouse
@@ -48,16 +48,16 @@ class Engine:
         self,
         warehouse: Warehouse,
         calendar: Calendar,
-        holdings: Holdings,
+        index: InputIndex,
         fault_log: Path,
         workers: Workers,
     ) -> None:
-        self._warehouse, self._calendar, self._holdings = warehouse, calendar, holdings
+        self._warehouse, self._calendar, self._index = warehouse, calendar, index
         self._fault_log, self._workers = fault_log, workers
         workers.while_waiting = self._give_way_if_asked
-        self.stamps = Stamps(holdings, results.load_stamps(warehouse.db))
+        self.fingerprints = Fingerprints(index, results.load_fingerprints(warehouse.db))
         # The newest fit of each kind and farm, kept because parsing one is slow.
-        self._fits: dict[tuple[str, str], tuple[JobKey, Stamp, PlainData]] = {}
+        self._fits: dict[tuple[str, str], tuple[JobKey, Fingerprint, PlainData]] = {}
         self._fit_in_use: dict[tuple[str, str], date] = {}
 
     def carry_out(
@@ -67,7 +67,7 @@ class Engine:
 
         The `forced` farms are computed even if they are up to date.
         """
-        batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._holdings)
+        batch, inputs = Batch(), Inputs(self._warehouse.db, self._calendar, self._index)
         levels = _levels(goals)
         needed = self._needed(levels, forced)
         for level in levels:
@@ -90,7 +90,7 @@ class Engine:
             raise Interrupted
 
     def _is_due(self, job: Job, forced: Collection[str]) -> bool:
-        return not self.stamps.is_up_to_date(job) or (job.farm in forced and not job.is_fit)
+        return not self.fingerprints.is_up_to_date(job) or (job.farm in forced and not job.is_fit)
 
     def _needed(self, levels: list[list[Job]], forced: Collection[str]) -> set[JobKey]:
         """Leave out the fits that only finished work uses, so a dropped one is not made again."""
@@ -103,17 +103,17 @@ class Engine:
 
     def save(self, records: Sequence[Record]) -> None:
         """Store results. Call it within a step."""
-        results.save(self._warehouse.db, records, self.stamps.stored)
-        self.stamps.stored.update({record.key: record.stamp for record in records})
+        results.save(self._warehouse.db, records, self.fingerprints.stored)
+        self.fingerprints.stored.update({record.key: record.fingerprint for record in records})
 
     def latest_day(self, name: str, farm: str) -> date:
-        days = (day for *job, day in self.stamps.stored if job == [name, farm])
+        days = (day for *job, day in self.fingerprints.stored if job == [name, farm])
         return max(days, default=date.min)
 
     def forget_old_fits(self) -> None:
         """Drop fits that no day is likely to ask for. They are large, and can be made again."""
         days: dict[tuple[str, str], list[date]] = {kind: [] for kind in self._fit_in_use}
-        for name, farm, day in self.stamps.stored:
+        for name, farm, day in self.fingerprints.stored:
             days.get((name, farm), []).append(day)
         old = [
             (*kind, day)
@@ -125,13 +125,13 @@ class Engine:
             with self._warehouse.step() as db:
                 results.forget(db, old)
             for key in old:
-                del self.stamps.stored[key]
+                del self.fingerprints.stored[key]
 
     def _recall(self, jobs: Sequence[Job], batch: Batch) -> None:
         to_load = []
         for job in jobs:
-            key, stamp, fit = self._fits.get((job.name, job.farm), (None, None, None))
-            if fit is not None and (key, stamp) == (job.key, self.stamps.of(job)):
+            key, fingerprint, fit = self._fits.get((job.name, job.farm), (None, None, None))
+            if fit is not None and (key, fingerprint) == (job.key, self.fingerprints.of(job)):
                 batch.data[job.key] = fit
             else:
                 to_load.append(job)
@@ -142,13 +142,13 @@ class Engine:
             if job.gives and text is not None:
                 data = batch.data[job.key] = job.gives.from_json(text)
                 if job.is_fit:
-                    self._fits[job.name, job.farm] = job.key, self.stamps.of(job), data
+                    self._fits[job.name, job.farm] = job.key, self.fingerprints.of(job), data
 
     def _started(
         self, jobs: Sequence[Job], inputs: Inputs, batch: Batch, in_bulk: bool
-    ) -> Iterator[tuple[Job, Callable[[], Outcome]]]:
+    ) -> Iterator[tuple[Job, Callable[[], StepResult]]]:
         """Yield each job with a call that waits for its outcome."""
-        running: deque[tuple[Job, Callable[[], Outcome]]] = deque()
+        running: deque[tuple[Job, Callable[[], StepResult]]] = deque()
         for job in jobs:
             try:
                 rows = {name: inputs.read(window) for name, window in job.reads.items()}
@@ -157,21 +157,21 @@ class Engine:
                 continue
             data = {name: batch.data[other.key] for name, other in job.uses.items()}
             label = " ".join(filter(None, (job.name, job.farm, str(job.day))))
-            work = partial(job.compute, Given(rows, data))
+            work = partial(job.compute, StepInputs(rows, data))
             wait = self._workers.start(label, work, is_small=in_bulk and not job.is_fit)
             running.append((job, partial(self._whole_outcome, label, wait)))
             if len(running) >= self._workers.width:
                 yield running.popleft()
         yield from running
 
-    def _whole_outcome(self, label: str, wait: Callable[[], Outcome | Split]) -> Outcome:
+    def _whole_outcome(self, label: str, wait: Callable[[], StepResult | Mapped]) -> StepResult:
         outcome = wait()
-        if isinstance(outcome, Outcome):
+        if isinstance(outcome, StepResult):
             return outcome
         waits = [self._workers.start(f"{label} {name}", p) for name, p in outcome.parts.items()]
         return outcome.gather([wait_for_part() for wait_for_part in waits])
 
-    def _collect(self, job: Job, finish: Callable[[], Outcome], batch: Batch) -> None:
+    def _collect(self, job: Job, finish: Callable[[], StepResult], batch: Batch) -> None:
         if any(other.key in batch.failed for other in job.uses.values()):
             batch.failed.add(job.key)
         try:
@@ -183,15 +183,15 @@ class Engine:
             batch.faults.append(_about(job, f"{job.name} failed: {error!r}"))
             with self._fault_log.open("a", encoding="utf-8") as log:
                 log.write(f"{job.name} {job.farm} {job.day}\n{traceback.format_exc()}\n")
-            outcome = job.fallback() if job.fallback else Outcome()
+            outcome = job.fallback() if job.fallback else StepResult()
         else:
             batch.problems[job.key] = outcome.problems
         batch.notes += [_about(job, note) for note in outcome.notes]
         text = None
         if outcome.data is not None:
             batch.data[job.key], text = outcome.data, outcome.data.to_json()
-        stamp = FAILED if job.key in batch.failed else self.stamps.of(job)
-        record = Record(job.key, stamp, outcome.notes, text, outcome.tables)
+        fingerprint = FAILED if job.key in batch.failed else self.fingerprints.of(job)
+        record = Record(job.key, fingerprint, outcome.notes, text, outcome.tables)
         if job.is_fit:
             with self._warehouse.step():
                 self.save([record])
@@ -199,7 +199,7 @@ class Engine:
             batch.records.append(record)
 
 
-def _raise(error: Exception) -> Outcome:
+def _raise(error: Exception) -> StepResult:
     raise error
 
 

@@ -16,7 +16,7 @@ from windcore.core.kinds import PORTFOLIO
 from windcore.core.problems import Problem
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.steps import late_data
 from windcore.steps.fingerprints import FAILED
 from windcore.steps.job import Job
@@ -55,10 +55,10 @@ class Session:
         self._take_stock()
 
     def _take_stock(self) -> None:
-        settings, holdings = self._project.settings, digests.load_holdings(self._warehouse.db)
-        self._planner = Planner(settings, build_sites(settings), holdings)
+        settings, index = self._project.settings, digests.load_index(self._warehouse.db)
+        self._planner = Planner(settings, build_farms(settings), index)
         fault_log = self._project.folder / PRIVATE_FOLDER / "faults.log"
-        self._engine = Engine(self._warehouse, self._calendar, holdings, fault_log, self._workers)
+        self._engine = Engine(self._warehouse, self._calendar, index, fault_log, self._workers)
 
     def _night(self, day: date) -> list[Job]:
         return self._planner.night(day, purchases.period_minutes(self._warehouse.db, day - DAY))
@@ -92,7 +92,7 @@ class Session:
         return {PORTFOLIO, *(farms or everything)} if force else set()
 
     def _are_done(self, jobs: Iterable[Job]) -> bool:
-        return all(map(self._engine.stamps.is_up_to_date, jobs))
+        return all(map(self._engine.fingerprints.is_up_to_date, jobs))
 
     def _nightly(self, day: date, in_bulk: bool, force: bool, farms: Collection[str]) -> Result:
         goals = [job for job in self._night(day) if not farms or job.farm in (PORTFOLIO, *farms)]
@@ -185,16 +185,18 @@ class Session:
         return sorted(day + DAY for day in days)
 
     def _stale_or_failed(self) -> dict[date, set[str]]:
-        stamps, changes = self._engine.stamps, results.changes(self._warehouse.db)
-        nights = {key: s for key, s in stamps.stored.items() if key[0] in ("night", "accounts")}
+        fingerprints, changes = self._engine.fingerprints, results.changes(self._warehouse.db)
+        nights = {
+            key: s for key, s in fingerprints.stored.items() if key[0] in ("night", "accounts")
+        }
         days = {day for _, _, day in nights if late_data.may_touch(changes, day)}
-        days |= {day for (_, _, day), stamp in nights.items() if stamp == FAILED}
+        days |= {day for (_, _, day), fingerprint in nights.items() if fingerprint == FAILED}
         stale = {
             day + DAY: {
                 job.farm
                 for job in self._night(day + DAY)
                 if nights.get(job.key) == FAILED
-                or (late_data.touches(changes, job) and stamps.inputs_changed(job))
+                or (late_data.touches(changes, job) and fingerprints.inputs_changed(job))
             }
             for day in days
         }

@@ -17,8 +17,8 @@ from windcore.calibration.sweep import Errors, usable_hours
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
 from windcore.core.timeline import HOUR_S
-from windcore.settings.farm import Site, Unit
-from windcore.settings.model import Calibration, Farm, Settings
+from windcore.settings.farm import Farm, Unit
+from windcore.settings.model import Calibration, FarmSettings, Settings
 from windcore.sources.turbine_files import own_types
 
 from .estimate_request import EstimateRequest
@@ -102,7 +102,7 @@ def _parse(body: bytes, folder: Path) -> EstimateRequest:
     return asked.checked()
 
 
-def _site(asked: EstimateRequest) -> Site:
+def _site(asked: EstimateRequest) -> Farm:
     units = []
     for n, turbine in enumerate(asked.turbines):
         try:
@@ -114,8 +114,8 @@ def _site(asked: EstimateRequest) -> Site:
             raise wrong(why, "body", "turbines", n)
         units.append(Unit(turbine.id, curve, turbine.hub_height_m))
     air = asked.model_dump(include={"elevation_m", "shear_exponent", "density_correction"})
-    settings = Settings(timezone="UTC", farm=[Farm(id="estimate", **air)])
-    return Site(settings.farm[0], tuple(units), True, settings.calendar, settings.calibration)
+    settings = Settings(timezone="UTC", farm=[FarmSettings(id="estimate", **air)])
+    return Farm(settings.farm[0], tuple(units), True, settings.calendar, settings.calibration)
 
 
 def _listed(values: Floats) -> list[float | None]:
@@ -123,16 +123,16 @@ def _listed(values: Floats) -> list[float | None]:
 
 
 def _estimate(asked: EstimateRequest) -> Estimate:
-    site, weather = _site(asked), asked.weather
+    farm, weather = _site(asked), asked.weather
     columns = {name: np.array(values, dtype=float) for name, values in weather.columns.items()}
-    units_kw = unit_power_kw(site, weather.height_m, columns)
+    units_kw = unit_power_kw(farm, weather.height_m, columns)
     power_kw = units_kw.sum(axis=1)
     energies_mwh = np.nansum(units_kw, axis=0) * weather.step_s / HOUR_S / 1000
     if np.isnan(power_kw).all():
         energies_mwh[:] = np.nan
-    figures = zip(asked.turbines, site.rated_kw, _listed(energies_mwh), strict=True)
+    figures = zip(asked.turbines, farm.rated_kw, _listed(energies_mwh), strict=True)
     return Estimate(
-        capacity_kw=site.capacity_kw,
+        capacity_kw=farm.capacity_kw,
         step_minutes=weather.step_s / 60,
         turbines=[
             TurbineEstimate(id=turbine.id, model=turbine.model, rated_kw=kw, energy_mwh=mwh)
@@ -140,7 +140,7 @@ def _estimate(asked: EstimateRequest) -> Estimate:
         ],
         time=weather.time,
         power_kw=_listed(power_kw),
-        calibrated=_calibrate(asked, power_kw, site.capacity_kw),
+        calibrated=_calibrate(asked, power_kw, farm.capacity_kw),
     )
 
 

@@ -5,8 +5,8 @@ from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.health import HealthBaseline, fit_health, health_rows
 from windcore.core.calendar import DAY
-from windcore.filtering.classify import classify, fit_yardsticks
-from windcore.timeseries.farm_data import build_panel
+from windcore.filtering.classify import classify, fit_reference_curves
+from windcore.timeseries.farm_data import build_farm_data
 
 TURBINES = ("T1", "T2", "T3")
 SCADA = farm.scada(days=200, turbines=TURBINES)
@@ -18,11 +18,13 @@ def health(scada, turbines=TURBINES, history_days=199):
     """Assess the last day, with states and baseline refitted on all that came before it."""
     site, day = farm.site(turbines), END - DAY
     rows = farm.stored_rows(site, scada=scada)
-    past = build_panel(site, day - history_days * DAY, day - DAY, rows)
-    yardsticks = fit_yardsticks(past)
-    baseline = HealthBaseline.from_json(fit_health(past, classify(past, yardsticks)).to_json())
-    panel = build_panel(site, day - 40 * DAY, day, rows)
-    return health_rows(panel, classify(panel, yardsticks), baseline, day).fill_nan(None)
+    past = build_farm_data(site, day - history_days * DAY, day - DAY, rows)
+    reference_curves = fit_reference_curves(past)
+    baseline = HealthBaseline.from_json(
+        fit_health(past, classify(past, reference_curves)).to_json()
+    )
+    panel = build_farm_data(site, day - 40 * DAY, day, rows)
+    return health_rows(panel, classify(panel, reference_curves), baseline, day).fill_nan(None)
 
 
 def last(days, turbine=None):

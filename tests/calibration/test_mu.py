@@ -6,14 +6,14 @@ from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.mu import mu_inputs
 from windcore.core.calendar import DAY
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 
 LAST_DAY = at(START + 11 * DAY), at(START + 12 * DAY)
 
 
 def mu(**files):
     panel = farm.panel(**files)
-    labels = classify(panel, fit_yardsticks(panel))
+    labels = classify(panel, fit_reference_curves(panel))
     fitted = mu_inputs(panel, labels).fit(panel.grid.edges_s[-1:], 72)
     return fitted.value[0], fitted.window_hours[0]
 

@@ -12,7 +12,7 @@ from tests.farm import at, during
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.sweep import sweep_mu
 from windcore.core.calendar import DAY
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 
 # The last has no data for five days in the winter, so the scenarios stop the others.
 TURBINES = ("R80711", "R80736", "R80790", "R80721")
@@ -35,7 +35,7 @@ def winter(year):
 
 def inputs(scada, **others):
     panel = farm.panel(farm.site(TURBINES), scada=scada, **others)
-    return mu_inputs(panel, classify(panel, fit_yardsticks(panel)))
+    return mu_inputs(panel, classify(panel, fit_reference_curves(panel)))
 
 
 def mu_on(of_inputs, *days):

@@ -9,7 +9,7 @@ from tests import farm
 from tests.farm import START, at
 from windcore.calibration.power_models import FarmFit, fit_farm, recalibrate
 from windcore.core.calendar import DAY
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 
 UNTIL, LAST = START + 23 * DAY, START + 29 * DAY
 SITE = farm.site(turbines=("T1",))
@@ -25,7 +25,7 @@ def directional_scada():
 
 def labelled(scada):
     panel = farm.panel(SITE, scada=scada)
-    return panel, classify(panel, fit_yardsticks(panel))
+    return panel, classify(panel, fit_reference_curves(panel))
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_rotor_speed_brings_the_cp_surface_and_its_gps():
     rotor_rpm = (pl.col("wind_speed_ms").clip(4.5, 9.5) * 8 / 45) * 30 / np.pi
     scada = directional_scada().with_columns(rotor_speed_rpm=100 * rotor_rpm)
     panel = farm.panel(farm.site(turbines=({"id": "T1", "gear_ratio": 100},)), scada=scada)
-    labels = classify(panel, fit_yardsticks(panel))
+    labels = classify(panel, fit_reference_curves(panel))
     [models] = recalibrate(panel, labels, fit_farm(panel, labels, UNTIL), LAST)
     rmse_kw = {name: model.holdout_rmse_kw for name, model in models.by_name.items()}
     assert rmse_kw["gp_hybrid"] < rmse_kw["cp"] < 150 and rmse_kw["gp_published"] < 60

@@ -5,12 +5,12 @@ from scipy.signal import lfilter
 
 from tests import farm
 from windcore.calibration.yaw import YawOffsets, find_peak, fit_yaw_offsets
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 
 
 def offsets(scada):
     panel = farm.panel(scada=scada)
-    return fit_yaw_offsets(panel, classify(panel, fit_yardsticks(panel)))
+    return fit_yaw_offsets(panel, classify(panel, fit_reference_curves(panel)))
 
 
 def test_each_turbine_s_offset_is_recovered():

@@ -10,7 +10,7 @@ from windcore.catalogue.bundled import bundled_types
 from windcore.catalogue.names import named, search
 from windcore.core.errors import InputError
 from windcore.operations.project import Project
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.sources.turbine_files import own_types
 from windcore.sources.turbine_tables import read_points
 
@@ -34,7 +34,7 @@ def project(folder, keys=SIZE):
 
 
 def site_of(folder):
-    return build_sites(Project.load(folder).settings)[0]
+    return build_farms(Project.load(folder).settings)[0]
 
 
 def test_the_catalogue_is_credited_and_runs_in_strong_wind():
@@ -57,7 +57,11 @@ def test_search_forgives_spelling_but_not_numbers():
 def test_a_model_gives_figures_and_thrust(tmp_path):
     site = site_of(project(tmp_path, 'model = "vestas v82 1.65MW 82m"\nlatitude = 48.5'))
     [unit] = site.turbines
-    assert (site.farm.turbine[0].rated_kw, unit.rotor_diameter_m, unit.latitude) == (1650, 82, 48.5)
+    assert (site.settings.turbine[0].rated_kw, unit.rotor_diameter_m, unit.latitude) == (
+        1650,
+        82,
+        48.5,
+    )
     assert unit.curve.at(np.array([15.0, 20.0, 20.1])).tolist() == [1650, 1650, 0]
     assert 0.6 < unit.thrust.at(np.array(8.0)) < 0.9
 
@@ -117,7 +121,7 @@ def test_an_added_type_is_used_and_an_edit_changes_the_farm(cli, tmp_path):
     [path] = (tmp_path / "turbines").iterdir()
     path.write_text(path.read_text().replace("350.5", "360"))
     after = site_of(tmp_path)
-    assert after.farm != before.farm
+    assert after.settings != before.settings
     assert after.turbines[0].curve.at(np.array(6.0)) == 360
 
 

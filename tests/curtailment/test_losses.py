@@ -15,7 +15,7 @@ from windcore.curtailment.losses import day_losses, other_losses
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 
 LAST = START + 19 * DAY
 SPELL = at(LAST, 10), at(LAST, 14)
@@ -31,16 +31,16 @@ def free_running():
 
 def methods_for(site=None, nacelle=None, **files):
     panel = farm.panel(site, **files)
-    yardsticks = fit_yardsticks(panel)
-    labels = classify(panel, yardsticks)
-    unfitted = FarmFit(until=START, units=[TurbineFit() for _ in panel.site.units])
+    reference_curves = fit_reference_curves(panel)
+    labels = classify(panel, reference_curves)
+    unfitted = FarmFit(until=START, units=[TurbineFit() for _ in panel.farm.units])
     models = recalibrate(panel, labels, unfitted, LAST)
-    return Methods(panel, labels, models, yardsticks, nacelle or NacelleBias())
+    return Methods(panel, labels, models, reference_curves, nacelle or NacelleBias())
 
 
 def losses(site=None, nacelle=None, **files):
     methods = methods_for(site, nacelle, **files)
-    return day_losses(methods, methods.panel.rows_of(LAST))
+    return day_losses(methods, methods.data.rows_of(LAST))
 
 
 def cut_mwh(scada):
@@ -142,10 +142,10 @@ def test_detected_curtailment_and_stops_are_kept_apart():
     scada = farm.capped(free_running(), during(*SPELL, "T1"), 300)
     stopped = farm.edited(scada, during(*SPELL, "T2"), power_kw=0.0)
     methods = methods_for(scada=stopped)
-    lost = day_losses(methods, methods.panel.rows_of(LAST))
+    lost = day_losses(methods, methods.data.rows_of(LAST))
     assert lost.settled.select("turbine", "evidence").unique().rows() == [("T1", "detected")]
     assert not lost.on_record_kw.any()
-    [stop] = other_losses(methods, methods.panel.rows_of(LAST)).rows()
+    [stop] = other_losses(methods, methods.data.rows_of(LAST)).rows()
     assert stop[:2] == ("T2", "unexplained_stop")
     assert stop[2:] == pytest.approx((4, cut_mwh(stopped) - cut_mwh(scada)), rel=0.02)
 
@@ -168,7 +168,7 @@ def test_an_anemometer_that_reads_high_is_found_and_corrected():
         "orders": farm.orders(*((*spell, 0) for spell in spells), turbine="T1"),
     }
     methods = methods_for(**files)
-    bias = fit_nacelle_bias(methods.panel, methods.labels)
+    bias = fit_nacelle_bias(methods.data, methods.labels)
     assert np.exp(bias.log_ratio) == pytest.approx(1.05, abs=0.007)
     true_mwh = free_running().filter(during(*SPELL, "T1"))["power_kw"].sum() / 6000
     unknown, known = losses(**files), losses(nacelle=bias, **files)

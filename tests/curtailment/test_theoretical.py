@@ -44,7 +44,7 @@ def simulated(blank, limit_kw):
 
     def power_kw(thrust):
         speeds_ms = free_ms * wakes.speed_share(direction_deg, thrust)
-        return blank.site.curve_power_kw(speeds_ms, blank.density_kg_m3)
+        return blank.farm.curve_power_kw(speeds_ms, blank.density_kg_m3)
 
     thrust = free_thrust = generic_thrust(farm.CURVE).at(free_ms)
     # Each rotor unloads against the wind that reaches it, so each pass settles one more.
@@ -85,5 +85,5 @@ def test_a_standing_turbine_casts_no_wake_but_gets_a_value(blank):
 def test_it_is_unknown_without_wind_direction_or_positions(blank):
     panel, labels, _ = simulated(blank, 600)
     no_vane = replace(panel, mast=air(panel.mast.speed_ms, np.nan * panel.mast.speed_ms))
-    for lacking in (blank, no_vane, replace(panel, site=farm.site(IDS))):
+    for lacking in (blank, no_vane, replace(panel, farm=farm.site(IDS))):
         assert np.isnan(theoretical_kw(lacking, labels)).all()

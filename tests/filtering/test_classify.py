@@ -6,7 +6,7 @@ from tests import farm
 from tests.farm import START, at, during
 from windcore.core.calendar import DAY
 from windcore.filtering.band import Bell, fit_band
-from windcore.filtering.classify import classify, fit_farm_band, fit_yardsticks
+from windcore.filtering.classify import classify, fit_farm_band, fit_reference_curves
 from windcore.filtering.labels import Evidence, State, names
 
 DAY_9 = START + 8 * DAY
@@ -24,7 +24,7 @@ def windy_scada(speed_ms=9.0):
 
 def states(of_site=None, **files):
     panel = farm.panel(of_site, **files)
-    labels = classify(panel, fit_yardsticks(panel))
+    labels = classify(panel, fit_reference_curves(panel))
     words = [
         names(State, labels.state[ROWS, n])
         + "/"
@@ -99,7 +99,7 @@ def test_a_turbine_not_yet_commissioned_is_neither_stopped_nor_curtailed():
     scada = farm.capped(windy_scada(), during(*SPELL), 0)
     scada = scada.filter(~during(at(START), at(DAY_9 + DAY), "T2"))
     panel = farm.panel(site, scada=scada, orders=farm.orders((*SPELL, 0)))
-    labels = classify(panel, fit_yardsticks(panel))
+    labels = classify(panel, fit_reference_curves(panel))
     assert labels.are(State.CURTAILED)[ROWS].tolist() == [[True, False]] * 24
     assert panel.curve_kw[ROWS, 1].max() == panel.power_kw[ROWS, 1].max() == 0
 
@@ -121,7 +121,7 @@ def test_the_band_recovers_its_curve_and_leaves_each_tail_outside():
 
 def test_the_farm_has_a_band_of_its_own():
     panel = farm.panel(scada=farm.scada())
-    band = fit_farm_band(panel, classify(panel, fit_yardsticks(panel)))
+    band = fit_farm_band(panel, classify(panel, fit_reference_curves(panel)))
     speed_ms = np.array([9.0])
     assert band.fitted.power_kw(speed_ms) == pytest.approx(1.8 * farm.CURVE.at(speed_ms), rel=0.05)
     assert 0 < band.k_inf < 0.3

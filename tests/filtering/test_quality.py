@@ -8,7 +8,7 @@ from tests.farm import START, at, during
 from windcore.calibration.health import HealthBaseline, health_rows
 from windcore.calibration.yaw import YawOffsets, yaw_rows
 from windcore.core.calendar import DAY
-from windcore.filtering.classify import classify, fit_yardsticks
+from windcore.filtering.classify import classify, fit_reference_curves
 from windcore.filtering.quality import quality_rows
 from windcore.store import schema
 from windcore.store.connection import connect, insert
@@ -20,7 +20,7 @@ SCADA = farm.scada(days=7, wind=8 + (farm.wind_ms(7 * 144) - 8) / 4)
 
 def labelled(**files):
     panel = farm.panel(**files)
-    return panel, classify(panel, fit_yardsticks(panel))
+    return panel, classify(panel, fit_reference_curves(panel))
 
 
 def first_turbine(**files):
@@ -59,7 +59,7 @@ def test_rows_reach_their_views():
     tables = {
         "data_quality": quality_rows(panel, labels, TODAY),
         "turbine_health": health_rows(panel, labels, HealthBaseline(), TODAY),
-        "yaw_offsets": yaw_rows(panel.site, YawOffsets()),
+        "yaw_offsets": yaw_rows(panel.farm, YawOffsets()),
     }
     with connect(":memory:") as db:
         schema.upgrade(db, Path(":memory:"))

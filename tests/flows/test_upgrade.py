@@ -12,11 +12,11 @@ from tests import farm
 from tests.farm import at
 from windcore.core.calendar import DAY
 from windcore.operations.project import Project
-from windcore.settings.farm import build_sites
-from windcore.steps.fingerprints import Stamps
+from windcore.settings.farm import build_farms
+from windcore.steps.fingerprints import Fingerprints
 from windcore.steps.plan import Planner
 from windcore.store import results
-from windcore.store.digests import load_holdings
+from windcore.store.digests import load_index
 from windcore.store.view_names import view_names
 from windcore.store.warehouse import open_warehouse
 
@@ -76,8 +76,8 @@ def test_every_row_is_there_after_the_upgrade(folder, cli, sql, set_clock):
 def test_its_fits_can_be_read_and_its_fingerprints_still_hold(folder):
     settings = Project.load(folder).settings
     with open_warehouse(folder) as warehouse:
-        index, stored = load_holdings(warehouse.db), results.load_stamps(warehouse.db)
-        planner = Planner(settings, build_sites(settings), index)
+        index, stored = load_index(warehouse.db), results.load_fingerprints(warehouse.db)
+        planner = Planner(settings, build_farms(settings), index)
         night, purchase = planner.night(NEXT_DAY - DAY)[0], planner.morning(NEXT_DAY - DAY)
         fits = [job for job in (*night.uses.values(), *purchase.uses.values()) if job.is_fit]
         texts = results.load_jobs(warehouse.db, [fit.key for fit in fits])
@@ -91,7 +91,7 @@ def test_its_fits_can_be_read_and_its_fingerprints_still_hold(folder):
         text = texts[fit.key][1]
         assert json.loads(fit.gives.from_json(text).to_json()).keys() >= json.loads(text).keys()
     for job in (night, purchase, *fits):
-        assert Stamps(index, stored).of(job).inputs_hash == stored[job.key].inputs_hash
+        assert Fingerprints(index, stored).of(job).inputs_hash == stored[job.key].inputs_hash
 
 
 def test_it_can_be_read_before_it_is_upgraded(folder, cli, set_clock):

@@ -16,14 +16,14 @@ from windcore.forecast.demand.history import LocalDays, build_history
 from windcore.forecast.demand.holidays import Region, region_of
 from windcore.forecast.demand.model import DemandModel, fit_demand, predict_demand
 from windcore.forecast.distribution import P10, P50, P90
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.model import Settings, Source
 from windcore.sources.canonical import to_tables
 from windcore.steps.demand import plan_demand
-from windcore.steps.job import Given
+from windcore.steps.job import StepInputs
 from windcore.store import schema
 from windcore.store.connection import connect, insert
-from windcore.store.digests import load_holdings, renew_digests
+from windcore.store.digests import load_index, renew_digests
 from windcore.store.reader import Inputs
 
 CALENDAR, FRANCE = Calendar("Europe/Paris"), Region("FR")
@@ -214,18 +214,18 @@ def test_the_jobs_read_a_warehouse_and_follow_their_settings():
         rows = to_tables(farm.demand(days=25), Source(kind="demand", path="-"), CALENDAR)["demand"]
         insert(db, "demand", rows.with_columns(farm=pl.lit("")))
         renew_digests(db, CALENDAR, "demand", "", farm.START, farm.START + 30 * DAY)
-        holdings = load_holdings(db)
+        index = load_index(db)
 
         def plan(keys="", days=25):
             settings = Settings.model_validate(tomllib.loads(farm.METERED + source + keys))
-            return plan_demand(
-                settings, build_sites(settings), holdings, "", farm.START + days * DAY
-            )
+            return plan_demand(settings, build_farms(settings), index, "", farm.START + days * DAY)
 
         def carry_out(job):
-            inputs = Inputs(db, CALENDAR, holdings)
+            inputs = Inputs(db, CALENDAR, index)
             rows = {name: inputs.read(window) for name, window in job.reads.items()}
-            return job.compute(Given(rows, {n: carry_out(j).data for n, j in job.uses.items()}))
+            return job.compute(
+                StepInputs(rows, {n: carry_out(j).data for n, j in job.uses.items()})
+            )
 
         for days, method in ((0, None), (1, "recent_days"), (25, "regression_no_weather")):
             made = carry_out(plan('weather_farm = "hill"', days)).tables["demand_forecasts"]

@@ -9,7 +9,7 @@ from tests.farm import START, at, during
 from windcore.core.calendar import DAY
 from windcore.forecast.wind.model import WindModel
 from windcore.steps import fits, wind
-from windcore.steps.job import Given
+from windcore.steps.job import StepInputs
 
 DAYS = 45
 TODAY = START + (DAYS - 1) * DAY
@@ -22,8 +22,8 @@ def given(site=SITE, model=None, days=DAYS, **files):
     known = during(at(first), at(TODAY, 8))
     files = {"scada": farm.scada(days=DAYS), "weather": farm.weather(days=DAYS)} | files
     rows = farm.stored_rows(site, **(files | {"scada": files["scada"].filter(known)}))
-    data = {"yardsticks": fits.yardsticks(site, first, TODAY, Given(rows, {})).data}
-    return Given(rows, data | {"wind_model": model})
+    data = {"yardsticks": fits.reference_curves(site, first, TODAY, StepInputs(rows, {})).data}
+    return StepInputs(rows, data | {"wind_model": model})
 
 
 @cache
@@ -105,7 +105,7 @@ def test_a_neighbours_missing_weather_does_not_bias_the_forecast():
     theirs = farm.stored_rows(SITE, weather=farm.weather(days=DAYS))["weather"]
     inputs = given(weather=steady)  # so all that is learned comes from the neighbour
     rows = {**inputs.rows, wind.WEATHER_AT + "dale": theirs}
-    model = wind.wind_model(SITE, START, TODAY, Given(rows, inputs.data)).data
+    model = wind.wind_model(SITE, START, TODAY, StepInputs(rows, inputs.data)).data
     data = {**inputs.data, "wind_model": WindModel.from_json(model.to_json())}
-    alone = wind.wind_forecast(SITE, TODAY - 39 * DAY, TOMORROW, Given(inputs.rows, data)).data
+    alone = wind.wind_forecast(SITE, TODAY - 39 * DAY, TOMORROW, StepInputs(inputs.rows, data)).data
     assert alone.mean_kw.mean() == pytest.approx(4000 * model.climatology[0], rel=0.15)

@@ -13,7 +13,7 @@ from windcore.market.costs import Costs
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
 from windcore.settings.model import Purchase, Settings
 from windcore.settings.trading_limits import Limits
-from windcore.steps.job import Given, Job
+from windcore.steps.job import Job, StepInputs
 from windcore.steps.purchase import plan_purchase, purchase
 
 CALENDAR, DELIVERY = Calendar("Europe/Paris", 60), date(2024, 6, 5)
@@ -29,7 +29,7 @@ def normal(mean_kw, sd_kw, periods=24, plain_kw=None):
 
 
 def outcome(data, rows=None, day=DELIVERY, **rules):
-    return purchase(CALENDAR, Purchase(**rules), day, Given(rows or {}, data))
+    return purchase(CALENDAR, Purchase(**rules), day, StepInputs(rows or {}, data))
 
 
 def bought(*arguments, **rules):

@@ -1,7 +1,7 @@
 import polars as pl
 
 from tests import farm
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.load import load_settings
 
 
@@ -43,7 +43,7 @@ def test_a_metered_farm_gets_a_capacity_and_keeps_the_settings_given(tmp_path, c
 
 def test_bare_settings_are_valid_and_never_overwritten(tmp_path, cli):
     assert "windcore run" in cli("init", tmp_path).out
-    assert build_sites(load_settings(tmp_path))[0].has_scada
+    assert build_farms(load_settings(tmp_path))[0].has_scada
     (tmp_path / "windcore.toml").write_text("# mine")
     assert "already exists" in cli("init", tmp_path, status=2).err
     assert (tmp_path / "windcore.toml").read_text() == "# mine"

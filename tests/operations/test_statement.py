@@ -10,7 +10,7 @@ from tests.farm import at
 from windcore.operations.project import Project
 from windcore.operations.statements.files import file_stem
 from windcore.operations.statements.freshness import still_to_work
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.steps.plan import Planner
 from windcore.store import digests, results
 from windcore.store.warehouse import open_warehouse
@@ -124,10 +124,10 @@ def test_a_revision_keeps_the_earlier_figures_and_shows_the_differences(folder, 
 def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
     settings = Project.load(folder).settings
     with open_warehouse(folder) as warehouse:
-        holdings = digests.load_holdings(warehouse.db)
-        job, *_ = Planner(settings, build_sites(settings), holdings).night(date(2024, 3, 11))
-        engine = Engine(warehouse, settings.calendar, holdings, folder / "faults.log", Workers())
-        engine.save([results.Record(job.key, engine.stamps.of(job), [], None, {})])
+        index = digests.load_index(warehouse.db)
+        job, *_ = Planner(settings, build_farms(settings), index).night(date(2024, 3, 11))
+        engine = Engine(warehouse, settings.calendar, index, folder / "faults.log", Workers())
+        engine.save([results.Record(job.key, engine.fingerprints.of(job), [], None, {})])
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()
         warehouse.db.execute("UPDATE store.jobs SET inputs_hash = 'of earlier orders'")
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == {DAY}

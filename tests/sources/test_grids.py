@@ -6,7 +6,7 @@ import pytest
 from tests.farm import at
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.services import grids
 
 xarray = pytest.importorskip("xarray")
@@ -17,7 +17,7 @@ SPEED = {"units": "m s**-1"}
 
 
 def read(path, place=(48.25, -0.75), **settings):
-    farm = place and Farm(id="hill", latitude=place[0], longitude=place[1])
+    farm = place and FarmSettings(id="hill", latitude=place[0], longitude=place[1])
     return grids.read_grid(
         path, Source(kind="weather", path="-", **settings), Calendar("UTC"), farm
     )

@@ -14,7 +14,7 @@ from windcore.core.calendar import DAY, Calendar, days_between
 from windcore.core.errors import InputError
 from windcore.operations.ingest.fetch import fetch
 from windcore.operations.project import Project
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.services import client
 from windcore.sources.services.open_meteo import read_reply
 
@@ -94,7 +94,7 @@ def clocks(of):
 
 def read(path, place=None, **settings):
     source = Source(kind="weather", path="-", **settings)
-    where = place and Farm(id="hill", latitude=place[0], longitude=place[1])
+    where = place and FarmSettings(id="hill", latitude=place[0], longitude=place[1])
     return read_reply(path, source, Calendar("Europe/Paris"), where)
 
 

@@ -8,13 +8,13 @@ import xlsxwriter
 
 from tests.sources.reading import only_table, read_file, read_text, stamps
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm
+from windcore.settings.model import FarmSettings
 from windcore.sources.intervals import interval_lengths_s
 from windcore.sources.table import limits
 
 HEAD = "time,turbine,power_kw,wind_speed_ms\n"
 ROWS = "".join(f"2024-03-01 00:{m}0,T1,{1000 + m},{8 + m}\n" for m in range(6))
-FARM = Farm.model_validate(
+FARM = FarmSettings.model_validate(
     {
         "id": "a",
         "turbine": [{"id": t, "rated_kw": 2000, "rotor_diameter_m": 90} for t in ("T1", "T10")],

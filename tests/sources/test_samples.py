@@ -5,12 +5,12 @@ import pytest
 
 from tests.sources.reading import only_table, read_file
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm
+from windcore.settings.model import FarmSettings
 from windcore.sources.read import guess_kind
 
 PARIS = {"zone": "Europe/Paris"}
 PAST = {"reanalysis": True}
-SHARES = {"units": {"power_kw": "pu"}, "farm": Farm(id="a", capacity_kw=1000)}
+SHARES = {"units": {"power_kw": "pu"}, "farm": FarmSettings(id="a", capacity_kw=1000)}
 BALANCING = {"shortfall_eur_mwh": "Prix moyen pondéré à la hausse (Euros/MWh)"}
 HEFTCOM = ["dtm", "MIP", "Solar_MW", "a", "b", "Wind_MW", "SS_Price", "boa_MWh", "DA_Price"]
 # The file, its kind, its settings, its rows, and a value of its first row.

@@ -12,8 +12,8 @@ from tests.farm import START, at, during
 from windcore.calibration.production import loss_factor
 from windcore.core.calendar import DAY
 from windcore.steps import fits, night, wind
-from windcore.steps.job import Given
-from windcore.timeseries.farm_data import build_panel
+from windcore.steps.job import StepInputs
+from windcore.timeseries.farm_data import build_farm_data
 
 DAYS = 20
 TODAY = START + (DAYS - 1) * DAY
@@ -33,12 +33,12 @@ def scaled(factor, days=ALWAYS, rows=METER):
 def jobs(site=SITE, first=START, **files):
     """Return the outcomes of the night and of the morning, which read from `first` on."""
     rows = farm.stored_rows(site, weather=farm.weather(days=DAYS), **files)
-    yardsticks = fits.yardsticks(site, START, TODAY, Given(rows, {})).data
-    data = {"yardsticks": fits.Yardsticks.from_json(yardsticks.to_json())}
-    data["wind_model"] = wind.wind_model(site, START, TODAY, Given(rows, data)).data
+    reference_curves = fits.reference_curves(site, START, TODAY, StepInputs(rows, {})).data
+    data = {"yardsticks": fits.ReferenceCurves.from_json(reference_curves.to_json())}
+    data["wind_model"] = wind.wind_model(site, START, TODAY, StepInputs(rows, data)).data
     data["power_models"] = fits.no_power_models(site, TODAY).data
     recent = {name: each.filter(pl.col("starts_at") >= at(first)) for name, each in rows.items()}
-    given = Given(recent, data)
+    given = StepInputs(recent, data)
     return (
         night.farm_night(site, first, TODAY - DAY, site.calendar.periods(TODAY - DAY), given),
         wind.wind_forecast(site, first, TODAY + DAY, given),
@@ -191,6 +191,8 @@ def test_a_gap_in_a_turbines_rows_is_no_beginning():
 
 def test_a_turbine_whose_export_begins_late_stood_if_the_meter_says_so():
     scada = SCADA.filter(~during(at(START), at(MIDDLE), "T2"))
-    panel = build_panel(SITE, START, TODAY, farm.stored_rows(SITE, scada=scada, meter=METER), {})
+    panel = build_farm_data(
+        SITE, START, TODAY, farm.stored_rows(SITE, scada=scada, meter=METER), {}
+    )
     assert panel.problems == () and panel.in_service.all()
     assert loss_factor(panel) == pytest.approx(0.98)

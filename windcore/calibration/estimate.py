@@ -8,7 +8,7 @@ from windcore.calibration.mu import Mu, MuInputs
 from windcore.calibration.sweep import Errors, sweep_mu
 from windcore.core.arrays import Floats, Ints
 from windcore.core.timeline import HOUR_S, Grid
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.air import PROFILE_COLUMNS, at_hub
 
 
@@ -22,12 +22,12 @@ class Replay:
     mu_errors: Errors
 
 
-def unit_power_kw(site: Site, height_m: float, weather: dict[str, Floats]) -> Floats:
+def unit_power_kw(farm: Farm, height_m: float, weather: dict[str, Floats]) -> Floats:
     """Return each unit's power by its fixed curve, from some of `PROFILE_COLUMNS` at one height."""
     unknown = np.full(len(weather["wind_speed_ms"]), np.nan)
     profiles = {name: weather.get(name, unknown)[:, None] for name in PROFILE_COLUMNS}
-    air = at_hub(site, np.array([height_m]), profiles)
-    return site.curve_power_kw(site.unit_speeds_ms(air.speed_ms), air.density_kg_m3(site)[:, None])
+    air = at_hub(farm, np.array([height_m]), profiles)
+    return farm.curve_power_kw(farm.unit_speeds_ms(air.speed_ms), air.density_kg_m3(farm)[:, None])
 
 
 def series_inputs(starts_s: Ints, step_s: int, real: Floats, model: Floats) -> MuInputs:

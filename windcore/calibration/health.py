@@ -9,8 +9,8 @@ import polars as pl
 from windcore.core.arrays import Floats, Ints, Mask, PlainData, StoredFloats, ratio
 from windcore.core.calendar import DAY
 from windcore.filtering.labels import Labels, State
-from windcore.settings.farm import Site
-from windcore.timeseries.farm_data import Panel
+from windcore.settings.farm import Farm
+from windcore.timeseries.farm_data import FarmData
 
 WINDOW_DAYS = 28
 # A drop is lasting when the window shows this much, and each half of it shows half as much.
@@ -40,24 +40,24 @@ class HealthBaseline(PlainData):
     units: tuple[TurbineBaseline, ...] = ()
 
 
-def fit_health(panel: Panel, labels: Labels) -> HealthBaseline:
-    free, sector = _running_free(panel, labels), _sector(panel)
+def fit_health(data: FarmData, labels: Labels) -> HealthBaseline:
+    free, sector = _running_free(data, labels), _sector(data)
     # The oldest rows count most, so that a refit does not take a drop for the new normal.
-    weight = (panel.grid.ends_s[-1] - panel.grid.starts_s).astype(np.float64) ** 2
+    weight = (data.grid.ends_s[-1] - data.grid.starts_s).astype(np.float64) ** 2
     units = []
-    for n in range(len(panel.site.units)):
+    for n in range(len(data.farm.units)):
         power_ratios = {}
-        for other in _neighbours(panel.site, n):
-            rows, cell = _shared_rows(panel, free, sector, n, other)
+        for other in _neighbours(data.farm, n):
+            rows, cell = _shared_rows(data, free, sector, n, other)
             own_kw, other_kw = (
-                _cell_means(cell, panel.power_kw[rows, k], weight[rows]) for k in (n, other)
+                _cell_means(cell, data.power_kw[rows, k], weight[rows]) for k in (n, other)
             )
             power_ratios[other] = ratio(own_kw, other_kw)
         rows = np.flatnonzero(free[:, n])
-        wind_ms = panel.normalised_wind_ms[rows, n]
+        wind_ms = data.normalised_wind_ms[rows, n]
         speed_bin = np.rint(2 * wind_ms).astype(np.int64)
         speeds_ms = _cell_means(speed_bin, wind_ms, weight[rows])
-        powers_kw = _cell_means(speed_bin, panel.power_kw[rows, n], weight[rows])
+        powers_kw = _cell_means(speed_bin, data.power_kw[rows, n], weight[rows])
         seen = np.isfinite(speeds_ms)
         units.append(
             TurbineBaseline(
@@ -67,28 +67,30 @@ def fit_health(panel: Panel, labels: Labels) -> HealthBaseline:
     return HealthBaseline(units=tuple(units))
 
 
-def health_rows(panel: Panel, labels: Labels, baseline: HealthBaseline, day: date) -> pl.DataFrame:
+def health_rows(
+    data: FarmData, labels: Labels, baseline: HealthBaseline, day: date
+) -> pl.DataFrame:
     """Compare the `WINDOW_DAYS` that end with `day` to the baseline."""
-    window = panel.rows_of(day - (WINDOW_DAYS - 1) * DAY, day)
-    free, sector = _running_free(panel, labels), _sector(panel)
+    window = data.rows_of(day - (WINDOW_DAYS - 1) * DAY, day)
+    free, sector = _running_free(data, labels), _sector(data)
     free[: window.start] = free[window.stop :] = False
-    second_half = panel.rows_of(day - (WINDOW_DAYS // 2 - 1) * DAY, day).start
+    second_half = data.rows_of(day - (WINDOW_DAYS // 2 - 1) * DAY, day).start
     # A column for the whole window, and one for each of its halves.
-    parts_hours = np.tile(panel.grid.hours[:, None], 3)
+    parts_hours = np.tile(data.grid.hours[:, None], 3)
     parts_hours[second_half:, 1] = parts_hours[:second_half, 2] = 0
 
-    count = len(panel.site.units)
+    count = len(data.farm.units)
     own_pct, neighbours_pct = np.full((2, count, 3), np.nan)
     hours, compared = np.zeros(count), np.zeros(count, dtype=np.int64)
     for n, past in enumerate(baseline.units):
-        rows, expected_kw = _by_own_curve(panel, free, past, n)
-        own_pct[n] = _change_pct(panel.power_kw[rows, n], expected_kw, parts_hours[rows])
-        hours[n] = panel.grid.hours[rows].sum()
+        rows, expected_kw = _by_own_curve(data, free, past, n)
+        own_pct[n] = _change_pct(data.power_kw[rows, n], expected_kw, parts_hours[rows])
+        hours[n] = data.grid.hours[rows].sum()
         pairs_pct = np.empty((len(past.power_ratios), 3))
         for k, (other, power_ratio) in enumerate(past.power_ratios.items()):
-            rows, cell = _shared_rows(panel, free, sector, n, other)
-            expected_kw = power_ratio[cell] * panel.power_kw[rows, other]
-            pairs_pct[k] = _change_pct(panel.power_kw[rows, n], expected_kw, parts_hours[rows])
+            rows, cell = _shared_rows(data, free, sector, n, other)
+            expected_kw = power_ratio[cell] * data.power_kw[rows, other]
+            pairs_pct[k] = _change_pct(data.power_kw[rows, n], expected_kw, parts_hours[rows])
         # The median, so that one neighbour's own trouble does not count.
         neighbours_pct[n] = [_median(part) for part in pairs_pct.T]
         compared[n] = np.isfinite(pairs_pct[:, 0]).sum()
@@ -103,7 +105,7 @@ def health_rows(panel: Panel, labels: Labels, baseline: HealthBaseline, day: dat
     dropped, ruled_out = (milder_pct <= limits_pct).all(axis=1), milder_pct > limits_pct
     return pl.DataFrame(
         {
-            "turbine": [unit.id for unit in panel.site.units],
+            "turbine": [unit.id for unit in data.farm.units],
             "compared_hours": hours,
             "vs_own_past_pct": own_pct[:, 0],
             "vs_neighbours_pct": neighbours_pct[:, 0],
@@ -112,12 +114,12 @@ def health_rows(panel: Panel, labels: Labels, baseline: HealthBaseline, day: dat
                 np.flatnonzero(~dropped & ~ruled_out.any(axis=1)), None
             ),
         }
-    ).filter((panel.in_service[panel.rows_of(day)] > 0).any(axis=0))
+    ).filter((data.in_service[data.rows_of(day)] > 0).any(axis=0))
 
 
-def _running_free(panel: Panel, labels: Labels) -> Mask:
+def _running_free(data: FarmData, labels: Labels) -> Mask:
     """Outliers count, since a drop pushes rows out of the band."""
-    free = labels.are(State.NORMAL, State.OUTLIER) & (panel.in_service > 0)
+    free = labels.are(State.NORMAL, State.OUTLIER) & (data.in_service > 0)
     # The interval in which a stop or a limit begins or ends holds a part of it.
     held = labels.are(State.STOPPED, State.CURTAILED, State.ICED)
     free[1:] &= ~held[:-1]
@@ -125,23 +127,23 @@ def _running_free(panel: Panel, labels: Labels) -> Mask:
     return free
 
 
-def _sector(panel: Panel) -> Ints:
-    sector = np.floor(panel.farm_direction_deg * _SECTORS / 360) % _SECTORS
+def _sector(data: FarmData) -> Ints:
+    sector = np.floor(data.farm_direction_deg * _SECTORS / 360) % _SECTORS
     return np.asarray(np.nan_to_num(sector, nan=_SECTORS), dtype=np.int64)
 
 
-def _neighbours(site: Site, n: int) -> list[int]:
+def _neighbours(farm: Farm, n: int) -> list[int]:
     """Return the nearest turbines: on the map, or without positions in the list."""
-    north, east = np.array([(u.latitude, u.longitude) for u in site.units], dtype=np.float64).T
+    north, east = np.array([(u.latitude, u.longitude) for u in farm.units], dtype=np.float64).T
     distance = np.hypot(north - north[n], (east - east[n]) * np.cos(np.radians(north[n])))
     if np.isnan(distance).any():
         distance = abs(np.arange(len(north)) - n)
     return [int(k) for k in np.argsort(distance, kind="stable") if k != n][:_NEIGHBOURS]
 
 
-def _shared_rows(panel: Panel, free: Mask, sector: Ints, n: int, other: int) -> tuple[Ints, Ints]:
+def _shared_rows(data: FarmData, free: Mask, sector: Ints, n: int, other: int) -> tuple[Ints, Ints]:
     """Return the rows in which two turbines both ran free, and the cell of each row."""
-    power_kw, rated_kw = panel.power_kw, panel.site.rated_kw
+    power_kw, rated_kw = data.power_kw, data.farm.rated_kw
     # By their mean: choosing rows by one turbine's power would bias the ratio.
     load = (power_kw[:, n] / rated_kw[n] + power_kw[:, other] / rated_kw[other]) / 2
     rows = np.flatnonzero(free[:, n] & free[:, other] & (load > _MIN_LOAD))
@@ -154,14 +156,14 @@ def _cell_means(cell: Ints, values: Floats, weight: Floats) -> Floats:
     return ratio(total, np.where(enough, np.bincount(cell, weight, _CELLS), 0.0))
 
 
-def _by_own_curve(panel: Panel, free: Mask, past: TurbineBaseline, n: int) -> tuple[Ints, Floats]:
+def _by_own_curve(data: FarmData, free: Mask, past: TurbineBaseline, n: int) -> tuple[Ints, Floats]:
     """Return the rows that the turbine's past curve covers, and its power for them."""
     rows = np.flatnonzero(free[:, n])
     if not len(past.speeds_ms):
         return rows[:0], np.empty(0)
-    wind_ms = panel.normalised_wind_ms[rows, n]
+    wind_ms = data.normalised_wind_ms[rows, n]
     expected_kw = np.interp(wind_ms, past.speeds_ms, past.powers_kw, left=np.nan, right=np.nan)
-    windy = expected_kw > _MIN_LOAD * panel.site.rated_kw[n]
+    windy = expected_kw > _MIN_LOAD * data.farm.rated_kw[n]
     return rows[windy], expected_kw[windy]
 
 

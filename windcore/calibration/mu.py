@@ -12,7 +12,7 @@ import numpy as np
 from windcore.core.arrays import Floats, Ints, Mask, ratio, row_sum
 from windcore.core.timeline import HOUR_S, Grid
 from windcore.filtering.labels import Labels, State
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 MAX_WINDOW_HOURS = 30 * 24
 # A window has wind enough when it holds as much as this many hours at this share of capacity.
@@ -53,18 +53,18 @@ class MuInputs:
         )
 
 
-def mu_inputs(panel: Panel, labels: Labels) -> MuInputs:
+def mu_inputs(data: FarmData, labels: Labels) -> MuInputs:
     """Sum the turbines that say something of what the farm can do.
 
     Curtailed ones do not. Stopped ones do, since following them is what μ is for, unless their
     outage is on record: the forecast applies that by itself.
     """
-    left_out = labels.are(State.CURTAILED, State.BAD_DATA, State.MISALIGNED) | panel.in_outage
-    left_out |= np.isnan(panel.power_kw + panel.curve_kw)
-    capacity_kw = panel.site.capacity_kw
+    left_out = labels.are(State.CURTAILED, State.BAD_DATA, State.MISALIGNED) | data.in_outage
+    left_out |= np.isnan(data.power_kw + data.curve_kw)
+    capacity_kw = data.farm.capacity_kw
     return MuInputs(
-        panel.grid,
-        row_sum(np.where(left_out, 0.0, panel.power_kw)) / capacity_kw,
-        row_sum(np.where(left_out, 0.0, panel.curve_kw)) / capacity_kw,
+        data.grid,
+        row_sum(np.where(left_out, 0.0, data.power_kw)) / capacity_kw,
+        row_sum(np.where(left_out, 0.0, data.curve_kw)) / capacity_kw,
         np.any(~left_out, axis=1),
     )

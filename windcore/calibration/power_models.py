@@ -34,7 +34,7 @@ from windcore.core.arrays import Floats, Mask, PlainData
 from windcore.core.calendar import DAY
 from windcore.core.timeline import DAY_S
 from windcore.filtering.labels import Labels
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 HOLDOUT_DAYS = 7
 _MIN_HOLDOUT_ROWS = 24
@@ -82,17 +82,17 @@ class TurbineModels:
 class _Turbine:
     """One unit's columns of a panel, as the models want them."""
 
-    def __init__(self, panel: Panel, n: int, air: Floats, end_s: int) -> None:
-        self.unit, self.power_kw = panel.site.units[n], panel.power_kw[:, n]
-        self.normalised_ms, self._air = panel.normalised_wind_ms[:, n], air
-        rotor_rpm = panel.rotor_speed_rpm[:, n] / self.unit.gear_ratio
+    def __init__(self, data: FarmData, n: int, air: Floats, end_s: int) -> None:
+        self.unit, self.power_kw = data.farm.units[n], data.power_kw[:, n]
+        self.normalised_ms, self._air = data.normalised_wind_ms[:, n], air
+        rotor_rpm = data.rotor_speed_rpm[:, n] / self.unit.gear_ratio
         self.signals = (
-            panel.best_wind_ms[:, n],
+            data.best_wind_ms[:, n],
             rotor_rpm,
-            panel.pitch_deg[:, n],
-            panel.density_kg_m3[:, n],
+            data.pitch_deg[:, n],
+            data.density_kg_m3[:, n],
         )
-        self._age_days = (end_s - panel.grid.ends_s) / DAY_S
+        self._age_days = (end_s - data.grid.ends_s) / DAY_S
 
     def cp_kw(self, surface: CpSurface) -> Floats:
         power_kw = surface.power_kw(*self.signals, self.unit.rotor_diameter_m or np.nan)
@@ -111,20 +111,20 @@ class _Turbine:
         return Problem(inputs, base_kw, self.normalised_ms, self.power_kw, self._age_days)
 
 
-def _turbines(panel: Panel, end_s: int) -> list[_Turbine]:
-    return [_Turbine(panel, n, air, end_s) for n, air in enumerate(air_inputs(panel))]
+def _turbines(data: FarmData, end_s: int) -> list[_Turbine]:
+    return [_Turbine(data, n, air, end_s) for n, air in enumerate(air_inputs(data))]
 
 
-def unit_fits(panel: Panel, labels: Labels, until: date) -> list[Callable[[], TurbineFit]]:
+def unit_fits(data: FarmData, labels: Labels, until: date) -> list[Callable[[], TurbineFit]]:
     """Return a call for each unit that fits it on its normal rows before `until`."""
-    until_s = panel.site.calendar.start_s(until)
-    rows = labels.normal & (panel.grid.ends_s <= until_s)[:, None]
-    turbines = _turbines(panel, until_s)
+    until_s = data.farm.calendar.start_s(until)
+    rows = labels.normal & (data.grid.ends_s <= until_s)[:, None]
+    turbines = _turbines(data, until_s)
     return [partial(_fit, turbine, rows[:, n]) for n, turbine in enumerate(turbines)]
 
 
-def fit_farm(panel: Panel, labels: Labels, until: date) -> FarmFit:
-    return FarmFit(until=until, units=[fit() for fit in unit_fits(panel, labels, until)])
+def fit_farm(data: FarmData, labels: Labels, until: date) -> FarmFit:
+    return FarmFit(until=until, units=[fit() for fit in unit_fits(data, labels, until)])
 
 
 def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
@@ -159,17 +159,17 @@ def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
     return fit.model_copy(update={"processes": processes, "skipped": skipped})
 
 
-def recalibrate(panel: Panel, labels: Labels, fit: FarmFit, day: date) -> list[TurbineModels]:
+def recalibrate(data: FarmData, labels: Labels, fit: FarmFit, day: date) -> list[TurbineModels]:
     """Bring each unit's models up to the end of `day`, scoring them on its last week first."""
-    calendar, grid = panel.site.calendar, panel.grid
+    calendar, grid = data.farm.calendar, data.grid
     until_s, end_s = calendar.start_s(fit.until), calendar.end_s(day)
     unseen = labels.normal & ((grid.starts_s >= until_s) & (grid.ends_s <= end_s))[:, None]
     last_week = grid.starts_s >= calendar.end_s(day - HOLDOUT_DAYS * DAY)
     recalibrated = []
-    for n, turbine in enumerate(_turbines(panel, end_s)):
+    for n, turbine in enumerate(_turbines(data, end_s)):
         earlier, held_out = unseen[:, n] & ~last_week, unseen[:, n] & last_week
         models = _updated(turbine, fit.units[n], earlier, held_out, (end_s - until_s) / DAY_S)
-        curve_kw = panel.curve_kw[:, n]
+        curve_kw = data.curve_kw[:, n]
         models["curve"] = Model(curve_kw, _rmse_kw(turbine, curve_kw, held_out))
         recalibrated.append(_choose(models))
     return recalibrated

@@ -7,7 +7,7 @@ import polars as pl
 
 from windcore.core.arrays import Floats, Mask, first_known, ratio, row_sum
 from windcore.core.timeline import Grid, column_on, regrid
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 _MIN_FULL_LOAD_HOURS = 2.0
 
@@ -20,31 +20,31 @@ class Production:
     metered: Mask
 
 
-def loss_factor(panel: Panel) -> float | None:
+def loss_factor(data: FarmData) -> float | None:
     """Return the meter's energy over the turbines', where all of them report."""
-    turbines_kw, hours = panel.power_kw.sum(axis=1), panel.grid.hours
-    both = np.isfinite(turbines_kw + panel.meter_kw)
+    turbines_kw, hours = data.power_kw.sum(axis=1), data.grid.hours
+    both = np.isfinite(turbines_kw + data.meter_kw)
     turbines_kwh = (turbines_kw * hours)[both].sum()
-    if not panel.site.has_scada or turbines_kwh < _MIN_FULL_LOAD_HOURS * panel.site.capacity_kw:
+    if not data.farm.has_scada or turbines_kwh < _MIN_FULL_LOAD_HOURS * data.farm.capacity_kw:
         return None
-    return float((panel.meter_kw * hours)[both].sum() / turbines_kwh)
+    return float((data.meter_kw * hours)[both].sum() / turbines_kwh)
 
 
-def production(panel: Panel, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:
+def production(data: FarmData, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:
     """Return output by period: the meter's if plausible, else the turbines' sum scaled to it.
 
     `lost_kw` is each unit's loss to curtailment on record: 0 where none, NaN where unknown.
     """
-    factor = loss_factor(panel) or 1.0
-    rated_kw = panel.site.rated_kw
+    factor = loss_factor(data) or 1.0
+    rated_kw = data.farm.rated_kw
     # A few silent turbines among many are taken to have run like the rest.
-    reporting = (np.isfinite(panel.power_kw) @ rated_kw) / rated_kw.sum()
-    turbines_kw = ratio(row_sum(panel.power_kw), np.where(reporting >= 0.85, reporting, 0.0))
-    implausible = regrid(panel.meter_implausible * 1.0, panel.grid, periods, min_cover=1e-6) > 0
+    reporting = (np.isfinite(data.power_kw) @ rated_kw) / rated_kw.sum()
+    turbines_kw = ratio(row_sum(data.power_kw), np.where(reporting >= 0.85, reporting, 0.0))
+    implausible = regrid(data.meter_implausible * 1.0, data.grid, periods, min_cover=1e-6) > 0
     meter_kw = np.where(implausible, np.nan, column_on(periods, meter, "power_kw"))
-    produced_kw = first_known(meter_kw, factor * regrid(turbines_kw, panel.grid, periods))
-    added_kw = factor * regrid(lost_kw.sum(axis=1), panel.grid, periods)
-    ceiling_kw = np.maximum(panel.site.ceiling_kw, produced_kw)
+    produced_kw = first_known(meter_kw, factor * regrid(turbines_kw, data.grid, periods))
+    added_kw = factor * regrid(lost_kw.sum(axis=1), data.grid, periods)
+    ceiling_kw = np.maximum(data.farm.ceiling_kw, produced_kw)
     return Production(
         produced_kw, np.minimum(produced_kw + added_kw, ceiling_kw), np.isfinite(meter_kw)
     )

@@ -7,8 +7,8 @@ from scipy.special import stdtrit
 from windcore.core.arrays import Floats, Ints, PlainData, ratio
 from windcore.core.timeline import DAY_S
 from windcore.filtering.labels import Labels, State
-from windcore.settings.farm import Site
-from windcore.timeseries.farm_data import Panel
+from windcore.settings.farm import Farm
+from windcore.timeseries.farm_data import FarmData
 
 # Weather stays alike for days, so only blocks of days are taken as independent.
 _BLOCK_DAYS = 4
@@ -37,22 +37,22 @@ class YawOffsets(PlainData):
     units: tuple[YawOffset, ...] = ()
 
 
-def fit_yaw_offsets(panel: Panel, labels: Labels) -> YawOffsets:
-    load = labels.typical_kw / panel.site.rated_kw
-    share = ratio(panel.power_kw, labels.typical_kw)
+def fit_yaw_offsets(data: FarmData, labels: Labels) -> YawOffsets:
+    load = labels.typical_kw / data.farm.rated_kw
+    share = ratio(data.power_kw, labels.typical_kw)
     # Misaligned rows and outliers show the flanks of the peak.
     usable = labels.are(State.NORMAL, State.MISALIGNED, State.OUTLIER)
     usable &= (load > _PART_LOAD[0]) & (load < _PART_LOAD[1])
     usable &= (share > 1 / _MAX_FACTOR) & (share < _MAX_FACTOR)
-    usable &= abs(panel.yaw_error_deg) <= _MAX_VANE_DEG
-    block = (panel.grid.starts_s - panel.grid.edges_s[0]) // (_BLOCK_DAYS * DAY_S)
+    usable &= abs(data.yaw_error_deg) <= _MAX_VANE_DEG
+    block = (data.grid.starts_s - data.grid.edges_s[0]) // (_BLOCK_DAYS * DAY_S)
     units = []
     for n, rows in enumerate(usable.T):
-        if np.isnan(panel.yaw_error_deg[:, n]).all():
+        if np.isnan(data.yaw_error_deg[:, n]).all():
             found = YawOffset(note="yaw error is not measured")
         else:
-            found = find_peak(panel.yaw_error_deg[rows, n], np.log(share[rows, n]), block[rows])
-        units.append(found.model_copy(update={"hours": float(panel.grid.hours[rows].sum())}))
+            found = find_peak(data.yaw_error_deg[rows, n], np.log(share[rows, n]), block[rows])
+        units.append(found.model_copy(update={"hours": float(data.grid.hours[rows].sum())}))
     return YawOffsets(units=tuple(units))
 
 
@@ -94,10 +94,10 @@ def _parabola(x: Floats, y: Floats, block: Ints) -> tuple[Floats, Floats]:
     return whole[1:, 0], scatter * float(len(normal) - 1)
 
 
-def yaw_rows(site: Site, offsets: YawOffsets) -> pl.DataFrame:
-    found = offsets.units or (YawOffset(note="no fit"),) * len(site.units)
+def yaw_rows(farm: Farm, offsets: YawOffsets) -> pl.DataFrame:
+    found = offsets.units or (YawOffset(note="no fit"),) * len(farm.units)
     numbers = dict.fromkeys(("hours", "offset_deg", "low_deg", "high_deg"), pl.Float64)
     return pl.DataFrame(
-        [{"turbine": unit.id, **f.model_dump()} for unit, f in zip(site.units, found, strict=True)],
+        [{"turbine": unit.id, **f.model_dump()} for unit, f in zip(farm.units, found, strict=True)],
         schema={"turbine": pl.String, **numbers, "note": pl.String},
     )

@@ -8,7 +8,7 @@ import numpy as np
 from windcore.core.arrays import Floats, Ints, Mask
 from windcore.curtailment.events import Event
 from windcore.filtering.labels import Labels, State
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 MIN_TRIALS = 20
 _MAX_TRIALS = 400
@@ -30,7 +30,7 @@ class Case:
     The first window is the real event, if there is one. The others are trials.
     """
 
-    panel: Panel
+    data: FarmData
     free: Mask
     starts: Ints
     units: Ints
@@ -59,7 +59,7 @@ class Case:
 
     @cached_property
     def free_kw(self) -> Floats:
-        return np.where(self.free, self.panel.power_kw.clip(0), np.nan)
+        return np.where(self.free, self.data.power_kw.clip(0), np.nan)
 
     @cached_property
     def truth_kw(self) -> Floats:
@@ -68,7 +68,7 @@ class Case:
 
     def trial_losses_kwh(self, possible_kw: Floats) -> tuple[Floats, Floats]:
         """Return each trial's estimated and true loss, had it been held back as the event was."""
-        hours = self.panel.grid.hours[self.rows][..., None]
+        hours = self.data.grid.hours[self.rows][..., None]
         binds = (self.truth_kw > self.held_kw) & np.isfinite(possible_kw)
         estimated, true = (
             np.where(binds, hours * (power_kw - self.held_kw).clip(0), 0).sum(axis=(1, 2))
@@ -78,15 +78,15 @@ class Case:
 
 
 def _trial_starts(
-    panel: Panel, free: Mask, units: Ints, held_kw: Floats, hours: Floats, stride: int
+    data: FarmData, free: Mask, units: Ints, held_kw: Floats, hours: Floats, stride: int
 ) -> Ints:
     """Find windows that ran free, with wind enough for the limit to have bound."""
     length = len(hours)
-    rows = np.arange(0, len(panel.grid) - length + 1, stride)[:, None] + np.arange(length)
-    least_kw = max(float(np.mean(held_kw)), _MIN_LOAD * float(panel.site.rated_kw[units].mean()))
+    rows = np.arange(0, len(data.grid) - length + 1, stride)[:, None] + np.arange(length)
+    least_kw = max(float(np.mean(held_kw)), _MIN_LOAD * float(data.farm.rated_kw[units].mean()))
     free_share = free[:, units].mean(axis=1)[rows].mean(axis=1)
-    binding_share = (panel.power_kw[:, units] > least_kw).mean(axis=1)[rows].mean(axis=1)
-    usable = (free_share >= _MIN_FREE_SHARE) & (panel.grid.hours[rows] == hours).all(axis=1)
+    binding_share = (data.power_kw[:, units] > least_kw).mean(axis=1)[rows].mean(axis=1)
+    usable = (free_share >= _MIN_FREE_SHARE) & (data.grid.hours[rows] == hours).all(axis=1)
     # In a calm month, the windiest windows have to do.
     windiest = np.argsort(-binding_share[usable], kind="stable")
     count = max(int((binding_share[usable] >= _MIN_BINDING_SHARE).sum()), 2 * MIN_TRIALS)
@@ -95,28 +95,28 @@ def _trial_starts(
     return starts[:: -(-len(starts) // most) or 1]
 
 
-def event_case(panel: Panel, free: Mask, event: Event) -> Case:
-    rows, units, starts_s = event.rows, event.units, panel.grid.starts_s
-    held_kw = np.where(event.cells, np.nan_to_num(panel.power_kw[rows][:, units]).clip(0), np.nan)
-    trials = _trial_starts(panel, free, units, held_kw[event.cells], panel.grid.hours[rows], 3)
+def event_case(data: FarmData, free: Mask, event: Event) -> Case:
+    rows, units, starts_s = event.rows, event.units, data.grid.starts_s
+    held_kw = np.where(event.cells, np.nan_to_num(data.power_kw[rows][:, units]).clip(0), np.nan)
+    trials = _trial_starts(data, free, units, held_kw[event.cells], data.grid.hours[rows], 3)
     return Case(
-        panel,
+        data,
         free,
         np.append(rows.start, trials),
         units,
         event.cells,
-        own_wind=np.isfinite(panel.wind_speed_ms[rows][:, units]),
+        own_wind=np.isfinite(data.wind_speed_ms[rows][:, units]),
         held_kw=held_kw,
         is_real=True,
         elapsed_s=int(starts_s[rows.start] - starts_s[event.first_row]),
     )
 
 
-def make_believe_case(panel: Panel, free: Mask, units: Ints, hours: float) -> Case:
+def make_believe_case(data: FarmData, free: Mask, units: Ints, hours: float) -> Case:
     """Lay full stops of one length, end to end, over the windy hours."""
-    step_hours = panel.grid.hours[-1]
+    step_hours = data.grid.hours[-1]
     everywhere = np.ones((round(hours / step_hours), len(units)), dtype=bool)
     held_kw = np.zeros(everywhere.shape)
     length = len(everywhere)
-    starts = _trial_starts(panel, free, units, held_kw, np.full(length, step_hours), length)
-    return Case(panel, free, starts, units, everywhere, everywhere, held_kw)
+    starts = _trial_starts(data, free, units, held_kw, np.full(length, step_hours), length)
+    return Case(data, free, starts, units, everywhere, everywhere, held_kw)

@@ -6,7 +6,7 @@ import numpy as np
 
 from windcore.core.arrays import Ints, Mask, runs
 from windcore.filtering.labels import Evidence, Labels, State
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Event:
         return self.evidence != Evidence.DETECTED
 
 
-def find_events(panel: Panel, labels: Labels, within: slice) -> list[Event]:
+def find_events(data: FarmData, labels: Labels, within: slice) -> list[Event]:
     """Return the events in some rows.
 
     Orders that touch or overlap make one event, which lasts while they are in force even if the
@@ -35,7 +35,7 @@ def find_events(panel: Panel, labels: Labels, within: slice) -> list[Event]:
     events = []
     for evidence in (Evidence.ORDER, Evidence.SETPOINT, Evidence.DETECTED):
         curtailed = labels.are(State.CURTAILED) & (labels.evidence == evidence)
-        lasting = panel.order_share > 0 if evidence == Evidence.ORDER else curtailed
+        lasting = data.order_share > 0 if evidence == Evidence.ORDER else curtailed
         for spell in runs(lasting.any(axis=1)):
             rows = slice(max(spell.start, within.start), min(spell.stop, within.stop))
             units = np.flatnonzero(curtailed[rows].any(axis=0))

@@ -10,7 +10,7 @@ from windcore.core.arrays import Floats, Mask, PlainData, row_mean
 from windcore.curtailment.case import running_free
 from windcore.curtailment.events import Event, find_events
 from windcore.filtering.labels import Labels
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 # What the bias may be, as a standard deviation, before any event has shown it.
 _PRIOR_SD = 0.02
@@ -28,10 +28,10 @@ class NacelleBias(PlainData):
     events: int = 0
 
 
-def fit_nacelle_bias(panel: Panel, labels: Labels) -> NacelleBias:
-    free, everything = running_free(labels), slice(0, len(panel.grid))
-    events = [event for event in find_events(panel, labels, everything) if event.on_record]
-    samples = np.array([_sample(panel, free, event) for event in events]).reshape(-1, 2)
+def fit_nacelle_bias(data: FarmData, labels: Labels) -> NacelleBias:
+    free, everything = running_free(labels), slice(0, len(data.grid))
+    events = [event for event in find_events(data, labels, everything) if event.on_record]
+    samples = np.array([_sample(data, free, event) for event in events]).reshape(-1, 2)
     values, sds = samples[np.isfinite(samples[:, 0])].T
     if not len(values):
         return NacelleBias()
@@ -53,19 +53,19 @@ def _log_mean(speeds_ms: Floats) -> Floats:
     return np.log(row_mean(np.where(speeds_ms > _MIN_WIND_MS, speeds_ms, np.nan)))
 
 
-def _sample(panel: Panel, free: Mask, event: Event) -> tuple[float, float]:
+def _sample(data: FarmData, free: Mask, event: Event) -> tuple[float, float]:
     """Return one event's estimate and its standard deviation."""
     start, stop = event.rows.start, event.rows.stop
     rows = slice(max(start - _SIDE_ROWS, 0), min(stop + _SIDE_ROWS, len(free)))
     inside = np.zeros(rows.stop - rows.start, dtype=bool)
     inside[start - rows.start : stop - rows.start] = True
-    wind_ms, is_free = panel.wind_speed_ms[rows], free[rows]
+    wind_ms, is_free = data.wind_speed_ms[rows], free[rows]
     own = _log_mean(np.where(inside[:, None] | is_free, wind_ms, np.nan)[:, event.units])
     neighbours = _log_mean(np.delete(np.where(is_free, wind_ms, np.nan), event.units, axis=1))
-    yardstick = (
-        neighbours if np.isfinite(neighbours).any() else _log_mean(panel.mast.speed_ms[rows, None])
+    reference_curve = (
+        neighbours if np.isfinite(neighbours).any() else _log_mean(data.mast.speed_ms[rows, None])
     )
-    excess = own - yardstick
+    excess = own - reference_curve
     during, around = excess[inside], excess[~inside]
     if np.isfinite(during).any() and np.isfinite(around).any():
         return float(np.nanmean(during) - np.nanmean(around)), _COMPARED_SD

@@ -32,8 +32,8 @@ def margins(case: Case, possible_kw: Floats, anemometer_sd_kwh: float) -> Margin
 
     Neighbouring intervals and turbines err together, so the errors are those of whole trials.
     """
-    rated_kw = case.panel.site.rated_kw[case.units]
-    hours = case.panel.grid.hours[case.rows][..., None]
+    rated_kw = case.data.farm.rated_kw[case.units]
+    hours = case.data.grid.hours[case.rows][..., None]
     energy_kwh = np.nansum(np.where(case.cells, hours * possible_kw, 0), axis=(1, 2))
     binding = case.truth_kw > case.held_kw
     binding[0] = case.cells
@@ -62,13 +62,13 @@ def margins(case: Case, possible_kw: Floats, anemometer_sd_kwh: float) -> Margin
 
 def method_errors(methods: Methods) -> pl.DataFrame:
     """Score every method on make-believe stops of the whole farm, and `reference` on half of it."""
-    panel, everyone = methods.panel, np.arange(len(methods.panel.site.units))
-    whole = make_believe_case(panel, methods.free, everyone, _EXERCISE_HOURS)
+    data, everyone = methods.data, np.arange(len(methods.data.farm.units))
+    whole = make_believe_case(data, methods.free, everyone, _EXERCISE_HOURS)
     if not len(whole.starts):
         return pl.DataFrame()
     scored = {name: (whole, kw) for name, kw in methods.estimate(whole).by_method.items()}
-    half = make_believe_case(panel, methods.free, everyone[::2], _EXERCISE_HOURS)
-    scored["reference"] = half, half.take(reference_kw(panel, methods.free, half.units))
+    half = make_believe_case(data, methods.free, everyone[::2], _EXERCISE_HOURS)
+    scored["reference"] = half, half.take(reference_kw(data, methods.free, half.units))
     rows = []
     for name, (case, possible_kw) in scored.items():
         estimated_kwh, true_kwh = case.trial_losses_kwh(possible_kw)

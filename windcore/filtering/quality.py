@@ -7,34 +7,34 @@ import polars as pl
 
 from windcore.core.arrays import Floats, ratio
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 
-def quality_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
-    today, site = panel.rows_of(day), panel.site
-    hours, state, power_kw = panel.grid.hours[today], labels.state[today], panel.power_kw[today]
+def quality_rows(data: FarmData, labels: Labels, day: date) -> pl.DataFrame:
+    today, farm = data.rows_of(day), data.farm
+    hours, state, power_kw = data.grid.hours[today], labels.state[today], data.power_kw[today]
     bad = state == State.BAD_DATA
-    running = power_kw > IDLE_SHARE * site.rated_kw
+    running = power_kw > IDLE_SHARE * farm.rated_kw
     # Storms and curtailment are not the turbine's fault. A record holds even without data.
     faulted = (state == State.STOPPED) & (labels.evidence[today] != Evidence.STORM)
-    faulted |= bad & (panel.in_outage[today] | panel.status_stopped[today])
+    faulted |= bad & (data.in_outage[today] | data.status_stopped[today])
     known = ~bad | running | faulted
 
     made_kw = np.where(known & (power_kw > 0), power_kw, 0.0)
     # Stays NaN for a stop in unknown wind, which makes the day's share unknown.
     lost_kw = np.where(faulted, np.maximum(labels.typical_kw[today] - made_kw, 0), 0.0)
-    measured = np.isfinite(power_kw) & np.isfinite(panel.wind_speed_ms[today])
+    measured = np.isfinite(power_kw) & np.isfinite(data.wind_speed_ms[today])
     return pl.DataFrame(
         {
-            "turbine": [unit.id for unit in site.units],
+            "turbine": [unit.id for unit in farm.units],
             "expected_intervals": len(hours),
-            "reported_intervals": panel.reported[today].sum(axis=0),
+            "reported_intervals": data.reported[today].sum(axis=0),
             "usable_pct": 100 * (measured & ~bad).mean(axis=0),
             **{f"{member.name.lower()}_hours": hours @ (state == member) for member in State},
             "time_availability_pct": _pct(hours @ (known & (running | ~faulted)), hours @ known),
             "energy_availability_pct": _pct(hours @ made_kw, hours @ (made_kw + lost_kw)),
         }
-    ).filter(site.in_service(panel.grid.starts_s[today]).any(axis=0))
+    ).filter(farm.in_service(data.grid.starts_s[today]).any(axis=0))
 
 
 def _pct(part: Floats, whole: Floats) -> Floats:

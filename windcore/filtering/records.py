@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore.core.arrays import Floats, Mask, row_sum
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 # How closely a controller holds a limit, as a share of rating.
 TOLERANCE = 0.02
@@ -24,48 +24,48 @@ class Running:
     standing: Mask
 
 
-def down_anyway(panel: Panel, running: Running, under_limit: Mask) -> Mask:
+def down_anyway(data: FarmData, running: Running, under_limit: Mask) -> Mask:
     """Flag turbines that were down for their own reasons while a limit was in force.
 
     That is a full stop on record, or a stop that began before the limit did and has not ended.
     """
-    outages = panel.outages
+    outages = data.outages
     on_record = (outages.on_turbines.limit_kw <= 0) | (outages.on_farm.limit_kw <= 0)[:, None]
     # The last interval that showed whether the turbine could run: it ran, or it was free and stood.
-    telling = (panel.power_kw > 0) & ~running.idle | (running.standing & ~under_limit)
+    telling = (data.power_kw > 0) & ~running.idle | (running.standing & ~under_limit)
     last = np.maximum.accumulate(np.where(telling, np.arange(len(telling))[:, None], 0))
     stood = np.take_along_axis(running.standing & ~under_limit, last, axis=0)
     # Turbines are often stopped a few minutes early, so one idle interval proves nothing.
     stood &= np.take_along_axis(running.idle, np.maximum(last - 1, 0), axis=0)
-    return np.asarray((on_record | stood) & ~(panel.power_kw > TOLERANCE * panel.site.rated_kw))
+    return np.asarray((on_record | stood) & ~(data.power_kw > TOLERANCE * data.farm.rated_kw))
 
 
-def binds_on_turbine(panel: Panel, running: Running, limit_kw: Floats) -> Mask:
+def binds_on_turbine(data: FarmData, running: Running, limit_kw: Floats) -> Mask:
     """Flag output that sits at its limit, or is held down with wind for more than the limit."""
-    rated_kw = panel.site.rated_kw
+    rated_kw = data.farm.rated_kw
     tolerance_kw = TOLERANCE * rated_kw
     is_stop = limit_kw <= tolerance_kw
     in_reach = running.typical_kw > limit_kw
-    at_limit = abs(panel.power_kw - limit_kw) <= tolerance_kw
+    at_limit = abs(data.power_kw - limit_kw) <= tolerance_kw
     calm = running.typical_kw <= limit_kw + 0.1 * tolerance_kw
-    at_limit &= ~(is_stop & calm & np.isfinite(panel.wind_speed_ms))
+    at_limit &= ~(is_stop & calm & np.isfinite(data.wind_speed_ms))
     # Told to run at part load but standing still, it has stopped for some reason of its own.
     held = in_reach & running.held_down & (is_stop | ~running.idle)
-    unmeasured = in_reach & np.isnan(panel.power_kw)
+    unmeasured = in_reach & np.isnan(data.power_kw)
     return np.asarray((limit_kw < rated_kw - tolerance_kw) & (at_limit | held | unmeasured))
 
 
-def binds_on_farm(panel: Panel, running: Running, available: Mask) -> Mask:
+def binds_on_farm(data: FarmData, running: Running, available: Mask) -> Mask:
     """Flag the intervals in which a farm-wide limit held back the farm's total."""
-    site, limit_kw = panel.site, panel.orders.on_farm.limit_kw
-    tolerance_kw = TOLERANCE * site.capacity_kw
-    total_kw = row_sum(panel.power_kw)
+    farm, limit_kw = data.farm, data.orders.on_farm.limit_kw
+    tolerance_kw = TOLERANCE * farm.capacity_kw
+    total_kw = row_sum(data.power_kw)
     typical_kw = row_sum(np.where(available, running.typical_kw, 0.0))
     no_wind_known = np.isnan(running.typical_kw).all(axis=1)
     in_reach = (typical_kw > limit_kw + 0.1 * tolerance_kw) | no_wind_known
     # The limit may be meant at the meter, behind the cable losses.
     at_limit = abs(total_kw - limit_kw) <= tolerance_kw + 0.03 * limit_kw
     at_limit &= (limit_kw > tolerance_kw) | in_reach
-    short = (running.held_down | np.isnan(panel.power_kw)) & available
+    short = (running.held_down | np.isnan(data.power_kw)) & available
     binds: Mask = at_limit | (in_reach & short.any(axis=1))
-    return binds & (limit_kw < site.capacity_kw - tolerance_kw)
+    return binds & (limit_kw < farm.capacity_kw - tolerance_kw)

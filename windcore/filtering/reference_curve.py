@@ -18,7 +18,7 @@ _SD_PER_IQR = 0.7413
 _WILD = 5
 
 
-class Typical(PlainData):
+class ReferenceCurve(PlainData):
     """Median power and its scatter at each of `SPEEDS_MS`, at standard density."""
 
     median_kw: StoredFloats
@@ -50,7 +50,7 @@ class Typical(PlainData):
         return np.interp(normalised_ms, SPEEDS_MS, self.scatter_kw)
 
 
-def from_curve(curve: PowerCurve, measured_kw: Floats | None = None) -> Typical:
+def from_curve(curve: PowerCurve, measured_kw: Floats | None = None) -> ReferenceCurve:
     """Start from the fixed curve, which may be a metre per second out."""
     standard = np.full_like(SPEEDS_MS, STANDARD_DENSITY_KG_M3)
     # Held at its top through cut-out: storms are told apart by their own rule.
@@ -62,7 +62,7 @@ def from_curve(curve: PowerCurve, measured_kw: Floats | None = None) -> Typical:
             median_kw = np.minimum(median_kw, highest_kw)
     scatter_kw = np.gradient(median_kw, SPEEDS_MS) * 0.5 + 0.02 * curve.rated_kw
     reach_kw = np.array([-3 * scatter_kw, 3 * scatter_kw])
-    return Typical(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
+    return ReferenceCurve(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
 
 
 def bin_number(normalised_ms: Floats) -> NDArray[np.int8]:
@@ -80,9 +80,9 @@ def binned_quantiles(normalised_ms: Floats, values: Floats, levels: list[float])
     return np.array([np.sort(v)[rank] if len(v) >= _MIN_BIN_ROWS else thin for v, rank in pairs])
 
 
-def fit_typical(
+def fit_reference_curve(
     curve: PowerCurve, normalised_ms: Floats, power_kw: Floats, pitch_deg: Floats
-) -> Typical:
+) -> ReferenceCurve:
     """Fit to a turbine's running rows. The fixed curve covers speeds that they do not."""
     rough = from_curve(curve, power_kw)
     # Residuals, since the curve's slope within a bin would otherwise count as scatter.
@@ -97,7 +97,7 @@ def fit_typical(
     scatter_kw = first_known(np.maximum(_SD_PER_IQR * (high - low), least_kw), rough.scatter_kw)
     reach_kw = first_known(np.array([lowest - least_kw, highest + least_kw]), rough.reach_kw)
     reach_kw = reach_kw.clip(-_WILD * scatter_kw, _WILD * scatter_kw)
-    typical = Typical(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
+    typical = ReferenceCurve(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
     load = power_kw / curve.rated_kw
     part_load_deg = pitch_deg[(load > 0.15) & (load < 0.6) & np.isfinite(pitch_deg)]
     fine_deg = float(np.median(part_load_deg)) if len(part_load_deg) >= _MIN_BIN_ROWS else None

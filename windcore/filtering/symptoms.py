@@ -4,7 +4,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Mask, previous, ratio, run_totals
 from windcore.filtering.records import Running
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 # As shares of rating.
 _LEVEL_WITHIN = 0.005
@@ -22,36 +22,36 @@ def _lasts(mask: Mask, hours: Floats, min_hours: float) -> Mask:
     return run_totals(mask, hours) >= min_hours - 1e-9
 
 
-def _margin_kw(panel: Panel, running: Running) -> Floats:
-    return np.maximum(1.5 * running.spread_kw, _CLEAR_SHORTFALL * panel.site.rated_kw)
+def _margin_kw(data: FarmData, running: Running) -> Floats:
+    return np.maximum(1.5 * running.spread_kw, _CLEAR_SHORTFALL * data.farm.rated_kw)
 
 
-def held_level(panel: Panel, running: Running) -> Mask:
+def held_level(data: FarmData, running: Running) -> Mask:
     """Flag power that stays level under the curve while the wind would give more."""
-    power_kw, rated_kw, hours = panel.power_kw, panel.site.rated_kw, panel.grid.hours
+    power_kw, rated_kw, hours = data.power_kw, data.farm.rated_kw, data.grid.hours
     level = abs(power_kw - previous(power_kw)) <= _LEVEL_WITHIN * rated_kw
     level[:-1] |= level[1:]
     level &= ~running.idle & (power_kw < _NEAR_RATED * rated_kw) & (running.typical_kw > power_kw)
     level &= _lasts(level, hours, _LEVEL_HOURS) & (run_totals(level, np.ones_like(hours)) >= 3)
-    beyond_margin_kw = running.typical_kw - power_kw - 1.5 * _margin_kw(panel, running)
+    beyond_margin_kw = running.typical_kw - power_kw - 1.5 * _margin_kw(data, running)
     return level & (run_totals(level, beyond_margin_kw) > 0)
 
 
-def pitched_out(panel: Panel, running: Running, fine_pitch_deg: Floats) -> Mask:
+def pitched_out(data: FarmData, running: Running, fine_pitch_deg: Floats) -> Mask:
     """Flag blades that spill wind below rated power, for longer than a start or a stop takes."""
-    load = ratio(panel.power_kw, panel.site.rated_kw)
+    load = ratio(data.power_kw, data.farm.rated_kw)
     # Near rating, gusts raise the mean pitch of a turbine that runs free.
     allowed_deg = fine_pitch_deg + _RAISED_DEG + 30 * np.maximum(load - 0.6, 0)
-    raised = (panel.pitch_deg > allowed_deg) & ~running.idle & (load < _NEAR_RATED)
-    short = running.typical_kw - panel.power_kw > _margin_kw(panel, running)
+    raised = (data.pitch_deg > allowed_deg) & ~running.idle & (load < _NEAR_RATED)
+    short = running.typical_kw - data.power_kw > _margin_kw(data, running)
     return np.asarray(raised & short & (run_totals(raised, np.ones(len(load))) >= 2))
 
 
-def iced(panel: Panel, underproducing: Mask) -> Mask:
-    cold = panel.temperature_c <= _ICING_BELOW_C
-    return _lasts(underproducing & cold, panel.grid.hours, _ICING_HOURS)
+def iced(data: FarmData, underproducing: Mask) -> Mask:
+    cold = data.temperature_c <= _ICING_BELOW_C
+    return _lasts(underproducing & cold, data.grid.hours, _ICING_HOURS)
 
 
-def storm_stopped(panel: Panel, running: Running) -> Mask:
-    cut_out_ms = np.array([unit.curve.cut_out_ms for unit in panel.site.units])
-    return np.asarray(running.idle & (panel.best_wind_ms >= cut_out_ms - _STORM_MARGIN_MS))
+def storm_stopped(data: FarmData, running: Running) -> Mask:
+    cut_out_ms = np.array([unit.curve.cut_out_ms for unit in data.farm.units])
+    return np.asarray(running.idle & (data.best_wind_ms >= cut_out_ms - _STORM_MARGIN_MS))

@@ -13,7 +13,7 @@ import polars as pl
 from windcore.core.errors import InputError
 from windcore.operations.progress import tell
 from windcore.operations.trial import Choices, try_file
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.load import SETTINGS_FILE, validate
 from windcore.settings.model import Settings
 from windcore.settings.template import Draft, settings_text
@@ -42,7 +42,7 @@ def write_settings(folder: Path, paths: Sequence[Path], choices: Choices) -> Set
     text = settings_text(draft)
     try:
         settings = validate(Settings, tomllib.loads(text), "The settings guessed do not hold")
-        build_sites(settings)
+        build_farms(settings)
     except InputError as error:
         hint = " If the power is not in kW, say so, as in --set units.power_kw=W." if paths else ""
         raise InputError(f"{error}{hint}") from None

@@ -16,7 +16,7 @@ from windcore.forecast.nowcast.model import farm_nowcast
 from windcore.operations.ingest.load import ingest
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
-from windcore.settings.farm import Site, build_sites
+from windcore.settings.farm import Farm, build_farms
 from windcore.settings.model import Settings
 from windcore.settings.operations import Nowcast
 from windcore.store import nowcasts
@@ -41,38 +41,38 @@ class Issued:
 
 def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool = False) -> Issued:
     """Load what is new, forecast from what was known `at` (by default, now), and publish."""
-    settings, sites = project.settings, build_sites(project.settings)
+    settings, farms = project.settings, build_farms(project.settings)
     with open_warehouse(project.folder, tell, "nowcast", urgent=True) as warehouse:
         ingested = ingest(project, warehouse, keep_going=keep_going)
         at = (at or clock.now()).astimezone(UTC).replace(microsecond=0)
-        by_farm = [_of_farm(warehouse.db, site, settings.nowcast, at) for site in sites]
-        farms = pl.concat(by_farm, how="diagonal_relaxed")
-        if (farms["method"] == "unknown").all():
+        by_farm = [_of_farm(warehouse.db, farm, settings.nowcast, at) for farm in farms]
+        rows = pl.concat(by_farm, how="diagonal_relaxed")
+        if (rows["method"] == "unknown").all():
             warehouse.publish()
             raise WindcoreError(
                 f"At {at.astimezone(settings.calendar.zone):%Y-%m-%d %H:%M} no farm has recent "
                 "measurements or a day-ahead forecast. Load newer files, or give a past --at."
             )
         with warehouse.step() as db:
-            nowcasts.save_nowcast(db, at, farms, _gaps(db, settings, by_farm))
+            nowcasts.save_nowcast(db, at, rows, _gaps(db, settings, by_farm))
         warehouse.publish()
-    used = farms.select("farm", "method").unique(maintain_order=True).rows()
-    notes = [f"{farm} {_FALLBACKS[method]}" for farm, method in used if method in _FALLBACKS]
+    used = rows.select("farm", "method").unique(maintain_order=True).rows()
+    notes = [f"{name} {_FALLBACKS[method]}" for name, method in used if method in _FALLBACKS]
     return Issued(at, [*notes, *(f"set aside {why}" for why in ingested.set_aside)])
 
 
-def _of_farm(db: Connection, site: Site, rules: Nowcast, at: datetime) -> pl.DataFrame:
+def _of_farm(db: Connection, farm: Farm, rules: Nowcast, at: datetime) -> pl.DataFrame:
     start, end = at - (rules.history_days + 2) * DAY, at + DAY
     rows = {
         table: no_rows(table)
         if table in ("weather", "mast")
-        else read(db, table, site.id, start, end, at)
+        else read(db, table, farm.id, start, end, at)
         for table in FARM_TABLES
     }
-    rows["forecasts"] = nowcasts.issued_forecasts(db, site.id, start, at)
-    today = at.astimezone(site.calendar.zone).date()
-    return farm_nowcast(site, rules, today, int(at.timestamp()), rows).with_columns(
-        farm=pl.lit(site.id)
+    rows["forecasts"] = nowcasts.issued_forecasts(db, farm.id, start, at)
+    today = at.astimezone(farm.calendar.zone).date()
+    return farm_nowcast(farm, rules, today, int(at.timestamp()), rows).with_columns(
+        farm=pl.lit(farm.id)
     )
 
 

@@ -10,7 +10,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.core.kinds import KINDS
 from windcore.settings.load import validate
-from windcore.settings.model import Farm, Market, Source
+from windcore.settings.model import FarmSettings, Market, Source
 from windcore.settings.values import known_kind, known_timezone
 from windcore.sources.read import guess_kind, read_source
 from windcore.sources.reading import Reading
@@ -79,7 +79,7 @@ def _read(path: Path, choices: Choices, farm_id: str | None) -> Trial:
     source = validate(Source, keys, "--set")
     farm = None
     if farm_id or choices.farm_keys:
-        farm = validate(Farm, {"id": farm_id or "farm", **choices.farm_keys}, "--set")
+        farm = validate(FarmSettings, {"id": farm_id or "farm", **choices.farm_keys}, "--set")
     zone, market = choices.timezone or source.timezone, Market()
     calendar = Calendar(zone or "UTC", market.period_minutes, market.issue_time, market.data_cutoff)
     doubts = []

@@ -12,7 +12,7 @@ from windcore.core.errors import InputError
 from windcore.physics.air import sheared_speed_ms
 from windcore.physics.design import generic_curve
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
-from windcore.settings.model import Calibration, Farm, Settings
+from windcore.settings.model import Calibration, FarmSettings, Settings
 
 # Hellman's exponent over open land, for when shear is neither set nor measured.
 OPEN_LAND_SHEAR = 0.14
@@ -36,8 +36,8 @@ class Unit:
 
 
 @dataclass(frozen=True)
-class Site:
-    farm: Farm
+class Farm:
+    settings: FarmSettings
     # The listed turbines, or else one unit that stands for the farm.
     turbines: tuple[Unit, ...]
     has_scada: bool
@@ -46,7 +46,7 @@ class Site:
 
     @property
     def id(self) -> str:
-        return self.farm.id
+        return self.settings.id
 
     @cached_property
     def units(self) -> tuple[Unit, ...]:
@@ -64,11 +64,15 @@ class Site:
     @property
     def ceiling_kw(self) -> float:
         """The most that the farm can deliver."""
-        return min(self.capacity_kw, self.farm.export_limit_kw or np.inf)
+        return min(self.capacity_kw, self.settings.export_limit_kw or np.inf)
 
     @property
     def shear_exponent(self) -> float:
-        return OPEN_LAND_SHEAR if self.farm.shear_exponent is None else self.farm.shear_exponent
+        return (
+            OPEN_LAND_SHEAR
+            if self.settings.shear_exponent is None
+            else self.settings.shear_exponent
+        )
 
     @cached_property
     def hub_height_m(self) -> float:
@@ -96,7 +100,7 @@ class Site:
     def curve_power_kw(self, speeds_ms: Floats, densities_kg_m3: Floats) -> Floats:
         """Return each unit's power by its fixed curve. Arrays have a column for each unit."""
         densities_kg_m3 = np.broadcast_to(densities_kg_m3, speeds_ms.shape)
-        correction = self.farm.density_correction
+        correction = self.settings.density_correction
         return np.column_stack(
             [
                 unit.curve.power_kw(speeds_ms[:, n], densities_kg_m3[:, n], correction)
@@ -105,21 +109,21 @@ class Site:
         )
 
 
-def build_sites(settings: Settings) -> list[Site]:
-    sites = []
-    for farm in settings.farm:
-        has_scada = settings.has_source("scada", farm.id)
-        turbines = _turbines(farm) or _stand_in(farm, has_scada)
-        sites.append(Site(farm, turbines, has_scada, settings.calendar, settings.calibration))
-    return sites
+def build_farms(settings: Settings) -> list[Farm]:
+    farms = []
+    for keys in settings.farm:
+        has_scada = settings.has_source("scada", keys.id)
+        turbines = _turbines(keys) or _stand_in(keys, has_scada)
+        farms.append(Farm(keys, turbines, has_scada, settings.calendar, settings.calibration))
+    return farms
 
 
-def _turbines(farm: Farm) -> tuple[Unit, ...]:
+def _turbines(keys: FarmSettings) -> tuple[Unit, ...]:
     return tuple(
         Unit(
             turbine.id,
             turbine.curve,
-            turbine.hub_height_m or farm.hub_height_m,
+            turbine.hub_height_m or keys.hub_height_m,
             turbine.rotor_diameter_m,
             turbine.gear_ratio,
             turbine.commissioned,
@@ -128,22 +132,22 @@ def _turbines(farm: Farm) -> tuple[Unit, ...]:
             turbine.latitude,
             turbine.longitude,
         )
-        for turbine in farm.turbine
+        for turbine in keys.turbine
     )
 
 
-def _stand_in(farm: Farm, has_scada: bool) -> tuple[Unit, ...]:
+def _stand_in(keys: FarmSettings, has_scada: bool) -> tuple[Unit, ...]:
     if has_scada:
         raise InputError(
-            f"Farm {farm.id!r} has SCADA but lists no turbines. Add a [[farm.turbine]] for "
+            f"Farm {keys.id!r} has SCADA but lists no turbines. Add a [[farm.turbine]] for "
             "each one, or let `windcore init --from FILE` write them."
         )
-    if farm.capacity_kw is None:
+    if keys.capacity_kw is None:
         raise InputError(
-            f"The size of farm {farm.id!r} is not known. Set its capacity_kw, or list its "
+            f"The size of farm {keys.id!r} is not known. Set its capacity_kw, or list its "
             "turbines with [[farm.turbine]]."
         )
-    return (Unit(None, generic_curve(farm.capacity_kw), farm.hub_height_m),)
+    return (Unit(None, generic_curve(keys.capacity_kw), keys.hub_height_m),)
 
 
 def _as_one(turbines: tuple[Unit, ...]) -> Unit:

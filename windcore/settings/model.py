@@ -147,7 +147,7 @@ class Turbine(CurveKeys):
         return self
 
 
-class Farm(Section):
+class FarmSettings(Section):
     id: Name
     latitude: Latitude | None = None
     longitude: Longitude | None = None
@@ -295,7 +295,7 @@ class Settings(Section):
     alerts: Alerts = Alerts()
     nowcast: Nowcast = Nowcast()
     compute: Compute = Compute()
-    farm: Annotated[list[Farm], Field(min_length=1)]
+    farm: Annotated[list[FarmSettings], Field(min_length=1)]
     source: list[Source] = []
 
     @property

@@ -10,7 +10,7 @@ import polars as pl
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.core.kinds import EVENT_LIMITS, LOGGER
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Note, Reading
 from windcore.sources.status_log import first_rows, split_status_log
@@ -42,7 +42,7 @@ def _about(name: object) -> Iterator[None]:
 
 
 def read_source(
-    path: Path, source: Source, calendar: Calendar, farm: Farm | None = None
+    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None = None
 ) -> Reading:
     """Read one file of a source. Raises InputError, naming the file, if that cannot be done."""
     with _about(path):
@@ -57,7 +57,9 @@ def read_source(
         return _read_tables(path, source, calendar, farm)
 
 
-def _read_tables(path: Path, source: Source, calendar: Calendar, farm: Farm | None) -> Reading:
+def _read_tables(
+    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None
+) -> Reading:
     parts: list[SheetRows] = []
     passed_over: list[WrongKind] = []
     for sheet in open_sheets(path, source):

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.reading import Note
 from windcore.timeseries.status import says_curtailed, says_stopped
 
@@ -12,7 +12,7 @@ _QUIET_ROWS = 20
 
 
 def split_status_log(
-    rows: pl.DataFrame, source: Source, farm: Farm | None, notes: list[Note]
+    rows: pl.DataFrame, source: Source, farm: FarmSettings | None, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
     """Keep the stops and the curtailments. Warnings and information are not stored."""
     of_changes = "ends_at" not in rows.columns

@@ -24,10 +24,10 @@ from windcore.forecast.demand.history import (
 from windcore.forecast.demand.holidays import Region, region_of
 from windcore.forecast.demand.model import DemandModel, fit_demand, predict_demand
 from windcore.forecast.distribution import LEVELS, P10, P50, P90, Distribution
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
-from windcore.steps.job import Given, Job, Outcome, fit_day, windows
-from windcore.store.input_index import Holdings, Window
+from windcore.steps.job import Job, StepInputs, StepResult, fit_day, windows
+from windcore.store.input_index import InputIndex, Window
 
 FIT_WINDOW = 730 * DAY
 _TABLES = ("demand", "demand_forecast")
@@ -38,35 +38,35 @@ class Customers:
     calendar: Calendar
     region: Region
     # The farm whose weather gives their temperature.
-    site: Site | None
+    farm: Farm | None
 
     def reads(self, first: date, weather_from: date, last: date, as_of: date) -> dict[str, Window]:
         reads = windows(_TABLES, PORTFOLIO, first, last, as_of)
-        if self.site:
-            reads |= windows(["weather"], self.site.id, weather_from - DAY, last + DAY, as_of)
+        if self.farm:
+            reads |= windows(["weather"], self.farm.id, weather_from - DAY, last + DAY, as_of)
         return reads
 
-    def history(self, first: date, last: date, given: Given) -> tuple[History, Floats]:
+    def history(self, first: date, last: date, inputs: StepInputs) -> tuple[History, Floats]:
         """Return what was measured, and the user's own forecast of it."""
         days, temperature_c = LocalDays(self.calendar, first, last), None
-        if self.site:
-            temperature_c = day_ahead_temperature_c(self.site, days, given.rows["weather"])
-        own_kw = column_on(days.periods, given.rows["demand_forecast"], "demand_kw")
-        return build_history(days, given.rows["demand"], temperature_c), own_kw
+        if self.farm:
+            temperature_c = day_ahead_temperature_c(self.farm, days, inputs.rows["weather"])
+        own_kw = column_on(days.periods, inputs.rows["demand_forecast"], "demand_kw")
+        return build_history(days, inputs.rows["demand"], temperature_c), own_kw
 
 
 def plan_demand(
-    settings: Settings, sites: Sequence[Site], holdings: Holdings, settings_hash: str, day: date
+    settings: Settings, farms: Sequence[Farm], index: InputIndex, settings_hash: str, day: date
 ) -> Job:
     """Plan the forecast for the delivery day `day`."""
     today, keys = day - DAY, settings.demand
     region = region_of(settings.timezone, keys.country, keys.subdivision)
-    site = _weather_site(settings, sites)
-    customers = Customers(settings.calendar, region, site)
-    settings_hash = short_hash(settings_hash, region, site and site.farm)
+    farm = _weather_farm(settings, farms)
+    customers = Customers(settings.calendar, region, farm)
+    settings_hash = short_hash(settings_hash, region, farm and farm.settings)
 
-    fitted_on = fit_day(today, holdings.first_day("demand", PORTFOLIO, today))
-    history_from = holdings.first_day("demand", PORTFOLIO, fitted_on) or fitted_on
+    fitted_on = fit_day(today, index.first_day("demand", PORTFOLIO, today))
+    history_from = index.first_day("demand", PORTFOLIO, fitted_on) or fitted_on
     first = min(max(fitted_on - FIT_WINDOW, history_from), fitted_on - DAY)
     model = Job(
         "demand_model",
@@ -92,10 +92,10 @@ def plan_demand(
     )
 
 
-def _weather_site(settings: Settings, sites: Sequence[Site]) -> Site | None:
-    by_id, named = {site.id: site for site in sites}, settings.demand.weather_farm
+def _weather_farm(settings: Settings, farms: Sequence[Farm]) -> Farm | None:
+    by_id, named = {farm.id: farm for farm in farms}, settings.demand.weather_farm
     if named is None:
-        return next((site for site in sites if settings.has_source("weather", site.id)), None)
+        return next((farm for farm in farms if settings.has_source("weather", farm.id)), None)
     if named not in by_id:
         raise InputError(
             f"demand.weather_farm: there is no farm {named!r}. {suggestion(named, by_id)}"
@@ -103,19 +103,19 @@ def _weather_site(settings: Settings, sites: Sequence[Site]) -> Site | None:
     return by_id[named]
 
 
-def demand_model(customers: Customers, first: date, last: date, given: Given) -> Outcome:
-    history, own_kw = customers.history(first, last, given)
-    return Outcome(data=fit_demand(history, customers.region, own_kw))
+def demand_model(customers: Customers, first: date, last: date, inputs: StepInputs) -> StepResult:
+    history, own_kw = customers.history(first, last, inputs)
+    return StepResult(data=fit_demand(history, customers.region, own_kw))
 
 
-def no_demand_model() -> Outcome:
-    return Outcome(data=DemandModel())
+def no_demand_model() -> StepResult:
+    return StepResult(data=DemandModel())
 
 
-def demand_forecast(customers: Customers, day: date, given: Given) -> Outcome:
+def demand_forecast(customers: Customers, day: date, inputs: StepInputs) -> StepResult:
     """Take the user's own forecast where there is one, and ours for the rest."""
-    history, own_kw = customers.history(day - HISTORY_DAYS * DAY, day, given)
-    model = given.get("demand_model", DemandModel)
+    history, own_kw = customers.history(day - HISTORY_DAYS * DAY, day, inputs)
+    model = inputs.get("demand_model", DemandModel)
     forecast = predict_demand(model, history, customers.region, own_kw)
     quantiles_kw = forecast.distribution.quantiles_kw
     rows = pl.DataFrame(
@@ -128,11 +128,11 @@ def demand_forecast(customers: Customers, day: date, given: Given) -> Outcome:
             "p90_kw": quantiles_kw[:, P90],
         }
     )
-    return Outcome({"demand_forecasts": rows}, forecast.distribution, forecast.notes)
+    return StepResult({"demand_forecasts": rows}, forecast.distribution, forecast.notes)
 
 
-def unknown_demand(calendar: Calendar, day: date) -> Outcome:
+def unknown_demand(calendar: Calendar, day: date) -> StepResult:
     unknown = np.full((len(calendar.periods(day)), len(LEVELS)), np.nan)
-    return Outcome(
+    return StepResult(
         data=Distribution(mean_kw=unknown[:, 0], quantiles_kw=unknown, plain_kw=unknown[:, 0])
     )

@@ -4,25 +4,29 @@ from collections.abc import Mapping
 
 from windcore.core.hashing import short_hash, text_hash
 from windcore.steps.job import Job
-from windcore.store.input_index import Holdings, JobKey, Stamp, Window
+from windcore.store.input_index import Fingerprint, InputIndex, JobKey, Window
 
 # Matches no real stamp, so a job that failed, or that used one which did, is tried again.
-FAILED = Stamp("failed", "failed")
+FAILED = Fingerprint("failed", "failed")
 
 
-class Stamps:
-    def __init__(self, holdings: Holdings, stored: Mapping[JobKey, Stamp]) -> None:
-        self._holdings, self.stored = holdings, dict(stored)
-        self._wanted: dict[JobKey, Stamp] = {}
+class Fingerprints:
+    def __init__(self, index: InputIndex, stored: Mapping[JobKey, Fingerprint]) -> None:
+        self._index, self.stored = index, dict(stored)
+        self._wanted: dict[JobKey, Fingerprint] = {}
 
-    def of(self, job: Job) -> Stamp:
+    def of(self, job: Job) -> Fingerprint:
         """Hash a job's rows and settings, and those of the jobs that it uses."""
         if job.key not in self._wanted:
             used = [(other.key, self.of(other)) for other in job.uses.values()]
             rows = ", ".join(self._with_digest(window) for window in job.reads.values())
-            self._wanted[job.key] = Stamp(
-                text_hash(f"([{rows}], {[(key, stamp.inputs_hash) for key, stamp in used]})"),
-                short_hash(job.settings_hash, [stamp.settings_hash for _, stamp in used]),
+            self._wanted[job.key] = Fingerprint(
+                text_hash(
+                    f"([{rows}], {[(key, fingerprint.inputs_hash) for key, fingerprint in used]})"
+                ),
+                short_hash(
+                    job.settings_hash, [fingerprint.settings_hash for _, fingerprint in used]
+                ),
             )
         return self._wanted[job.key]
 
@@ -31,7 +35,7 @@ class Stamps:
         return (
             f"(Window(table={window.table!r}, farm={window.farm!r}, "
             f"first_day={window.first_day!r}, last_day={window.last_day!r}, "
-            f"as_of={window.as_of!r}), {self._holdings.digest(window)})"
+            f"as_of={window.as_of!r}), {self._index.digest(window)})"
         )
 
     def is_up_to_date(self, job: Job) -> bool:

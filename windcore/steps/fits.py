@@ -13,16 +13,16 @@ from windcore.core.arrays import PlainData
 from windcore.core.calendar import DAY
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
 from windcore.filtering.band import Band
-from windcore.filtering.classify import classify, fit_farm_band, fit_yardsticks
+from windcore.filtering.classify import classify, fit_farm_band, fit_reference_curves
 from windcore.filtering.labels import Labels
-from windcore.filtering.reference_curve import Typical, from_curve
-from windcore.settings.farm import Site
-from windcore.steps.job import Given, Outcome, Split
-from windcore.timeseries.farm_data import Panel, build_panel
+from windcore.filtering.reference_curve import ReferenceCurve, from_curve
+from windcore.settings.farm import Farm
+from windcore.steps.job import Mapped, StepInputs, StepResult
+from windcore.timeseries.farm_data import FarmData, build_farm_data
 
 
-class Yardsticks(PlainData):
-    units: list[Typical]
+class ReferenceCurves(PlainData):
+    units: list[ReferenceCurve]
     farm_band: Band | None = None
     # The day of each turbine's first known power, for jobs that read a shorter history.
     first_days: dict[str, date] = Field(default_factory=dict)
@@ -35,41 +35,43 @@ class TurbineFits(PlainData):
     nacelle: NacelleBias = NacelleBias()
 
 
-def labelled(site: Site, first: date, last: date, given: Given) -> tuple[Panel, Labels]:
-    fitted = given.get("yardsticks", Yardsticks)
-    panel = build_panel(site, first, last, given.rows, fitted.first_days)
-    return panel, classify(panel, fitted.units)
+def labelled(farm: Farm, first: date, last: date, inputs: StepInputs) -> tuple[FarmData, Labels]:
+    fitted = inputs.get("yardsticks", ReferenceCurves)
+    data = build_farm_data(farm, first, last, inputs.rows, fitted.first_days)
+    return data, classify(data, fitted.units)
 
 
-def yardsticks(site: Site, first: date, day: date, given: Given) -> Outcome:
-    panel = build_panel(site, first, day - DAY, given.rows, first_days={})
-    units = fit_yardsticks(panel)
-    farm_band = fit_farm_band(panel, classify(panel, units))
-    return Outcome(data=Yardsticks(units=units, farm_band=farm_band, first_days=panel.first_days))
+def reference_curves(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepResult:
+    data = build_farm_data(farm, first, day - DAY, inputs.rows, first_days={})
+    units = fit_reference_curves(data)
+    farm_band = fit_farm_band(data, classify(data, units))
+    return StepResult(
+        data=ReferenceCurves(units=units, farm_band=farm_band, first_days=data.first_days)
+    )
 
 
-def no_yardsticks(site: Site) -> Outcome:
-    return Outcome(data=Yardsticks(units=[from_curve(unit.curve) for unit in site.units]))
+def no_reference_curves(farm: Farm) -> StepResult:
+    return StepResult(data=ReferenceCurves(units=[from_curve(unit.curve) for unit in farm.units]))
 
 
-def power_models(site: Site, first: date, day: date, given: Given) -> Split:
-    panel, labels = labelled(site, first, day - DAY, given)
+def power_models(farm: Farm, first: date, day: date, inputs: StepInputs) -> Mapped:
+    data, labels = labelled(farm, first, day - DAY, inputs)
     until, others = day - HOLDOUT_DAYS * DAY, {}
-    if site.has_scada:
+    if farm.has_scada:
         others = {
-            "health": fit_health(panel, labels),
-            "yaw": fit_yaw_offsets(panel, labels),
-            "nacelle": fit_nacelle_bias(panel, labels),
+            "health": fit_health(data, labels),
+            "yaw": fit_yaw_offsets(data, labels),
+            "nacelle": fit_nacelle_bias(data, labels),
         }
-    names = [unit.id or "meter" for unit in site.units]
-    parts = dict(zip(names, unit_fits(panel, labels, until), strict=True))
-    return Split(parts, partial(_gather_fits, until, others))
+    names = [unit.id or "meter" for unit in farm.units]
+    parts = dict(zip(names, unit_fits(data, labels, until), strict=True))
+    return Mapped(parts, partial(_gather_fits, until, others))
 
 
-def _gather_fits(until: date, others: dict[str, Any], units: list[TurbineFit]) -> Outcome:
-    return Outcome(data=TurbineFits(power=FarmFit(until=until, units=units), **others))
+def _gather_fits(until: date, others: dict[str, Any], units: list[TurbineFit]) -> StepResult:
+    return StepResult(data=TurbineFits(power=FarmFit(until=until, units=units), **others))
 
 
-def no_power_models(site: Site, day: date) -> Outcome:
-    units = [TurbineFit() for _ in site.units]
-    return Outcome(data=TurbineFits(power=FarmFit(until=day - HOLDOUT_DAYS * DAY, units=units)))
+def no_power_models(farm: Farm, day: date) -> StepResult:
+    units = [TurbineFit() for _ in farm.units]
+    return StepResult(data=TurbineFits(power=FarmFit(until=day - HOLDOUT_DAYS * DAY, units=units)))

@@ -21,7 +21,7 @@ Data = TypeVar("Data", bound=PlainData)
 
 
 @dataclass(frozen=True)
-class Given:
+class StepInputs:
     """What a job is handed: the rows of its windows, and the data of the jobs that it uses."""
 
     rows: Mapping[str, pl.DataFrame]
@@ -34,7 +34,7 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepResult:
     """What a job hands back: rows for the warehouse, data for other jobs, and its fallbacks."""
 
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
@@ -45,12 +45,12 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Split:
+class Mapped:
     """An outcome that waits on parts, such as turbines, which may be computed side by side."""
 
     parts: Mapping[str, Callable[[], Any]]
     # Takes the parts' results, in their order.
-    gather: Callable[[list[Any]], Outcome]
+    gather: Callable[[list[Any]], StepResult]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Job:
     name: str
     farm: str
     day: date
-    compute: Callable[[Given], Outcome | Split]
+    compute: Callable[[StepInputs], StepResult | Mapped]
     # A hash of the settings that `compute` was given.
     settings_hash: str
     reads: Mapping[str, Window] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class Job:
     # A fit is a cache that many days share, and is stored as soon as it is made.
     is_fit: bool = False
     # Stands in when `compute` fails, so that the jobs which use this one can go on.
-    fallback: Callable[[], Outcome] | None = None
+    fallback: Callable[[], StepResult] | None = None
 
     @property
     def key(self) -> JobKey:
@@ -93,12 +93,12 @@ def live(job: Job, cutoff_s: int) -> Job:
 
 
 def _known_by(
-    cutoff_s: int, compute: Callable[[Given], Outcome | Split], given: Given
-) -> Outcome | Split:
+    cutoff_s: int, compute: Callable[[StepInputs], StepResult | Mapped], inputs: StepInputs
+) -> StepResult | Mapped:
     """Date every row by the cutoff at the latest, since the models replay past cutoffs too."""
     in_time = pl.col("available_at").clip(upper_bound=datetime.fromtimestamp(cutoff_s, UTC))
-    rows = {name: table.with_columns(in_time) for name, table in given.rows.items()}
-    return compute(replace(given, rows=rows))
+    rows = {name: table.with_columns(in_time) for name, table in inputs.rows.items()}
+    return compute(replace(inputs, rows=rows))
 
 
 def fit_day(day: date, first_data: date | None) -> date:

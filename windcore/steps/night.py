@@ -22,50 +22,53 @@ from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.filtering.labels import Evidence, Labels, State, names
 from windcore.filtering.quality import quality_rows
-from windcore.settings.farm import Site
-from windcore.steps.fits import TurbineFits, Yardsticks, labelled
-from windcore.steps.job import Given, Outcome
-from windcore.timeseries.farm_data import Panel
+from windcore.settings.farm import Farm
+from windcore.steps.fits import ReferenceCurves, TurbineFits, labelled
+from windcore.steps.job import StepInputs, StepResult
+from windcore.timeseries.farm_data import FarmData
 
 # Marks a window that holds rows which came after the cutoff.
 LATEST = "latest "
 
 
-def farm_night(site: Site, first: date, day: date, periods: Grid, given: Given) -> Outcome:
-    fit, yardsticks = given.get("power_models", TurbineFits), given.get("yardsticks", Yardsticks)
-    panel, labels = labelled(site, first, day, given)
-    end_s = np.array([site.calendar.end_s(day)])
-    mu = mu_inputs(panel, labels).fit(end_s, site.calibration.mu_window_hours)
-    models = recalibrate(panel, labels, fit.power, day)
+def farm_night(farm: Farm, first: date, day: date, periods: Grid, inputs: StepInputs) -> StepResult:
+    fit, reference_curves = (
+        inputs.get("power_models", TurbineFits),
+        inputs.get("yardsticks", ReferenceCurves),
+    )
+    data, labels = labelled(farm, first, day, inputs)
+    end_s = np.array([farm.calendar.end_s(day)])
+    mu = mu_inputs(data, labels).fit(end_s, farm.calibration.mu_window_hours)
+    models = recalibrate(data, labels, fit.power, day)
     calibration = {
         "mu": mu.value,
         "window_hours": mu.window_hours,
-        "loss_factor": loss_factor(panel) or np.nan,
-        "nacelle_bias_pct": 100 * np.expm1(fit.nacelle.log_ratio) if site.has_scada else np.nan,
-        "nacelle_bias_sd_pct": 100 * fit.nacelle.sd if site.has_scada else np.nan,
+        "loss_factor": loss_factor(data) or np.nan,
+        "nacelle_bias_pct": 100 * np.expm1(fit.nacelle.log_ratio) if farm.has_scada else np.nan,
+        "nacelle_bias_sd_pct": 100 * fit.nacelle.sd if farm.has_scada else np.nan,
     }
     tables = {
         "calibrations": pl.DataFrame(calibration),
-        "power_models": _model_rows(site, models),
-        "power_bands": _band_rows(site, yardsticks),
-        "gp_curves": gp_curve_rows(panel, labels, models),
+        "power_models": _model_rows(farm, models),
+        "power_bands": _band_rows(farm, reference_curves),
+        "gp_curves": gp_curve_rows(data, labels, models),
     }
 
     # Fits keep to the clock. The accounts below take whatever has come since.
-    late = {k.removeprefix(LATEST): rows for k, rows in given.rows.items() if k.startswith(LATEST)}
+    late = {k.removeprefix(LATEST): rows for k, rows in inputs.rows.items() if k.startswith(LATEST)}
     if late:
-        given = replace(given, rows={**given.rows, **late})
-        panel, labels = labelled(site, first, day, given)
-        models = recalibrate(panel, labels, fit.power, day)
+        inputs = replace(inputs, rows={**inputs.rows, **late})
+        data, labels = labelled(farm, first, day, inputs)
+        models = recalibrate(data, labels, fit.power, day)
     methods, today = (
-        Methods(panel, labels, models, yardsticks.units, fit.nacelle),
-        panel.rows_of(day),
+        Methods(data, labels, models, reference_curves.units, fit.nacelle),
+        data.rows_of(day),
     )
     lost = day_losses(methods, today)
-    output = production(panel, given.rows["meter"], lost.on_record_kw, periods)
+    output = production(data, inputs.rows["meter"], lost.on_record_kw, periods)
     version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
     tables |= {
-        **_turbine_tables(panel, labels, fit, day),
+        **_turbine_tables(data, labels, fit, day),
         "curtailed_energy": lost.settled.with_columns(model_version=pl.lit(version)).head(
             lost.settled.height
         ),
@@ -87,10 +90,10 @@ def farm_night(site: Site, first: date, day: date, periods: Grid, given: Given) 
         notes.append(f"its output on {day} is not known")
     if np.isnan(mu.window_hours[0]):
         notes.append("too little wind or data to fit μ, so μ is 1")
-    return Outcome(tables, notes=tuple(notes), problems=panel.problems)
+    return StepResult(tables, notes=tuple(notes), problems=data.problems)
 
 
-def _model_rows(site: Site, models: Sequence[TurbineModels]) -> pl.DataFrame:
+def _model_rows(farm: Farm, models: Sequence[TurbineModels]) -> pl.DataFrame:
     rows = [
         {
             "turbine": unit.id,
@@ -100,18 +103,19 @@ def _model_rows(site: Site, models: Sequence[TurbineModels]) -> pl.DataFrame:
             "parameters": json.dumps(model.parameters) if model.parameters else None,
             "note": model.note,
         }
-        for unit, turbine in zip(site.units, models, strict=True)
+        for unit, turbine in zip(farm.units, models, strict=True)
         for name, model in turbine.by_name.items()
     ]
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
-def _band_rows(site: Site, yardsticks: Yardsticks) -> pl.DataFrame:
+def _band_rows(farm: Farm, reference_curves: ReferenceCurves) -> pl.DataFrame:
     bands = {
-        unit.id: typical.band for unit, typical in zip(site.units, yardsticks.units, strict=True)
+        unit.id: typical.band
+        for unit, typical in zip(farm.units, reference_curves.units, strict=True)
     }
-    if site.has_scada:
-        bands[None] = yardsticks.farm_band
+    if farm.has_scada:
+        bands[None] = reference_curves.farm_band
     rows = [
         {
             "turbine": turbine,
@@ -127,38 +131,38 @@ def _band_rows(site: Site, yardsticks: Yardsticks) -> pl.DataFrame:
 
 
 def _turbine_tables(
-    panel: Panel, labels: Labels, fit: TurbineFits, day: date
+    data: FarmData, labels: Labels, fit: TurbineFits, day: date
 ) -> dict[str, pl.DataFrame]:
     tables: dict[str, Callable[[], pl.DataFrame]] = {
-        "operating_states": lambda: _state_rows(panel, labels, day),
-        "data_quality": lambda: quality_rows(panel, labels, day),
-        "turbine_health": lambda: health_rows(panel, labels, fit.health, day),
-        "yaw_offsets": lambda: yaw_rows(panel.site, fit.yaw),
+        "operating_states": lambda: _state_rows(data, labels, day),
+        "data_quality": lambda: quality_rows(data, labels, day),
+        "turbine_health": lambda: health_rows(data, labels, fit.health, day),
+        "yaw_offsets": lambda: yaw_rows(data.farm, fit.yaw),
     }
     # Empty ones still replace what a farm stored while it had SCADA.
     return {
-        name: rows() if panel.site.has_scada else pl.DataFrame() for name, rows in tables.items()
+        name: rows() if data.farm.has_scada else pl.DataFrame() for name, rows in tables.items()
     }
 
 
-def _state_rows(panel: Panel, labels: Labels, day: date) -> pl.DataFrame:
-    today = panel.rows_of(day)
-    row, unit = np.nonzero((panel.reported | labels.are(State.CURTAILED))[today])
+def _state_rows(data: FarmData, labels: Labels, day: date) -> pl.DataFrame:
+    today = data.rows_of(day)
+    row, unit = np.nonzero((data.reported | labels.are(State.CURTAILED))[today])
     row += today.start
     return pl.DataFrame(
         {
-            "turbine": pl.Series([unit.id for unit in panel.site.units]).gather(unit),
-            "starts_at": instants(panel.grid.starts_s[row]),
-            "ends_at": instants(panel.grid.ends_s[row]),
+            "turbine": pl.Series([unit.id for unit in data.farm.units]).gather(unit),
+            "starts_at": instants(data.grid.starts_s[row]),
+            "ends_at": instants(data.grid.ends_s[row]),
             "state": names(State, labels.state[row, unit]),
             "evidence": names(Evidence, labels.evidence[row, unit]),
         }
     )
 
 
-def accounts(periods: Grid, given: Given) -> Outcome:
+def accounts(periods: Grid, inputs: StepInputs) -> StepResult:
     """Put the day's measured volumes and prices on the market's periods, for settlement."""
-    rows, mwh_per_kw = given.rows, periods.hours / 1000
+    rows, mwh_per_kw = inputs.rows, periods.hours / 1000
     columns = {
         **periods.columns(),
         "demand_mwh": column_on(periods, rows["demand"], "demand_kw") * mwh_per_kw,
@@ -168,4 +172,4 @@ def accounts(periods: Grid, given: Given) -> Outcome:
         "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
         "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
     }
-    return Outcome({"accounts": pl.DataFrame(columns)})
+    return StepResult({"accounts": pl.DataFrame(columns)})

@@ -16,13 +16,13 @@ from windcore.core.timeline import Grid
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind.model import WindModel
 from windcore.physics.geometry import east_north_m
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
 from windcore.steps import fits, night, wind
 from windcore.steps.demand import plan_demand
-from windcore.steps.job import Given, Job, Outcome, Split, fit_day, live, windows
+from windcore.steps.job import Job, Mapped, StepInputs, StepResult, fit_day, live, windows
 from windcore.steps.purchase import plan_purchase
-from windcore.store.input_index import Holdings, Window
+from windcore.store.input_index import InputIndex, Window
 from windcore.timeseries.farm_data import FARM_TABLES
 
 FIT_WINDOW = 365 * DAY
@@ -33,15 +33,15 @@ RECENT_WINDOW = 40 * DAY
 
 
 class Planner:
-    def __init__(self, settings: Settings, sites: Sequence[Site], holdings: Holdings) -> None:
-        self._settings, self._sites, self._holdings = settings, sites, holdings
+    def __init__(self, settings: Settings, farms: Sequence[Farm], index: InputIndex) -> None:
+        self._settings, self._farms, self._index = settings, farms, index
         self._calendar = settings.calendar
         kinds = sorted({source.kind for source in settings.source if source.farm is None})
         self._hashes = {PORTFOLIO: short_hash(__version__, self._calendar, settings.market, kinds)}
-        for site in sites:
-            curves = [turbine.curve.model_dump_json() for turbine in site.turbines]
-            self._hashes[site.id] = short_hash(
-                __version__, site.farm, site.has_scada, site.calendar, site.calibration, curves
+        for farm in farms:
+            curves = [turbine.curve.model_dump_json() for turbine in farm.turbines]
+            self._hashes[farm.id] = short_hash(
+                __version__, farm.settings, farm.has_scada, farm.calendar, farm.calibration, curves
             )
 
     def night(self, today: date, period_minutes: int | None = None) -> list[Job]:
@@ -61,7 +61,7 @@ class Planner:
             self._hashes[PORTFOLIO],
             reads=windows(tables, PORTFOLIO, day, day, as_of=None),
         )
-        jobs = [*(self._farm_night(site, day, periods) for site in self._sites), accounts]
+        jobs = [*(self._farm_night(farm, day, periods) for farm in self._farms), accounts]
         if calendar == self._calendar:
             return jobs
         return [replace(j, settings_hash=short_hash(j.settings_hash, calendar)) for j in jobs]
@@ -70,9 +70,9 @@ class Planner:
         """Plan the morning of `today`, whose subject is the day after."""
         day = today + DAY
         shared_hash, demand = self._hashes[PORTFOLIO], None
-        winds = {site.id: self._wind_forecast(site, day) for site in self._sites}
+        winds = {farm.id: self._wind_forecast(farm, day) for farm in self._farms}
         if "demand" in self.volumes:
-            demand = plan_demand(self._settings, self._sites, self._holdings, shared_hash, day)
+            demand = plan_demand(self._settings, self._farms, self._index, shared_hash, day)
         purchase = plan_purchase(self._settings, shared_hash, day, winds, demand)
         return live(purchase, self._calendar.cutoff_s(today)) if is_live else purchase
 
@@ -82,98 +82,106 @@ class Planner:
         kinds = {"demand": ("demand", "demand_forecast"), "generation": ("generation",)}
         return [name for name in kinds if any(map(self._settings.has_source, kinds[name]))]
 
-    def _farm_night(self, site: Site, day: date, periods: Grid) -> Job:
+    def _farm_night(self, farm: Farm, day: date, periods: Grid) -> Job:
         today, first = day + DAY, day - RECENT_WINDOW
-        reads = _farm_windows(site, first, day, today)
-        for table, latest in _farm_windows(site, first, day, None).items():
-            came_late = self._holdings.digest(latest) != self._holdings.digest(reads[table])
+        reads = _farm_windows(farm, first, day, today)
+        for table, latest in _farm_windows(farm, first, day, None).items():
+            came_late = self._index.digest(latest) != self._index.digest(reads[table])
             if came_late and table != "weather":
                 reads[night.LATEST + table] = latest
-        yardsticks = self._yardsticks(site, today)
-        fallback = partial(fits.no_power_models, site, yardsticks.day)
+        reference_curves = self._reference_curves(farm, today)
+        fallback = partial(fits.no_power_models, farm, reference_curves.day)
         models = self._fit(
-            "power_models", site, today, fits.power_models, fits.TurbineFits, fallback, yardsticks
+            "power_models",
+            farm,
+            today,
+            fits.power_models,
+            fits.TurbineFits,
+            fallback,
+            reference_curves,
         )
         return Job(
             "night",
-            site.id,
+            farm.id,
             day,
-            partial(night.farm_night, site, first, day, periods),
-            self._hashes[site.id],
+            partial(night.farm_night, farm, first, day, periods),
+            self._hashes[farm.id],
             reads,
-            uses={"yardsticks": yardsticks, "power_models": models},
+            uses={"yardsticks": reference_curves, "power_models": models},
         )
 
-    def _wind_forecast(self, site: Site, day: date) -> Job:
+    def _wind_forecast(self, farm: Farm, day: date) -> Job:
         today, first = day - DAY, day - RECENT_WINDOW
-        reads = _farm_windows(site, first, day, today) | self._neighbours_weather(
-            site, day, day, today
+        reads = _farm_windows(farm, first, day, today) | self._neighbours_weather(
+            farm, day, day, today
         )
-        yardsticks = self._yardsticks(site, today)
+        reference_curves = self._reference_curves(farm, today)
         model = self._fit(
             "wind_model",
-            site,
+            farm,
             today,
             wind.wind_model,
             WindModel,
             wind.no_wind_model,
-            yardsticks,
+            reference_curves,
             window=FORECAST_WINDOW,
         )
         own = model.reads["meter"]
-        others = self._neighbours_weather(site, own.first_day, own.last_day, model.day)
+        others = self._neighbours_weather(farm, own.first_day, own.last_day, model.day)
         model = replace(model, reads={**model.reads, **others})
         return Job(
             "wind_forecast",
-            site.id,
+            farm.id,
             day,
-            partial(wind.wind_forecast, site, first, day),
-            self._hashes[site.id],
+            partial(wind.wind_forecast, farm, first, day),
+            self._hashes[farm.id],
             reads,
-            uses={"yardsticks": yardsticks, "wind_model": model},
+            uses={"yardsticks": reference_curves, "wind_model": model},
             gives=Distribution,
-            fallback=partial(wind.blind_forecast, site, day),
+            fallback=partial(wind.blind_forecast, farm, day),
         )
 
     def _neighbours_weather(
-        self, site: Site, first: date, last: date, as_of: date
+        self, farm: Farm, first: date, last: date, as_of: date
     ) -> dict[str, Window]:
         """Declare the weather at the nearest other farms, or without positions the first listed."""
 
         others = sorted(
-            (other for other in self._sites if other is not site), key=partial(_apart_m, site)
+            (other for other in self._farms if other is not farm), key=partial(_apart_m, farm)
         )
         return {
             wind.WEATHER_AT + other.id: Window("weather", other.id, first - DAY, last + DAY, as_of)
             for other in others[:NEIGHBOURS]
         }
 
-    def _yardsticks(self, site: Site, today: date) -> Job:
-        fallback = partial(fits.no_yardsticks, site)
-        return self._fit("yardsticks", site, today, fits.yardsticks, fits.Yardsticks, fallback)
+    def _reference_curves(self, farm: Farm, today: date) -> Job:
+        fallback = partial(fits.no_reference_curves, farm)
+        return self._fit(
+            "yardsticks", farm, today, fits.reference_curves, fits.ReferenceCurves, fallback
+        )
 
     def _fit(
         self,
         name: str,
-        site: Site,
+        farm: Farm,
         today: date,
-        compute: Callable[[Site, date, date, Given], Outcome | Split],
+        compute: Callable[[Farm, date, date, StepInputs], StepResult | Mapped],
         gives: type[PlainData],
-        fallback: Callable[[], Outcome],
+        fallback: Callable[[], StepResult],
         *uses: Job,
         window: timedelta = FIT_WINDOW,
     ) -> Job:
-        measured = "scada" if site.has_scada else "meter"
-        day = fit_day(today, self._holdings.first_day(measured, site.id, today))
-        history_from = self._holdings.first_day(measured, site.id, day) or day
+        measured = "scada" if farm.has_scada else "meter"
+        day = fit_day(today, self._index.first_day(measured, farm.id, today))
+        history_from = self._index.first_day(measured, farm.id, day) or day
         first = min(max(day - window, history_from), day - DAY)
         return Job(
             name,
-            site.id,
+            farm.id,
             day,
-            partial(compute, site, first, day),
-            self._hashes[site.id],
-            reads=_farm_windows(site, first, day - DAY, day),
+            partial(compute, farm, first, day),
+            self._hashes[farm.id],
+            reads=_farm_windows(farm, first, day - DAY, day),
             uses={job.name: job for job in uses},
             gives=gives,
             is_fit=True,
@@ -181,15 +189,16 @@ class Planner:
         )
 
 
-def _apart_m(site: Site, other: Site) -> float:
+def _apart_m(farm: Farm, other: Farm) -> float:
     here, there = (
-        np.array([farm.latitude, farm.longitude], dtype=float) for farm in (site.farm, other.farm)
+        np.array([keys.latitude, keys.longitude], dtype=float)
+        for keys in (farm.settings, other.settings)
     )
     east_m, north_m = east_north_m(there[0], there[1], (here[0], here[1]))
     return float(np.nan_to_num(np.hypot(east_m, north_m), nan=np.inf))
 
 
-def _farm_windows(site: Site, first: date, last: date, as_of: date | None) -> dict[str, Window]:
+def _farm_windows(farm: Farm, first: date, last: date, as_of: date | None) -> dict[str, Window]:
     # Weather comes as instants, so the first and last intervals need those just outside.
-    weather = Window("weather", site.id, first - DAY, last + DAY, as_of)
-    return windows(FARM_TABLES, site.id, first, last, as_of) | {"weather": weather}
+    weather = Window("weather", farm.id, first - DAY, last + DAY, as_of)
+    return windows(FARM_TABLES, farm.id, first, last, as_of) | {"weather": weather}

@@ -18,7 +18,7 @@ from windcore.market.costs import Costs, estimated_costs, given_costs
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
 from windcore.market.scenarios import Series, net_scenarios_kw
 from windcore.settings.model import Purchase, Settings
-from windcore.steps.job import Given, Job, Outcome, windows
+from windcore.steps.job import Job, StepInputs, StepResult, windows
 
 # Among a purchase's inputs, these start the names of a farm's forecast and of a forecast's fit.
 WIND, FIT = "wind ", "fit of "
@@ -53,18 +53,18 @@ def plan_purchase(
     )
 
 
-def purchase(calendar: Calendar, rules: Purchase, day: date, given: Given) -> Outcome:
+def purchase(calendar: Calendar, rules: Purchase, day: date, inputs: StepInputs) -> StepResult:
     """Buy what is expected to cost least, and note what simpler recipes would have bought."""
     periods = calendar.periods(day)
-    local_hour, series = _local_hour(calendar, periods), _series(given)
+    local_hour, series = _local_hour(calendar, periods), _series(inputs)
     none_kw = np.zeros(len(periods))
     wind_kw = sum((one.forecast.mean_kw for one in series if one.is_wind), none_kw)
     demand_kw = sum((one.forecast.mean_kw for one in series if not one.is_wind), none_kw)
     generation_kw, notes = none_kw, []
     if unknown := np.isnan(demand_kw).sum():
         notes.append(f"demand is unknown in {unknown} periods, which have no purchase")
-    if "generation" in given.rows:
-        generation_kw = column_on(periods, given.rows["generation"], "power_kw")
+    if "generation" in inputs.rows:
+        generation_kw = column_on(periods, inputs.rows["generation"], "power_kw")
         if unknown := np.isnan(generation_kw).sum():
             notes.append(f"{unknown} periods have no generation schedule, so none is netted off")
     netted_kw = np.nan_to_num(generation_kw)
@@ -75,7 +75,7 @@ def purchase(calendar: Calendar, rules: Purchase, day: date, given: Given) -> Ou
         net_kw = net_scenarios_kw(series, local_hour, day.toordinal(), count) - netted_kw[:, None]
         return np.where(np.isnan(mean_mw)[:, None], np.nan, net_kw / 1000)
 
-    costs, limits = _hourly_costs(calendar, rules, day - DAY, given).at(local_hour), rules.limits
+    costs, limits = _hourly_costs(calendar, rules, day - DAY, inputs).at(local_hour), rules.limits
     buy_mw = quantile_mw(net_mw(SCENARIOS), costs.level)
     if rules.cvar_weight or limits.bind(buy_mw):
         try:
@@ -98,16 +98,16 @@ def purchase(calendar: Calendar, rules: Purchase, day: date, given: Given) -> Ou
             "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
         }
     )
-    return Outcome({"purchases": rows}, notes=tuple(notes))
+    return StepResult({"purchases": rows}, notes=tuple(notes))
 
 
-def _series(given: Given) -> list[Series]:
+def _series(inputs: StepInputs) -> list[Series]:
     series = []
     # Sorted, so that the order of the farms in the settings does not change the draws.
-    for name in sorted(name for name in given.data if not name.startswith(FIT)):
-        fit = given.data.get(FIT + name)
+    for name in sorted(name for name in inputs.data if not name.startswith(FIT)):
+        fit = inputs.data.get(FIT + name)
         past = fit if isinstance(fit, Fitted) else Fitted()
-        series.append(Series(given.get(name, Distribution), past, is_wind=name != DEMAND))
+        series.append(Series(inputs.get(name, Distribution), past, is_wind=name != DEMAND))
     return series
 
 
@@ -118,15 +118,15 @@ def _plain_net_kw(series: Series) -> Floats:
     return -plain_kw if series.is_wind else plain_kw
 
 
-def _hourly_costs(calendar: Calendar, rules: Purchase, today: date, given: Given) -> Costs:
+def _hourly_costs(calendar: Calendar, rules: Purchase, today: date, inputs: StepInputs) -> Costs:
     if rules.shortfall_cost_eur_mwh and rules.surplus_cost_eur_mwh:
         return given_costs(rules.shortfall_cost_eur_mwh, rules.surplus_cost_eur_mwh)
-    if "imbalance_prices" not in given.rows:
+    if "imbalance_prices" not in inputs.rows:
         return given_costs(1, 1)
     past = calendar.periods(today - rules.price_window_days * DAY, today)
-    day_ahead = column_on(past, given.rows["day_ahead_prices"], "day_ahead_eur_mwh")
-    shortfall = column_on(past, given.rows["imbalance_prices"], "shortfall_eur_mwh")
-    surplus = column_on(past, given.rows["imbalance_prices"], "surplus_eur_mwh")
+    day_ahead = column_on(past, inputs.rows["day_ahead_prices"], "day_ahead_eur_mwh")
+    shortfall = column_on(past, inputs.rows["imbalance_prices"], "shortfall_eur_mwh")
+    surplus = column_on(past, inputs.rows["imbalance_prices"], "surplus_eur_mwh")
     costs = estimated_costs(
         _local_hour(calendar, past), past.hours, shortfall - day_ahead, day_ahead - surplus
     )

@@ -8,14 +8,14 @@ from windcore.core.calendar import Calendar
 from windcore.core.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.store.columns import content_columns
 from windcore.store.connection import Connection, frame, meta, set_meta
-from windcore.store.input_index import Holdings
+from windcore.store.input_index import InputIndex
 from windcore.store.sums import stored_terms
 
 _MODULUS = 2**64
 
 
-def load_holdings(db: Connection) -> Holdings:
-    return Holdings(frame(db, "FROM store.digests"))
+def load_index(db: Connection) -> InputIndex:
+    return InputIndex(frame(db, "FROM store.digests"))
 
 
 def _hashed_rows(db: Connection, table: str) -> str:

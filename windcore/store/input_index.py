@@ -27,7 +27,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Stamp:
+class Fingerprint:
     """What a result was computed from."""
 
     inputs_hash: str
@@ -44,7 +44,7 @@ class Change:
     last_day: date
 
 
-class Holdings:
+class InputIndex:
     """Digests of the input rows, by the days that they cover and the day they became known."""
 
     def __init__(self, digests: pl.DataFrame) -> None:

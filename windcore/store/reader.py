@@ -11,7 +11,7 @@ from windcore.core.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
 from windcore.store import schema, sums
 from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
-from windcore.store.input_index import Holdings, Window
+from windcore.store.input_index import InputIndex, Window
 
 
 def read(
@@ -64,8 +64,8 @@ def no_rows(table: str) -> pl.DataFrame:
 class Inputs:
     """Reads windows of whole local days, with a day's cutoff as the clock."""
 
-    def __init__(self, db: Connection, calendar: Calendar, holdings: Holdings) -> None:
-        self._db, self._calendar, self._holdings = db, calendar, holdings
+    def __init__(self, db: Connection, calendar: Calendar, index: InputIndex) -> None:
+        self._db, self._calendar, self._index = db, calendar, index
         self._weather: dict[Window, pl.DataFrame] = {}
 
     def read(self, window: Window) -> pl.DataFrame:
@@ -76,7 +76,7 @@ class Inputs:
         return self._weather[window]
 
     def _read(self, window: Window) -> pl.DataFrame:
-        if not self._holdings.digest(window):
+        if not self._index.digest(window):
             return no_rows(window.table)
         calendar = self._calendar
         return read(

@@ -9,21 +9,21 @@ import polars as pl
 from windcore.core import clock
 from windcore.core.calendar import DAY
 from windcore.store.connection import Connection, insert, scalar
-from windcore.store.input_index import Change, JobKey, Stamp
+from windcore.store.input_index import Change, Fingerprint, JobKey
 
 
 @dataclass(frozen=True)
 class Record:
     key: JobKey
-    stamp: Stamp
+    fingerprint: Fingerprint
     notes: Sequence[str]
     data: str | None
     tables: Mapping[str, pl.DataFrame]
 
 
-def load_stamps(db: Connection) -> dict[JobKey, Stamp]:
+def load_fingerprints(db: Connection) -> dict[JobKey, Fingerprint]:
     rows = db.execute("SELECT name, farm, day, inputs_hash, settings_hash FROM store.jobs")
-    return {row[:3]: Stamp(*row[3:]) for row in rows.fetchall()}
+    return {row[:3]: Fingerprint(*row[3:]) for row in rows.fetchall()}
 
 
 def load_jobs(db: Connection, keys: Sequence[JobKey]) -> dict[JobKey, tuple[list[str], str | None]]:
@@ -40,7 +40,7 @@ def load_jobs(db: Connection, keys: Sequence[JobKey]) -> dict[JobKey, tuple[list
     return {row[:3]: row[3:] for row in rows}
 
 
-def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stamp]) -> None:
+def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Fingerprint]) -> None:
     """Write results in place of those that the same jobs wrote before."""
     new_rows: dict[str, list[pl.DataFrame]] = {}
     for record in records:
@@ -50,7 +50,12 @@ def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Stam
             for table in record.tables:
                 db.execute(f"DELETE FROM store.{table} WHERE farm = ? AND day = ?", [farm, day])
         job = pl.DataFrame(
-            {"name": [name], **vars(record.stamp), "notes": [record.notes], "data": [record.data]},
+            {
+                "name": [name],
+                **vars(record.fingerprint),
+                "notes": [record.notes],
+                "data": [record.data],
+            },
             schema_overrides={"notes": pl.List(pl.String), "data": pl.String},
         )
         for table, rows in {**record.tables, "jobs": job}.items():

@@ -10,7 +10,7 @@ from windcore.core.arrays import Floats, Mask, ratio, row_sum
 from windcore.core.calendar import DAY
 from windcore.core.problems import Problem
 from windcore.core.timeline import Grid
-from windcore.settings.farm import Site, Unit
+from windcore.settings.farm import Farm, Unit
 
 _NOT_YET = date(9000, 1, 1)
 # Exports seldom begin at the same instant for every turbine.
@@ -19,14 +19,14 @@ _GRACE = DAY
 
 @dataclass(frozen=True)
 class AsBuilt:
-    site: Site
+    farm: Farm
     # The day of each turbine's first known power; a turbine with none is left out.
     first_days: dict[str, date]
     problems: tuple[Problem, ...] = ()
 
 
 def as_built(
-    site: Site, grid: Grid, power_kw: Floats, meter_kw: Floats, seen: Mapping[str, date]
+    farm: Farm, grid: Grid, power_kw: Floats, meter_kw: Floats, seen: Mapping[str, date]
 ) -> AsBuilt:
     """Commission each such turbine on the day of its first row, unless the meter shows it earlier.
 
@@ -35,35 +35,35 @@ def as_built(
     known = np.isfinite(power_kw)
     here = {
         str(unit.id): datetime.fromtimestamp(
-            grid.starts_s[known[:, n].argmax()], site.calendar.zone
+            grid.starts_s[known[:, n].argmax()], farm.calendar.zone
         ).date()
-        for n, unit in enumerate(site.turbines)
+        for n, unit in enumerate(farm.turbines)
         if known[:, n].any()
     }
     first_days = {**seen, **{name: min(day, seen.get(name, day)) for name, day in here.items()}}
     if not here:
-        return AsBuilt(site, first_days)
-    listed, farm_first_day = site.in_service(grid.starts_s), min(here.values())
-    turbines, problems = list(site.turbines), []
-    for n, unit in enumerate(site.turbines):
+        return AsBuilt(farm, first_days)
+    listed, farm_first_day = farm.in_service(grid.starts_s), min(here.values())
+    turbines, problems = list(farm.turbines), []
+    for n, unit in enumerate(farm.turbines):
         first_day = first_days.get(str(unit.id), _NOT_YET)
         if unit.commissioned or first_day <= farm_first_day + _GRACE or not listed[:, n].any():
             continue
-        before = listed[:, n] & (grid.starts_s < site.calendar.start_s(first_day))
-        was_running = _meter_shows_more(site, grid, power_kw, meter_kw, listed & ~known, before)
+        before = listed[:, n] & (grid.starts_s < farm.calendar.start_s(first_day))
+        was_running = _meter_shows_more(farm, grid, power_kw, meter_kw, listed & ~known, before)
         if not was_running:
             turbines[n] = replace(unit, commissioned=first_day)
         if first_day == _NOT_YET or not was_running:
-            problems.append(_problem(site, unit, first_day, was_running))
-    return AsBuilt(replace(site, turbines=tuple(turbines)), first_days, tuple(problems))
+            problems.append(_problem(farm, unit, first_day, was_running))
+    return AsBuilt(replace(farm, turbines=tuple(turbines)), first_days, tuple(problems))
 
 
 def _meter_shows_more(
-    site: Site, grid: Grid, power_kw: Floats, meter_kw: Floats, silent: Mask, rows: Mask
+    farm: Farm, grid: Grid, power_kw: Floats, meter_kw: Floats, silent: Mask, rows: Mask
 ) -> bool:
     """Tell whether the meter shows most of what the silent turbines would have made."""
     made_kw = row_sum(power_kw)
-    unseen_kw = ratio(made_kw * (silent @ site.rated_kw), np.isfinite(power_kw) @ site.rated_kw)
+    unseen_kw = ratio(made_kw * (silent @ farm.rated_kw), np.isfinite(power_kw) @ farm.rated_kw)
     rows = rows & np.isfinite(meter_kw + unseen_kw)
     unseen_kwh, surplus_kwh = (
         grid.hours[rows] @ kw[rows] for kw in (unseen_kw, meter_kw - made_kw)
@@ -71,7 +71,7 @@ def _meter_shows_more(
     return bool(surplus_kwh > unseen_kwh / 2 > 0)
 
 
-def _problem(site: Site, unit: Unit, first_day: date, was_running: bool) -> Problem:
+def _problem(farm: Farm, unit: Unit, first_day: date, was_running: bool) -> Problem:
     if was_running:
         finding = (
             "has no SCADA rows, though the meter shows it running. Check its id against the "
@@ -89,7 +89,7 @@ def _problem(site: Site, unit: Unit, first_day: date, was_running: bool) -> Prob
         )
     return Problem(
         kind="implausible",
-        farm=site.id,
+        farm=farm.id,
         subject=f"commissioning of {unit.id}",
-        message=f"Farm {site.id}: turbine {unit.id} {finding}.",
+        message=f"Farm {farm.id}: turbine {unit.id} {finding}.",
     )

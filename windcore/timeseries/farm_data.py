@@ -13,7 +13,7 @@ from windcore.core.arrays import Floats, Ints, Mask, first_known, row_mean
 from windcore.core.problems import Problem
 from windcore.core.timeline import Grid, Resampler, column_on, floats, seconds
 from windcore.physics.air import density_kg_m3, normalised_speed_ms
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.air import Air, mast_air
 from windcore.timeseries.commissioning import AsBuilt, as_built
 from windcore.timeseries.meter import check_meter, looks_like_energy
@@ -39,14 +39,14 @@ _SIGNALS = (
 
 
 @dataclass(frozen=True)
-class Panel:
+class FarmData:
     """Arrays have a row for each interval and, unless they are the farm's, a column for each unit.
 
     A farm known only by its meter has one unit, whose wind is the mast's or the weather's.
     """
 
     # With the commissioning days that its rows imply.
-    site: Site
+    farm: Farm
     grid: Grid
     # Whether the source has a row at all, even a blank one.
     reported: Mask
@@ -80,7 +80,7 @@ class Panel:
         """Each unit's own wind, else its neighbours', else the mast's, else the weather's."""
         outside_ms = first_known(self.mast.speed_ms, self.weather.speed_ms)
         neighbours_ms = row_mean(self.wind_speed_ms)[:, None]
-        return first_known(self.wind_speed_ms, neighbours_ms, self.site.unit_speeds_ms(outside_ms))
+        return first_known(self.wind_speed_ms, neighbours_ms, self.farm.unit_speeds_ms(outside_ms))
 
     @cached_property
     def normalised_wind_ms(self) -> Floats:
@@ -96,7 +96,7 @@ class Panel:
     @cached_property
     def curve_kw(self) -> Floats:
         """Power by the fixed curves."""
-        return self.in_service * self.site.curve_power_kw(self.best_wind_ms, self.density_kg_m3)
+        return self.in_service * self.farm.curve_power_kw(self.best_wind_ms, self.density_kg_m3)
 
     @cached_property
     def in_outage(self) -> Mask:
@@ -111,46 +111,46 @@ class Panel:
         )
 
     def rows_of(self, first: date, last: date | None = None) -> slice:
-        calendar = self.site.calendar
+        calendar = self.farm.calendar
         return self.grid.between(calendar.start_s(first), calendar.end_s(last or first))
 
 
-def build_panel(
-    site: Site,
+def build_farm_data(
+    farm: Farm,
     first: date,
     last: date,
     rows: Mapping[str, pl.DataFrame],
     first_days: Mapping[str, date] | None = None,
-) -> Panel:
+) -> FarmData:
     """Arrange the rows of `FARM_TABLES` for these days.
 
     With the `first_days` of a long history, no turbine is taken to have stood before its first row.
     """
-    measured = rows["scada" if site.has_scada else "meter"]
-    grid = _grid(site.calendar.day_edges_s(first, last), measured)
-    models = weather_models(site, rows["weather"])
-    mast, weather = mast_air(site, grid, rows["mast"]), newest_air(models, grid.middles_s)
+    measured = rows["scada" if farm.has_scada else "meter"]
+    grid = _grid(farm.calendar.day_edges_s(first, last), measured)
+    models = weather_models(farm, rows["weather"])
+    mast, weather = mast_air(farm, grid, rows["mast"]), newest_air(models, grid.middles_s)
     outside = mast.otherwise(weather)
-    orders = restrictions(site, grid, rows["orders"], "limit_kw")
-    outages = restrictions(site, grid, rows["outages"], "available_kw")
+    orders = restrictions(farm, grid, rows["orders"], "limit_kw")
+    outages = restrictions(farm, grid, rows["outages"], "available_kw")
     meter_kw = column_on(grid, rows["meter"], "power_kw")
-    built, turbines_kw = AsBuilt(site, {}), np.full((len(grid), 1), np.nan)
-    if site.has_scada:
-        signals = _turbine_signals(site, grid, measured)
+    built, turbines_kw = AsBuilt(farm, {}), np.full((len(grid), 1), np.nan)
+    if farm.has_scada:
+        signals = _turbine_signals(farm, grid, measured)
         if first_days is not None:
-            built = as_built(site, grid, signals["power_kw"], meter_kw, first_days)
-        site = built.site
-        turbines_kw = _zero_out_of_service(signals["power_kw"], service_share(site, grid))
-    checked = check_meter(site, grid, rows["meter"], meter_kw, turbines_kw)
+            built = as_built(farm, grid, signals["power_kw"], meter_kw, first_days)
+        farm = built.farm
+        turbines_kw = _zero_out_of_service(signals["power_kw"], service_share(farm, grid))
+    checked = check_meter(farm, grid, rows["meter"], meter_kw, turbines_kw)
     meter_kw = np.where(checked.implausible, np.nan, meter_kw)
-    if not site.has_scada:
+    if not farm.has_scada:
         signals = _meter_signals(meter_kw, outside)
-        orders, outages = for_whole_farm(site, orders), for_whole_farm(site, outages)
+        orders, outages = for_whole_farm(farm, orders), for_whole_farm(farm, outages)
     temperature_c = first_known(signals["temperature_c"], outside.temperature_c[:, None])
     pressure_pa = first_known(signals["pressure_pa"], outside.pressure_pa[:, None])
-    in_service = service_share(site, grid)
-    panel = Panel(
-        site=site,
+    in_service = service_share(farm, grid)
+    data = FarmData(
+        farm=farm,
         grid=grid,
         reported=np.isfinite(signals["stopped"]),
         in_service=in_service,
@@ -161,7 +161,7 @@ def build_panel(
         pitch_deg=signals["pitch_deg"],
         rotor_speed_rpm=signals["rotor_speed_rpm"],
         temperature_c=temperature_c,
-        density_kg_m3=density_kg_m3(temperature_c, pressure_pa, site.farm.elevation_m),
+        density_kg_m3=density_kg_m3(temperature_c, pressure_pa, farm.settings.elevation_m),
         setpoint_kw=signals["setpoint_kw"],
         status_stopped=signals["stopped"] > 0,
         meter_kw=meter_kw,
@@ -174,24 +174,24 @@ def build_panel(
         first_days=built.first_days,
         problems=built.problems + checked.problems,
     )
-    if site.has_scada:
-        return panel
-    restricted = panel.in_outage | (panel.order_share > 0)
-    free_curve_kw = np.where(restricted, np.nan, panel.curve_kw)[:, 0]
-    doubts = looks_like_energy(site, grid, rows["meter"], meter_kw, free_curve_kw)
-    return replace(panel, problems=panel.problems + doubts)
+    if farm.has_scada:
+        return data
+    restricted = data.in_outage | (data.order_share > 0)
+    free_curve_kw = np.where(restricted, np.nan, data.curve_kw)[:, 0]
+    doubts = looks_like_energy(farm, grid, rows["meter"], meter_kw, free_curve_kw)
+    return replace(data, problems=data.problems + doubts)
 
 
 def _zero_out_of_service(power_kw: Floats, in_service: Floats) -> Floats:
     return first_known(power_kw, np.where(in_service > 0, np.nan, 0.0))
 
 
-def service_share(site: Site, grid: Grid) -> Floats:
+def service_share(farm: Farm, grid: Grid) -> Floats:
     """Return the share of each unit that is in service in each interval."""
-    standing = site.in_service(grid.starts_s).astype(np.float64)
-    if site.has_scada:
+    standing = farm.in_service(grid.starts_s).astype(np.float64)
+    if farm.has_scada:
         return standing
-    ratings_kw = [turbine.curve.rated_kw for turbine in site.turbines]
+    ratings_kw = [turbine.curve.rated_kw for turbine in farm.turbines]
     return np.asarray(np.average(standing, axis=1, weights=ratings_kw)[:, None])
 
 
@@ -206,18 +206,18 @@ def _grid(day_edges_s: Ints, measured: pl.DataFrame) -> Grid:
     return Grid(np.concatenate([*(np.arange(*day) for day in days), day_edges_s[-1:]]))
 
 
-def _turbine_signals(site: Site, grid: Grid, scada: pl.DataFrame) -> dict[str, Floats]:
-    ids = pl.Enum([str(unit.id) for unit in site.units])
+def _turbine_signals(farm: Farm, grid: Grid, scada: pl.DataFrame) -> dict[str, Floats]:
+    ids = pl.Enum([str(unit.id) for unit in farm.units])
     scada = scada.with_columns(
         unit=pl.col("turbine").cast(ids, strict=False).to_physical().cast(pl.Int64),
-        stopped=says_stopped(pl.col("status"), site.farm.stop_statuses),
+        stopped=says_stopped(pl.col("status"), farm.settings.stop_statuses),
     ).drop_nulls("unit")
     starts_s, ends_s = seconds(scada["starts_at"]), seconds(scada["ends_at"])
-    onto = Resampler(grid, starts_s, ends_s, scada["unit"].to_numpy(), len(site.units))
+    onto = Resampler(grid, starts_s, ends_s, scada["unit"].to_numpy(), len(farm.units))
     signals = {name: onto.column(scada[name]) for name in _SIGNALS if name != "yaw_error_deg"}
     signals["yaw_error_deg"] = onto.mean(signed_deg(floats(scada["yaw_error_deg"])))
     signals["stopped"] = onto.mean(floats(scada["stopped"]), min_cover=1e-6)
-    load = signals["power_kw"] / site.rated_kw
+    load = signals["power_kw"] / farm.rated_kw
     signals["power_kw"][(load < -0.1) | (load > 1.3)] = np.nan
     signals["wind_speed_ms"] = believable_wind_ms(signals["wind_speed_ms"], load, grid.hours)
     signals["temperature_c"] = believable_temperature_c(signals["temperature_c"], grid.hours)

@@ -9,7 +9,7 @@ import polars as pl
 from windcore.core.arrays import Floats, Ints, Mask, ratio, row_sum, runs
 from windcore.core.problems import Problem
 from windcore.core.timeline import HOUR_S, Grid, Resampler, regrid, seconds
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.sensors import is_frozen
 
 # Power below this share of capacity, either way, may be the farm's own use, and shows nothing.
@@ -40,7 +40,7 @@ class _Cause:
 
 
 def check_meter(
-    site: Site, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, turbines_kw: Floats
+    farm: Farm, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, turbines_kw: Floats
 ) -> MeterCheck:
     """Judge the meter hour by hour, against its sign and against the turbines that report.
 
@@ -50,9 +50,9 @@ def check_meter(
         return MeterCheck(np.zeros(len(grid), dtype=bool), ())
     hours = Grid(np.append(np.arange(grid.edges_s[0], grid.edges_s[-1], HOUR_S), grid.edges_s[-1]))
     step_hours = _step_hours(hours, meter)
-    metered_pu = regrid(meter_kw, grid, hours) / site.capacity_kw
-    made_pu = regrid(row_sum(turbines_kw), grid, hours) / site.capacity_kw
-    reporting = regrid(np.isfinite(turbines_kw) @ site.rated_kw, grid, hours) / site.capacity_kw
+    metered_pu = regrid(meter_kw, grid, hours) / farm.capacity_kw
+    made_pu = regrid(row_sum(turbines_kw), grid, hours) / farm.capacity_kw
+    reporting = regrid(np.isfinite(turbines_kw) @ farm.rated_kw, grid, hours) / farm.capacity_kw
     # SCADA that repeats its last value says nothing against a meter that shows a standstill.
     stale = is_frozen(made_pu[:, None], hours.hours, 0)[:, 0] & (metered_pu <= 0)
     comparable = (made_pu > _TELLING_PU) & (step_hours < 1.01) & ~stale
@@ -61,7 +61,7 @@ def check_meter(
     too_low = comparable & (metered_pu < _LOWEST_RATIO * made_pu - _OWN_USE_PU)
     negative = metered_pu < -_TELLING_PU
     wrong = negative | too_low | (to_turbines > _HIGHEST_RATIO)
-    if site.has_scada:
+    if farm.has_scada:
         right = ~wrong & (to_turbines > _LOWEST_RATIO) & (reporting >= _MOST_REPORTING)
     else:
         right = metered_pu > _TELLING_PU
@@ -74,31 +74,31 @@ def check_meter(
         found.setdefault(cause, []).append(hours.starts_s[spell])
     return MeterCheck(
         implausible[(grid.starts_s - grid.edges_s[0]) // HOUR_S],
-        tuple(_problem(site, cause, np.concatenate(times_s)) for cause, times_s in found.items()),
+        tuple(_problem(farm, cause, np.concatenate(times_s)) for cause, times_s in found.items()),
     )
 
 
 def looks_like_energy(
-    site: Site, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, free_curve_kw: Floats
+    farm: Farm, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, free_curve_kw: Floats
 ) -> tuple[Problem, ...]:
     """Doubt a farm's only meter if, in strong wind, it tops out where kWh per interval would.
 
     Its readings stay in use, since a farm that is held down looks the same.
     """
     step_hours = _step_hours(grid, meter)
-    top_kw = np.where(step_hours <= 0.5, step_hours * site.ceiling_kw, 0.0)
+    top_kw = np.where(step_hours <= 0.5, step_hours * farm.ceiling_kw, 0.0)
     since = slice(np.flatnonzero(meter_kw > 1.05 * top_kw).max(initial=-1) + 1, None)
-    strong = free_curve_kw > _STRONG_WIND_PU * site.capacity_kw
+    strong = free_curve_kw > _STRONG_WIND_PU * farm.capacity_kw
     at_top = (strong & (meter_kw > _LOWEST_RATIO * top_kw))[since]
     if grid.hours[since][at_top].sum() < _MIN_STRONG_WIND_HOURS:
         return ()
     message = (
-        f"Farm {site.id}: even in strong wind its meter reaches only "
-        f"{np.nanmax(meter_kw[since]):,.0f} of {site.ceiling_kw:,.0f} kW, as kWh per interval "
+        f"Farm {farm.id}: even in strong wind its meter reaches only "
+        f"{np.nanmax(meter_kw[since]):,.0f} of {farm.ceiling_kw:,.0f} kW, as kWh per interval "
         "would. With no turbines to check them against, the readings are still used. If they are "
         'energy, set units = { power_kw = "kWh" } in the meter\'s [[source]].'
     )
-    return (Problem(kind="implausible", farm=site.id, subject="meter unit", message=message),)
+    return (Problem(kind="implausible", farm=farm.id, subject="meter unit", message=message),)
 
 
 def _step_hours(grid: Grid, meter: pl.DataFrame) -> Floats:
@@ -146,9 +146,9 @@ def _cause(metered_pu: Floats, to_turbines: Floats, step_hours: Floats) -> _Caus
     return _Cause("meter level", finding, None)
 
 
-def _problem(site: Site, cause: _Cause, times_s: Ints) -> Problem:
-    first, last = (datetime.fromtimestamp(s, site.calendar.zone).date() for s in times_s[[0, -1]])
-    outcome = "The turbines' sum is used instead" if site.has_scada else "Its output is unknown"
+def _problem(farm: Farm, cause: _Cause, times_s: Ints) -> Problem:
+    first, last = (datetime.fromtimestamp(s, farm.calendar.zone).date() for s in times_s[[0, -1]])
+    outcome = "The turbines' sum is used instead" if farm.has_scada else "Its output is unknown"
     mend = "Check the meter, and `columns`, `units` and `timezone` in its [[source]]."
     if cause.unit:
         own_unit = " (or a minus before its own unit)" if cause.unit == "-kW" else ""
@@ -157,7 +157,7 @@ def _problem(site: Site, cause: _Cause, times_s: Ints) -> Problem:
             "If only some of its files are so, give those a [[source]] of their own."
         )
     message = (
-        f"Farm {site.id}: its meter {cause.finding}, as seen from {first} to {last}. "
+        f"Farm {farm.id}: its meter {cause.finding}, as seen from {first} to {last}. "
         f"{outcome}. {mend}"
     )
-    return Problem(kind="implausible", farm=site.id, subject=cause.subject, message=message)
+    return Problem(kind="implausible", farm=farm.id, subject=cause.subject, message=message)

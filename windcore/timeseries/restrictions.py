@@ -7,7 +7,7 @@ import polars as pl
 
 from windcore.core.arrays import Floats, ratio
 from windcore.core.timeline import Grid, floats, seconds
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,18 @@ class Restrictions:
     on_turbines: Caps
 
 
-def restrictions(site: Site, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
+def restrictions(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
     """Lay orders or outages over a grid. A missing limit is a full stop."""
     if events.is_empty():
-        share = np.zeros((len(grid), len(site.turbines)))
+        share = np.zeros((len(grid), len(farm.turbines)))
         return Restrictions(Caps(share[:, 0], share[:, 0] + np.nan), Caps(share, share + np.nan))
-    column_of = {None: 0} | {t.id: n + 1 for n, t in enumerate(site.turbines) if t.id is not None}
+    column_of = {None: 0} | {t.id: n + 1 for n, t in enumerate(farm.turbines) if t.id is not None}
     span_s = grid.edges_s[0], grid.edges_s[-1]
     starts_s = np.clip(seconds(events["starts_at"]), *span_s)
     ends_s = np.clip(seconds(events["ends_at"]), *span_s)
     # Cut the grid at every start and end, so that each piece has one limit.
     cuts_s = np.unique(np.concatenate([grid.edges_s, starts_s, ends_s]))
-    limits_kw = np.full((len(cuts_s) - 1, 1 + len(site.turbines)), np.nan)
+    limits_kw = np.full((len(cuts_s) - 1, 1 + len(farm.turbines)), np.nan)
     for first, last, turbine, limit_kw in zip(
         np.searchsorted(cuts_s, starts_s),
         np.searchsorted(cuts_s, ends_s),
@@ -62,9 +62,9 @@ def restrictions(site: Site, grid: Grid, events: pl.DataFrame, limit_column: str
     return Restrictions(Caps(share[:, 0], mean_kw[:, 0]), Caps(share[:, 1:], mean_kw[:, 1:]))
 
 
-def for_whole_farm(site: Site, laid: Restrictions) -> Restrictions:
+def for_whole_farm(farm: Farm, laid: Restrictions) -> Restrictions:
     """Restate limits on turbines as limits on the farm, for a farm known only by its meter."""
-    rated_kw = np.array([turbine.curve.rated_kw for turbine in site.turbines])
+    rated_kw = np.array([turbine.curve.rated_kw for turbine in farm.turbines])
     by_turbine = laid.on_turbines
     summed_kw = np.fmin(by_turbine.limit_kw, rated_kw).sum(axis=1)
     share = by_turbine.share.max(axis=1)

@@ -10,7 +10,7 @@ from windcore.core.angles import direction_deg, unit_vector
 from windcore.core.arrays import Floats, Ints
 from windcore.core.calendar import DAY, days_between
 from windcore.core.timeline import DAY_S, HOUR_S, floats, interpolate, seconds
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.air import PROFILE_COLUMNS, Air, at_hub
 
 # Global models step by up to 6 h. Anything wider is a hole.
@@ -22,7 +22,7 @@ _STRETCH_S = 10 * DAY_S
 
 
 @dataclass(frozen=True)
-class Chosen:
+class SelectedRuns:
     """One value for each instant on an axis, and the run that it came from."""
 
     axis_s: Ints
@@ -56,8 +56,8 @@ class Chosen:
 class DeliveryDays:
     """Lays delivery days apart on one axis, so that each can see its own version of the weather."""
 
-    def __init__(self, site: Site, first: date, last: date) -> None:
-        calendar = site.calendar
+    def __init__(self, farm: Farm, first: date, last: date) -> None:
+        calendar = farm.calendar
         self.edges_s = calendar.day_edges_s(first, last)
         self.cutoffs_s = np.array([calendar.cutoff_s(d - DAY) for d in days_between(first, last)])
 
@@ -79,10 +79,10 @@ class Runs:
     available_s: Ints
     air: Air
 
-    def newest(self) -> Chosen:
+    def newest(self) -> SelectedRuns:
         return self._choose(np.arange(len(self.times_s)), self.times_s)
 
-    def day_ahead(self, days: DeliveryDays, skip_newest: int = 0) -> Chosen:
+    def day_ahead(self, days: DeliveryDays, skip_newest: int = 0) -> SelectedRuns:
         """Return each delivery day's weather as it was known at the cutoff of the day before."""
         first = np.maximum(days.number(self.times_s - _MARGIN_S), 0)
         last = np.minimum(days.number(self.times_s + _MARGIN_S), len(days.cutoffs_s) - 1)
@@ -93,29 +93,29 @@ class Runs:
         rows, number = rows[known], number[known]
         return self._choose(rows, days.on_axis(self.times_s[rows], number), skip_newest)
 
-    def _choose(self, rows: Ints, axis_s: Ints, skip_newest: int = 0) -> Chosen:
+    def _choose(self, rows: Ints, axis_s: Ints, skip_newest: int = 0) -> SelectedRuns:
         order = np.lexsort((-self.issued_s[rows], axis_s))
         instants_s, first, count = np.unique(axis_s[order], return_index=True, return_counts=True)
         enough = count > skip_newest
         picked = rows[order[first[enough] + skip_newest]]
         air = Air(**{name: values[picked] for name, values in vars(self.air).items()})
-        return Chosen(instants_s[enough], air, self.issued_s[picked])
+        return SelectedRuns(instants_s[enough], air, self.issued_s[picked])
 
 
-def weather_models(site: Site, weather: pl.DataFrame) -> list[Runs]:
+def weather_models(farm: Farm, weather: pl.DataFrame) -> list[Runs]:
     """Split weather rows by model, best first: forecasts before reanalysis, then by preference."""
     by_model = weather.with_columns(reanalysis=pl.col("issued_at").is_null()).partition_by(
         "reanalysis", "model", as_dict=True
     )
-    preferred = site.farm.weather_models
+    preferred = farm.settings.weather_models
 
     def rank(key: tuple[object, ...]) -> tuple[object, ...]:
         return key[0], preferred.index(str(key[1])) if key[1] in preferred else len(preferred), key
 
-    return [_runs(site, by_model[key]) for key in sorted(by_model, key=rank)]
+    return [_runs(farm, by_model[key]) for key in sorted(by_model, key=rank)]
 
 
-def _runs(site: Site, rows: pl.DataFrame) -> Runs:
+def _runs(farm: Farm, rows: pl.DataFrame) -> Runs:
     times_s, issued_s = seconds(rows["starts_at"]), seconds(rows["issued_at"])
     # The reader sorts by time, run and height, so one profile's rows are next to each other.
     opens = (np.diff(times_s, prepend=0) != 0) | (np.diff(issued_s, prepend=0) != 0)
@@ -126,7 +126,7 @@ def _runs(site: Site, rows: pl.DataFrame) -> Runs:
     for name in PROFILE_COLUMNS:
         profiles[name] = np.full((len(firsts), len(heights_m)), np.nan)
         profiles[name][profile, level] = floats(rows[name])
-    air = at_hub(site, heights_m, profiles)
+    air = at_hub(farm, heights_m, profiles)
     has_wind = np.isfinite(air.speed_ms)
     return Runs(
         model=rows["model"][0],

@@ -9,18 +9,18 @@ from windcore.calibration.gp.hybrid import Updated
 from windcore.calibration.power_models import TurbineModels
 from windcore.core.arrays import Floats, Mask
 from windcore.filtering.labels import Labels
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 _BIN_MS, _MIN_ROWS, _Z_975 = 0.5, 3, 1.96
 
 
-def gp_curve_rows(panel: Panel, labels: Labels, models: Sequence[TurbineModels]) -> pl.DataFrame:
+def gp_curve_rows(data: FarmData, labels: Labels, models: Sequence[TurbineModels]) -> pl.DataFrame:
     rows = []
-    for n, (unit, turbine) in enumerate(zip(panel.site.units, models, strict=True)):
+    for n, (unit, turbine) in enumerate(zip(data.farm.units, models, strict=True)):
         gp = turbine.by_name.get("gp")
         if gp is None or gp.process is None or gp.power_kw is None:
             continue
-        wind_ms = panel.best_wind_ms[:, n]
+        wind_ms = data.best_wind_ms[:, n]
         normal = labels.normal[:, n] & np.isfinite(wind_ms + gp.power_kw)
         if curve := _curve(gp.process, normal, wind_ms[normal], gp.power_kw[normal]):
             rows.append({"turbine": unit.id, **curve})

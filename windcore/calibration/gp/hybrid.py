@@ -25,7 +25,7 @@ from windcore.core.arrays import (
 )
 from windcore.core.timeline import DAY_S, HOUR_S
 from windcore.filtering.reference_curve import SPEEDS_MS, bin_number
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 # Anemometers drift and seasons turn, so a row's weight halves in this time.
 HALF_LIFE_DAYS = 20.0
@@ -119,10 +119,10 @@ AIR_INPUTS = (
 )
 
 
-def air_inputs(panel: Panel) -> list[Floats]:
+def air_inputs(data: FarmData) -> list[Floats]:
     """Return each unit's `AIR_INPUTS`. They leave out all that a curtailment changes."""
-    wind_ms, grid = panel.best_wind_ms, panel.grid
-    east, north = unit_vector(panel.farm_direction_deg)
+    wind_ms, grid = data.best_wind_ms, data.grid
+    east, north = unit_vector(data.farm_direction_deg)
     before_ms, after_ms = previous(wind_ms), previous(wind_ms[::-1])[::-1]
     # One anemometer is noisy. Its neighbours in space and in time say which way it erred.
     neighbours_ms = row_mean(wind_ms)[:, None] - wind_ms
@@ -130,15 +130,15 @@ def air_inputs(panel: Panel) -> list[Floats]:
     # Exports rarely give the wind's deviation, so its changes over an hour stand in.
     change_ms = np.convolve(np.nan_to_num(row_mean(abs(wind_ms - before_ms))), np.full(6, 1 / 6))
     turbulence = np.log((change_ms[: len(grid), None] + 0.05) / (wind_ms + 1)) + 3
-    midnight_s = panel.site.calendar.start_s(date(2001, 1, 1))
+    midnight_s = data.farm.calendar.start_s(date(2001, 1, 1))
     night = np.cos(2 * np.pi * (grid.middles_s - midnight_s - 2 * HOUR_S) / DAY_S)
     inputs = []
     for n in range(wind_ms.shape[1]):
         others = (
-            *((panel.temperature_c[:, n] - 10) / 8, east, north),
+            *((data.temperature_c[:, n] - 10) / 8, east, north),
             *(neighbours_ms[:, n].clip(-1.5, 1.5) / 0.45, lull_ms[:, n].clip(-2, 2) / 0.5),
             *(turbulence[:, n] / 0.5, night),
         )
-        wind = panel.normalised_wind_ms[:, n] / 2.5
+        wind = data.normalised_wind_ms[:, n] / 2.5
         inputs.append(np.column_stack([wind, np.nan_to_num(np.column_stack(others))]))
     return inputs

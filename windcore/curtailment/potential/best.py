@@ -32,8 +32,8 @@ def _window_sum(values: Floats) -> Floats:
 def _side_error(case: Case, series_kw: Floats, after: bool) -> Floats:
     """Return each window's error, in sensitivities, in the free hours just before or after it."""
     step_hours, rated_kw = (
-        case.panel.grid.hours[case.starts[0]],
-        case.panel.site.rated_kw[case.units],
+        case.data.grid.hours[case.starts[0]],
+        case.data.farm.rated_kw[case.units],
     )
     offsets = np.arange(1, round(_SIDE_HOURS / step_hours) + 1)
     rows = case.rows[:, -1:] + offsets if after else case.rows[:, :1] - offsets
@@ -51,7 +51,7 @@ def _side_error(case: Case, series_kw: Floats, after: bool) -> Floats:
 
 def _anchored_kw(case: Case, candidate: Candidate) -> Floats:
     """Carry the errors on either side into the window, as far as the trials show that it helps."""
-    rated_kw, hours = case.panel.site.rated_kw[case.units], case.panel.grid.hours[case.rows[0]]
+    rated_kw, hours = case.data.farm.rated_kw[case.units], case.data.grid.hours[case.rows[0]]
     model_kw = case.take(candidate.series_kw)
     if candidate.needs_own_wind:
         model_kw = np.where(case.own_wind, model_kw, np.nan)
@@ -112,12 +112,12 @@ def _at_least_held(case: Case, possible_kw: Floats) -> Floats:
     errors_kw = (case.truth_kw - possible_kw)[case.trials]
     if np.isfinite(errors_kw).any(axis=(1, 2)).sum() < MIN_TRIALS:
         return possible_kw
-    rated_kw = case.panel.site.rated_kw[case.units]
+    rated_kw = case.data.farm.rated_kw[case.units]
     slope = sensitivity(possible_kw / rated_kw)
     sd_kw = slope * np.sqrt(np.nanmean(errors_kw**2) / np.nanmean(slope[case.trials] ** 2)) + 1e-6
     # Under a farm-wide limit some turbines may run free, and their anemometers tell enough.
-    shared = np.isfinite(case.panel.orders.on_farm.limit_kw[case.rows[0], None])
-    held = (case.held_kw > 0) & ~(shared & case.own_wind & case.panel.site.has_scada)
+    shared = np.isfinite(case.data.orders.on_farm.limit_kw[case.rows[0], None])
+    held = (case.held_kw > 0) & ~(shared & case.own_wind & case.data.farm.has_scada)
     # The mean of a normal distribution above a bound.
     bound = ((case.held_kw - possible_kw) / sd_kw).clip(-8, 8)
     raised_kw = possible_kw + sd_kw * np.sqrt(2 / np.pi) / erfcx(bound / np.sqrt(2))

@@ -32,15 +32,15 @@ class Quarters:
     """A case's units by quarter-hour, and where its measures start and end among them."""
 
     def __init__(self, case: Case, unrestricted: Mask) -> None:
-        self._case, grid = case, case.panel.grid
+        self._case, grid = case, case.data.grid
         self._grid = Grid(np.arange(grid.edges_s[0], grid.edges_s[-1] + 1, _QUARTER_S))
-        self._unrestricted_kw = np.where(unrestricted, case.panel.power_kw, np.nan)
+        self._unrestricted_kw = np.where(unrestricted, case.data.power_kw, np.nan)
         # Counts of the whole quarter-hours before each measure, and of those up to its end.
         self._before = (grid.starts_s[case.starts] - case.elapsed_s - grid.edges_s[0]) // _QUARTER_S
         self._until_end = -((grid.edges_s[0] - grid.ends_s[case.rows[:, -1]]) // _QUARTER_S)
 
     def _by_quarter(self, values: Floats) -> Floats:
-        grid = self._case.panel.grid
+        grid = self._case.data.grid
         return np.column_stack([regrid(values[:, n], grid, self._grid) for n in self._case.units])
 
     @cached_property
@@ -57,7 +57,7 @@ class Quarters:
 
     def spitz_kw(self, theoretical_kw: Floats) -> Floats:
         case, theory_kw = self._case, self._by_quarter(theoretical_kw)
-        good = (self._measured_kw >= _MIN_LOAD * case.panel.site.rated_kw[case.units]) & (
+        good = (self._measured_kw >= _MIN_LOAD * case.data.farm.rated_kw[case.units]) & (
             theory_kw > 0
         )
         measured_kw, theory_kw = (

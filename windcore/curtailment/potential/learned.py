@@ -4,7 +4,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask, first_known, ratio, row_mean
 from windcore.physics.air import STANDARD_DENSITY_KG_M3, normalised_speed_ms
-from windcore.timeseries.farm_data import Panel
+from windcore.timeseries.farm_data import FarmData
 
 _SECTORS = 12
 _MIN_HOURS = 48
@@ -32,44 +32,40 @@ def _by_direction(load: Floats, guide: Floats, direction_deg: Floats, hours: Flo
     return np.asarray((guide + shift[sector] * slope).clip(0, 1))
 
 
-def reference_kw(panel: Panel, free: Mask, units: Ints) -> Floats:
+def reference_kw(data: FarmData, free: Mask, units: Ints) -> Floats:
     """Estimate `units` from the other turbines, through ratios learned by direction."""
-    rated_kw = panel.site.rated_kw
-    load = np.where(free & (panel.in_service > 0), panel.power_kw / rated_kw, np.nan)
+    rated_kw = data.farm.rated_kw
+    load = np.where(free & (data.in_service > 0), data.power_kw / rated_kw, np.nan)
     others = row_mean(np.delete(load, units, axis=1))
     possible_kw = np.full_like(load, np.nan)
     for n in units if np.isfinite(others).any() else ():
-        estimate = _by_direction(load[:, n], others, panel.farm_direction_deg, panel.grid.hours)
+        estimate = _by_direction(load[:, n], others, data.farm_direction_deg, data.grid.hours)
         possible_kw[:, n] = rated_kw[n] * estimate
     return possible_kw
 
 
-def empirical_kw(panel: Panel, free: Mask) -> Floats:
+def empirical_kw(data: FarmData, free: Mask) -> Floats:
     """Estimate the farm as a black box, from the mast's or else the weather's wind."""
-    rated_kw, hours = panel.site.rated_kw, panel.grid.hours
-    running_kw = (free * panel.in_service) @ rated_kw
-    nearly_all = running_kw >= 0.75 * (panel.in_service @ rated_kw)
-    load = ratio(np.where(free, panel.power_kw, 0).sum(axis=1), np.where(nearly_all, running_kw, 0))
+    rated_kw, hours = data.farm.rated_kw, data.grid.hours
+    running_kw = (free * data.in_service) @ rated_kw
+    nearly_all = running_kw >= 0.75 * (data.in_service @ rated_kw)
+    load = ratio(np.where(free, data.power_kw, 0).sum(axis=1), np.where(nearly_all, running_kw, 0))
     estimates = []
-    for air in (panel.mast, panel.weather):
+    for air in (data.mast, data.weather):
         known = np.isfinite(air.speed_ms + load)
         if hours[known].sum() >= _MIN_HOURS:
-            speed_ms = normalised_speed_ms(air.speed_ms, panel.density_kg_m3[:, 0])
-            guide = np.interp(
-                speed_ms, _SPEEDS_MS, _farm_curve(panel, speed_ms[known], load[known])
-            )
+            speed_ms = normalised_speed_ms(air.speed_ms, data.density_kg_m3[:, 0])
+            guide = np.interp(speed_ms, _SPEEDS_MS, _farm_curve(data, speed_ms[known], load[known]))
             estimates.append(_by_direction(load, guide, air.direction_deg, hours))
-    return (
-        first_known(np.full(len(load), np.nan), *estimates)[:, None] * rated_kw * panel.in_service
-    )
+    return first_known(np.full(len(load), np.nan), *estimates)[:, None] * rated_kw * data.in_service
 
 
-def _farm_curve(panel: Panel, speed_ms: Floats, load: Floats) -> Floats:
+def _farm_curve(data: FarmData, speed_ms: Floats, load: Floats) -> Floats:
     """Return load at each of `_SPEEDS_MS`: the fixed curves, bent to the data that there is."""
-    site = panel.site
-    hubs_ms = site.unit_speeds_ms(_SPEEDS_MS.clip(max=20))
-    fixed_kw = site.curve_power_kw(hubs_ms, np.array(STANDARD_DENSITY_KG_M3))
-    fixed = fixed_kw.sum(axis=1) / site.capacity_kw
+    farm = data.farm
+    hubs_ms = farm.unit_speeds_ms(_SPEEDS_MS.clip(max=20))
+    fixed_kw = farm.curve_power_kw(hubs_ms, np.array(STANDARD_DENSITY_KG_M3))
+    fixed = fixed_kw.sum(axis=1) / farm.capacity_kw
     number = np.minimum(np.rint(2 * speed_ms), len(_SPEEDS_MS) - 1).astype(np.int64)
     excess = np.bincount(number, load - np.interp(speed_ms, _SPEEDS_MS, fixed), len(_SPEEDS_MS))
     near = np.exp(-0.5 * ((_SPEEDS_MS[:, None] - _SPEEDS_MS) / _SMOOTHING_MS) ** 2)

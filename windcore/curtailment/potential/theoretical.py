@@ -6,8 +6,8 @@ from windcore.core.arrays import Floats, Ints, Mask, first_known, ratio
 from windcore.filtering.labels import Labels, State
 from windcore.physics.geometry import east_north_m
 from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
-from windcore.settings.farm import Site
-from windcore.timeseries.farm_data import Panel
+from windcore.settings.farm import Farm
+from windcore.timeseries.farm_data import FarmData
 
 _MAX_STEPS = 6
 _TOLERANCE_MS = 0.01
@@ -17,55 +17,55 @@ _DAMPING = 0.8
 _LEAST_MAST_SHARE = 0.4
 
 
-def theoretical_kw(panel: Panel, labels: Labels, *, correct_mast: bool = True) -> Floats:
+def theoretical_kw(data: FarmData, labels: Labels, *, correct_mast: bool = True) -> Floats:
     """Return what each turbine would make with the farm unconstrained; NaN without the inputs.
 
     A turbine that stands for its own reasons casts no wake, but gets a value like the rest.
     """
-    site = panel.site
-    possible_kw = np.full(panel.power_kw.shape, np.nan)
-    if not _is_mapped(site):
+    farm = data.farm
+    possible_kw = np.full(data.power_kw.shape, np.nan)
+    if not _is_mapped(farm):
         return possible_kw
-    free_ms = first_known(panel.mast.speed_ms, panel.weather.speed_ms).copy()
-    direction_deg = first_known(panel.mast.direction_deg, panel.weather.direction_deg)
+    free_ms = first_known(data.mast.speed_ms, data.weather.speed_ms).copy()
+    direction_deg = first_known(data.mast.direction_deg, data.weather.direction_deg)
     known = np.isfinite(free_ms) & np.isfinite(direction_deg)
     if not known.any():
         return possible_kw
-    farm = _WakedFarm(panel, labels, direction_deg)
-    if correct_mast and (mast := _mast(site)):
-        measured = known & np.isfinite(panel.mast.speed_ms)
-        free_ms[measured] = farm.free_wind_ms(mast, measured)
-    possible_kw[known] = farm.unconstrained_kw(free_ms[known], known)
+    waked = _WakedFarm(data, labels, direction_deg)
+    if correct_mast and (mast := _mast(farm)):
+        measured = known & np.isfinite(data.mast.speed_ms)
+        free_ms[measured] = waked.free_wind_ms(mast, measured)
+    possible_kw[known] = waked.unconstrained_kw(free_ms[known], known)
     return possible_kw
 
 
 class _WakedFarm:
-    def __init__(self, panel: Panel, labels: Labels, direction_deg: Floats) -> None:
-        site = panel.site
-        self._panel, self._site, self._direction_deg = panel, site, direction_deg
-        self._wakes = Wakes(_rotors(site), site.farm.wake_model, site.farm.wake_growth)
-        self._curves = [unit.thrust or generic_thrust(unit.curve) for unit in site.units]
-        self._turning = (panel.in_service > 0) & ~labels.are(State.STOPPED)
+    def __init__(self, data: FarmData, labels: Labels, direction_deg: Floats) -> None:
+        farm = data.farm
+        self._data, self._farm, self._direction_deg = data, farm, direction_deg
+        self._wakes = Wakes(_rotors(farm), farm.settings.wake_model, farm.settings.wake_growth)
+        self._curves = [unit.thrust or generic_thrust(unit.curve) for unit in farm.units]
+        self._turning = (data.in_service > 0) & ~labels.are(State.STOPPED)
         # A normal turbine keeps its curve's thrust, whatever the scatter of its power.
-        self._held_kw = np.where(labels.normal, np.nan, panel.power_kw)
+        self._held_kw = np.where(labels.normal, np.nan, data.power_kw)
         self._any_held = np.asarray((np.isfinite(self._held_kw) & self._turning).any(axis=1))
 
     def unconstrained_kw(self, free_ms: Floats, rows: Mask) -> Floats:
-        speeds_ms = self._site.unit_speeds_ms(free_ms)
+        speeds_ms = self._farm.unit_speeds_ms(free_ms)
         thrust = self._thrust(speeds_ms) * self._turning[rows]
         speeds_ms *= self._wakes.speed_share(self._direction_deg[rows], thrust)
-        return self._site.curve_power_kw(speeds_ms, self._panel.density_kg_m3[rows])
+        return self._farm.curve_power_kw(speeds_ms, self._data.density_kg_m3[rows])
 
     def free_wind_ms(self, mast: Layout, rows: Mask) -> Floats:
         """Find the wind which, behind the rotors as they really ran, gives the mast's reading."""
-        reading_ms = self._panel.mast.speed_ms
+        reading_ms = self._data.mast.speed_ms
         free_ms = reading_ms.copy()
         # The share of the free wind that reaches each rotor is solved for along with it.
         reaching = np.ones(self._held_kw.shape)
         unsettled = np.flatnonzero(rows)
         for _ in range(_MAX_STEPS):
             direction_deg = self._direction_deg[unsettled]
-            speeds_ms = self._site.unit_speeds_ms(free_ms[unsettled])
+            speeds_ms = self._farm.unit_speeds_ms(free_ms[unsettled])
             thrust = self._thrust(speeds_ms) * self._turning[unsettled]
             some = self._any_held[unsettled]
             held = unsettled[some]
@@ -85,7 +85,7 @@ class _WakedFarm:
         return free_ms[rows]
 
     def _unloaded(self, thrust: Floats, speeds_ms: Floats, rows: Ints) -> Floats:
-        curve_kw = self._site.curve_power_kw(speeds_ms, self._panel.density_kg_m3[rows])
+        curve_kw = self._farm.curve_power_kw(speeds_ms, self._data.density_kg_m3[rows])
         power_share = ratio(self._held_kw[rows], curve_kw)
         held = power_share < 1
         unloaded = thrust.copy()
@@ -96,27 +96,27 @@ class _WakedFarm:
         return np.column_stack([curve.at(speeds_ms[:, n]) for n, curve in enumerate(self._curves)])
 
 
-def _is_mapped(site: Site) -> bool:
-    return site.has_scada and all(
-        None not in (unit.latitude, unit.longitude, unit.rotor_diameter_m) for unit in site.units
+def _is_mapped(farm: Farm) -> bool:
+    return farm.has_scada and all(
+        None not in (unit.latitude, unit.longitude, unit.rotor_diameter_m) for unit in farm.units
     )
 
 
-def _rotors(site: Site) -> Layout:
-    places = [(u.latitude, u.longitude, u.hub_height_m, u.rotor_diameter_m) for u in site.units]
-    return _layout(site, np.array(places, dtype=np.float64))
+def _rotors(farm: Farm) -> Layout:
+    places = [(u.latitude, u.longitude, u.hub_height_m, u.rotor_diameter_m) for u in farm.units]
+    return _layout(farm, np.array(places, dtype=np.float64))
 
 
-def _mast(site: Site) -> Layout | None:
-    latitude, longitude = site.farm.mast_latitude, site.farm.mast_longitude
+def _mast(farm: Farm) -> Layout | None:
+    latitude, longitude = farm.settings.mast_latitude, farm.settings.mast_longitude
     if latitude is None or longitude is None:
         return None
-    return _layout(site, np.array([(latitude, longitude, site.hub_height_m, 0.0)]))
+    return _layout(farm, np.array([(latitude, longitude, farm.hub_height_m, 0.0)]))
 
 
-def _layout(site: Site, places: Floats) -> Layout:
+def _layout(farm: Farm, places: Floats) -> Layout:
     latitude, longitude, height_m, diameter_m = places.T
-    first = site.units[0]
+    first = farm.units[0]
     assert first.latitude is not None
     assert first.longitude is not None
     east_m, north_m = east_north_m(latitude, longitude, (first.latitude, first.longitude))

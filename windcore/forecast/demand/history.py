@@ -10,7 +10,7 @@ import polars as pl
 from windcore.core.arrays import Floats, Ints, first_known, ratio
 from windcore.core.calendar import DAY, Calendar, days_between
 from windcore.core.timeline import Grid, column_on, instants, seconds
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.weather import DeliveryDays, weather_models
 
 
@@ -92,10 +92,10 @@ def build_history(days: LocalDays, demand: pl.DataFrame, temperature_c: Floats |
     return History(days, demand_kw, hourly_kw, available_s, hourly_c)
 
 
-def day_ahead_temperature_c(site: Site, days: LocalDays, weather: pl.DataFrame) -> Floats:
+def day_ahead_temperature_c(farm: Farm, days: LocalDays, weather: pl.DataFrame) -> Floats:
     """Return each period's temperature as known at the cutoff of the day before."""
-    delivery = DeliveryDays(site, days.first, days.last)
+    delivery = DeliveryDays(farm, days.first, days.last)
     at_s = delivery.on_axis(days.periods.middles_s)
-    models = weather_models(site, weather)
+    models = weather_models(farm, weather)
     offered = (runs.day_ahead(delivery).air_at(at_s).temperature_c for runs in models)
     return first_known(np.full(len(at_s), np.nan), *offered)

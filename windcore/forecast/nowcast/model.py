@@ -13,9 +13,9 @@ from windcore.core.calendar import DAY, days_between
 from windcore.core.timeline import HOUR_S, INSTANT, Grid, column_on, instants, seconds
 from windcore.forecast.nowcast.blend import fit_blends
 from windcore.forecast.wind.availability import deliverable_kw
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.settings.operations import Nowcast
-from windcore.timeseries.farm_data import build_panel
+from windcore.timeseries.farm_data import build_farm_data
 from windcore.timeseries.restrictions import restrictions
 from windcore.timeseries.smoothers import NAMES, Smoother, candidates
 
@@ -40,23 +40,23 @@ def smoother_choices(rules: Nowcast, period_minutes: int) -> list[Smoother]:
 
 
 def farm_nowcast(
-    site: Site, rules: Nowcast, today: date, now_s: int, rows: Mapping[str, pl.DataFrame]
+    farm: Farm, rules: Nowcast, today: date, now_s: int, rows: Mapping[str, pl.DataFrame]
 ) -> pl.DataFrame:
     """Forecast the period under way and those after it. `rows` are as known at `now_s`."""
-    calendar, first = site.calendar, today - rules.history_days * DAY
+    calendar, first = farm.calendar, today - rules.history_days * DAY
     periods, step_hours = calendar.periods(first, today + DAY), calendar.period_minutes / 60
-    panel = build_panel(site, first, today, rows)
-    produced_kw = production(panel, rows["meter"], 0 * panel.power_kw, periods).produced_kw
-    limit_kw, is_limited = _limits_kw(site, periods, rows)
+    data = build_farm_data(farm, first, today, rows)
+    produced_kw = production(data, rows["meter"], 0 * data.power_kw, periods).produced_kw
+    limit_kw, is_limited = _limits_kw(farm, periods, rows)
     # Output that a limit held down says nothing of the wind.
-    held = is_limited & (produced_kw >= _AT_LIMIT * limit_kw - 0.01 * site.capacity_kw)
+    held = is_limited & (produced_kw >= _AT_LIMIT * limit_kw - 0.01 * farm.capacity_kw)
     # The blend is of the whole farm, since a stopped turbine costs its share in any wind.
-    running = _running_share(site, periods, rows)
+    running = _running_share(farm, periods, rows)
     unusable = held | (running < _MIN_RUNNING) | (periods.ends_s > now_s)
     free_kw = np.where(unusable, np.nan, ratio(produced_kw, running))
     issued_kw = column_on(periods, rows["forecasts"], "mean_kw")
-    foreseen = {kind: _as_foreseen(site, first, today, rows[kind]) for kind in _LIMIT_COLUMNS}
-    day_ahead_kw = first_known(ratio(issued_kw, _running_share(site, periods, foreseen)), issued_kw)
+    foreseen = {kind: _as_foreseen(farm, first, today, rows[kind]) for kind in _LIMIT_COLUMNS}
+    day_ahead_kw = first_known(ratio(issued_kw, _running_share(farm, periods, foreseen)), issued_kw)
 
     ahead = np.flatnonzero(
         (periods.ends_s > now_s) & (periods.starts_s < now_s + HORIZON_HOURS * HOUR_S)
@@ -92,38 +92,38 @@ def farm_nowcast(
         **Grid(periods.edges_s[ahead[0] : ahead[-1] + 2]).columns(),
         "method": methods.tolist(),
         "power_kw": (power_kw * running[ahead]).clip(0, limit_kw[ahead]),
-        "smoother_kw": (smoothed_kw * running[ahead]).clip(0, site.ceiling_kw),
+        "smoother_kw": (smoothed_kw * running[ahead]).clip(0, farm.ceiling_kw),
         "day_ahead_kw": issued_kw[ahead],
     }
     return pl.DataFrame(columns).with_columns(**details)
 
 
 def _delivered_kw(
-    site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame], load: float
+    farm: Farm, periods: Grid, rows: Mapping[str, pl.DataFrame], load: float
 ) -> tuple[Floats, Floats]:
     """Return the power at a steady load, with the orders and outages and without them."""
-    announced = tuple(restrictions(site, periods, rows[k], c) for k, c in _LIMIT_COLUMNS.items())
-    loads, none_down = np.full((len(periods), 1), load), np.zeros(len(site.turbines))
+    announced = tuple(restrictions(farm, periods, rows[k], c) for k, c in _LIMIT_COLUMNS.items())
+    loads, none_down = np.full((len(periods), 1), load), np.zeros(len(farm.turbines))
     limited_kw, whole_kw = (
-        deliverable_kw(site, periods, loads, none_down, limits)[:, 0] for limits in (announced, ())
+        deliverable_kw(farm, periods, loads, none_down, limits)[:, 0] for limits in (announced, ())
     )
     return limited_kw, whole_kw
 
 
-def _limits_kw(site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> tuple[Floats, Mask]:
+def _limits_kw(farm: Farm, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> tuple[Floats, Mask]:
     """Return the most that the farm may deliver, and where an order or an outage lowers that."""
-    limit_kw, whole_kw = _delivered_kw(site, periods, rows, 1.0)
+    limit_kw, whole_kw = _delivered_kw(farm, periods, rows, 1.0)
     return limit_kw, limit_kw < whole_kw - 1e-6
 
 
-def _running_share(site: Site, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> Floats:
+def _running_share(farm: Farm, periods: Grid, rows: Mapping[str, pl.DataFrame]) -> Floats:
     """Return the share of the farm that is not stopped: only a stop binds in the least wind."""
-    return first_known(ratio(*_delivered_kw(site, periods, rows, 1e-6)), 1.0)
+    return first_known(ratio(*_delivered_kw(farm, periods, rows, 1e-6)), 1.0)
 
 
-def _as_foreseen(site: Site, first: date, today: date, events: pl.DataFrame) -> pl.DataFrame:
+def _as_foreseen(farm: Farm, first: date, today: date, events: pl.DataFrame) -> pl.DataFrame:
     """Keep of each order or outage the days whose day-ahead forecast knew of it."""
-    calendar = site.calendar
+    calendar = farm.calendar
     cutoffs_s = [calendar.cutoff_s(day) for day in days_between(first - DAY, today)]
     first_day = np.searchsorted(cutoffs_s, seconds(events["available_at"]))
     known_from = instants(calendar.day_edges_s(first, today + DAY)[first_day])

@@ -7,7 +7,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask
 from windcore.core.timeline import DAY_S, HOUR_S, Grid
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 from windcore.timeseries.air import Air
 from windcore.timeseries.farm_data import service_share
 from windcore.timeseries.weather import DeliveryDays, Runs
@@ -18,7 +18,7 @@ _DAYS_TO_SHOW_A_HABIT = 3
 
 
 @dataclass(frozen=True)
-class Outlook:
+class DayAheadWeather:
     """Each period's air, from the best model that covered it at the cutoff of the day before."""
 
     periods: Grid
@@ -33,11 +33,11 @@ class Outlook:
     def known(self) -> Mask:
         return self.model >= 0
 
-    def curve_kw(self, site: Site) -> Floats:
+    def curve_kw(self, farm: Farm) -> Floats:
         """Return the farm's power by its fixed curves."""
-        speeds_ms = site.unit_speeds_ms(self.air.speed_ms)
-        power_kw: Floats = site.curve_power_kw(speeds_ms, self.air.density_kg_m3(site)[:, None])
-        return np.asarray((power_kw * service_share(site, self.periods)).sum(axis=1))
+        speeds_ms = farm.unit_speeds_ms(self.air.speed_ms)
+        power_kw: Floats = farm.curve_power_kw(speeds_ms, self.air.density_kg_m3(farm)[:, None])
+        return np.asarray((power_kw * service_share(farm, self.periods)).sum(axis=1))
 
     def from_older_run(self) -> Mask:
         """Flag periods whose run is older than the one usually at hand."""
@@ -51,8 +51,8 @@ class Outlook:
         return older
 
 
-def day_ahead_outlook(site: Site, models: list[Runs], first: date, last: date) -> Outlook:
-    periods, days = site.calendar.periods(first, last), DeliveryDays(site, first, last)
+def day_ahead_weather(farm: Farm, models: list[Runs], first: date, last: date) -> DayAheadWeather:
+    periods, days = farm.calendar.periods(first, last), DeliveryDays(farm, first, last)
     at_s = days.on_axis(periods.middles_s)
     air, model = Air.unknown(len(periods)), np.full(len(periods), -1)
     reanalysis, issued_s = np.zeros(len(periods), dtype=bool), np.zeros_like(at_s)
@@ -63,4 +63,4 @@ def day_ahead_outlook(site: Site, models: list[Runs], first: date, last: date) -
         model[taken], reanalysis[taken] = number, runs.reanalysis
         issued_s[taken] = chosen.issued_at_s(at_s)[taken]
         air.take(offered, taken)
-    return Outlook(periods, days, air, model, reanalysis, issued_s)
+    return DayAheadWeather(periods, days, air, model, reanalysis, issued_s)

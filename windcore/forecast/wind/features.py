@@ -8,8 +8,8 @@ import numpy as np
 from windcore.core.angles import signed_deg, unit_vector
 from windcore.core.arrays import Floats, Mask, first_known, row_mean
 from windcore.core.timeline import HOUR_S
-from windcore.forecast.wind.day_ahead_weather import Outlook
-from windcore.settings.farm import OPEN_LAND_SHEAR, Site
+from windcore.forecast.wind.day_ahead_weather import DayAheadWeather
+from windcore.settings.farm import OPEN_LAND_SHEAR, Farm
 from windcore.timeseries.air import Air
 from windcore.timeseries.weather import Runs
 
@@ -36,8 +36,8 @@ class Features:
 
 
 def wind_features(
-    site: Site,
-    outlook: Outlook,
+    farm: Farm,
+    outlook: DayAheadWeather,
     models: list[Runs],
     neighbours: Mapping[str, list[Runs]],
     mu: Floats,
@@ -81,13 +81,13 @@ def wind_features(
         "warmth": air.temperature_c - (own(-12).temperature_c + own(11).temperature_c) / 2,
         "pressure change": later.pressure_pa - earlier.pressure_pa,
         "season": np.cos(2 * np.pi * times_s / _YEAR_S),
-        "curve": outlook.curve_kw(site) / site.capacity_kw,
+        "curve": outlook.curve_kw(farm) / farm.capacity_kw,
         "mu": mu,
         "east": east,
         "north": north,
         "direction": air.direction_deg,
         "shear": air.shear_exponent,
-        "density": air.density_kg_m3(site),
+        "density": air.density_kg_m3(farm),
         "hour": hour,
         "lead": np.where(outlook.reanalysis, 0.0, (times_s - outlook.issued_s) / HOUR_S),
     }
@@ -96,7 +96,7 @@ def wind_features(
             columns[f"speed of model {runs.model}"] = each.speed_ms(at_s)
             columns[f"speed of earlier run {runs.model}"] = runs.day_ahead(days, 1).speed_ms(at_s)
     others_ms = []
-    for farm, their_models in neighbours.items():
+    for neighbour, their_models in neighbours.items():
         if not their_models:
             continue
         theirs = their_models[0].day_ahead(days)
@@ -105,10 +105,10 @@ def wind_features(
         later_ms, earlier_ms = (theirs.speed_ms(at_s + hours * HOUR_S) for hours in (2, -2))
         their_east, their_north = unit_vector(their_air.direction_deg)
         others_ms.append(allowed * their_air.speed_ms)
-        columns[f"speed at {farm}"] = others_ms[-1]
-        columns[f"trend at {farm}"] = allowed * (later_ms - earlier_ms)
-        columns[f"east at {farm}"] = others_ms[-1] * their_east
-        columns[f"north at {farm}"] = others_ms[-1] * their_north
+        columns[f"speed at {neighbour}"] = others_ms[-1]
+        columns[f"trend at {neighbour}"] = allowed * (later_ms - earlier_ms)
+        columns[f"east at {neighbour}"] = others_ms[-1] * their_east
+        columns[f"north at {neighbour}"] = others_ms[-1] * their_north
     if others_ms:
         columns["speed around"] = row_mean(np.column_stack(others_ms))
     return Features(columns)

@@ -13,7 +13,7 @@ from windcore.forecast.wind.features import Features
 _RARE_SHARE = 0.05
 
 
-class StandIns(PlainData):
+class Imputer(PlainData):
     """Each feature as a linear function of the farm's own wind."""
 
     coefficients: dict[str, StoredFloats]
@@ -27,13 +27,13 @@ class StandIns(PlainData):
         return Features(features.columns | filled)
 
 
-def fit_stand_ins(features: Features) -> StandIns:
+def fit_stand_ins(features: Features) -> Imputer:
     own_wind, coefficients = _own_wind(features), {}
     for name, values in features.columns.items():
         known = np.isfinite(values)
         if 1 - known.mean() < _RARE_SHARE and name != "direction":  # no line fits an angle
             coefficients[name] = np.linalg.lstsq(own_wind[known], values[known], rcond=1e-8)[0]
-    return StandIns(coefficients=coefficients)
+    return Imputer(coefficients=coefficients)
 
 
 def _own_wind(features: Features) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats, first_known
 from windcore.forecast.wind.features import Features
-from windcore.forecast.wind.imputer import StandIns, fit_stand_ins
+from windcore.forecast.wind.imputer import Imputer, fit_stand_ins
 
 _FOLDS = 4
 # Weather lasts for days, so folds are made of blocks of days.
@@ -142,7 +142,7 @@ class Learned(PlainData):
     past_forecast: StoredFloats
     past_spread: StoredFloats
     past_load: StoredFloats
-    stand_ins: StandIns
+    stand_ins: Imputer
 
     @cached_property
     def _spread_booster(self) -> Any:

@@ -7,11 +7,11 @@ import numpy as np
 from windcore.core.arrays import Floats, Ints, Mask, StoredFloats
 from windcore.core.timeline import HOUR_S
 from windcore.forecast.distribution import LEVELS, Fitted
-from windcore.forecast.wind.day_ahead_weather import Outlook
+from windcore.forecast.wind.day_ahead_weather import DayAheadWeather
 from windcore.forecast.wind.features import Features
 from windcore.forecast.wind.learner import Learned, learn
 from windcore.physics.air import standard_density_kg_m3
-from windcore.settings.farm import Site
+from windcore.settings.farm import Farm
 
 _MIN_HOURS = 5 * 24
 # From this much history on, the forecast is wholly learned.
@@ -41,7 +41,7 @@ class Loads:
 
 
 def fit_wind_model(
-    outlook: Outlook, features: Features, load: Floats, first_ordinal: int
+    outlook: DayAheadWeather, features: Features, load: Floats, first_ordinal: int
 ) -> WindModel:
     times_s = outlook.periods.middles_s
     # One period an hour holds nearly all that there is to learn. Take a different one each hour.
@@ -73,27 +73,27 @@ def fit_wind_model(
     )
 
 
-def _curve_load(site: Site, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
+def _curve_load(farm: Farm, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
     # Held at its top: a forecast cannot place a storm's cut-out.
-    unit_ms = site.unit_speeds_ms(speeds_ms.ravel().clip(0, 20))
+    unit_ms = farm.unit_speeds_ms(speeds_ms.ravel().clip(0, 20))
     densities = np.broadcast_to(density_kg_m3, speeds_ms.shape).reshape(-1, 1)
-    power_kw = site.curve_power_kw(unit_ms, densities).sum(axis=1)
-    return np.asarray(power_kw.reshape(speeds_ms.shape) / site.capacity_kw)
+    power_kw = farm.curve_power_kw(unit_ms, densities).sum(axis=1)
+    return np.asarray(power_kw.reshape(speeds_ms.shape) / farm.capacity_kw)
 
 
-def climatology_loads(site: Site, model: WindModel, count: int) -> Loads:
+def climatology_loads(farm: Farm, model: WindModel, count: int) -> Loads:
     if model.climatology is not None:
         method, mean, quantiles = "climatology", model.climatology[0], model.climatology[1:]
     else:
         rayleigh_ms = _GENERIC_WEIBULL_SCALE_MS * np.sqrt(-np.log(1 - LEVELS))
-        density = np.array(standard_density_kg_m3(site.farm.elevation_m))
-        quantiles = _curve_load(site, rayleigh_ms, density)
+        density = np.array(standard_density_kg_m3(farm.settings.elevation_m))
+        quantiles = _curve_load(farm, rayleigh_ms, density)
         method, mean = "generic_climatology", quantiles.mean()
     return Loads(np.full(count, mean), np.tile(quantiles, (count, 1)), [method] * count)
 
 
 def predict_loads(
-    site: Site,
+    farm: Farm,
     model: WindModel,
     features: Features,
     times_s: Ints,
@@ -103,13 +103,13 @@ def predict_loads(
     """Forecast one day. `scale` is μ at the meter. Periods without weather get climatology."""
     from scipy.special import ndtri
 
-    loads = climatology_loads(site, model, len(features))
+    loads = climatology_loads(farm, model, len(features))
     known = np.isfinite(features.columns["speed"])
     if not known.any():
         return loads
     features = features.rows(known)
     speeds_ms = features.columns["speed"][:, None] + _WIND_ERROR_MS * ndtri(LEVELS)
-    quantiles = (scale * _curve_load(site, speeds_ms, features.columns["density"][:, None])).clip(
+    quantiles = (scale * _curve_load(farm, speeds_ms, features.columns["density"][:, None])).clip(
         0, 1
     )
     mean, method = quantiles.mean(axis=1), "physics"

@@ -9,7 +9,7 @@ from windcore.core.kinds import PORTFOLIO
 from windcore.core.problems import Problem
 from windcore.core.timeline import floats
 from windcore.operations.ingest.labels import labelled_sources
-from windcore.settings.model import Farm, Settings
+from windcore.settings.model import FarmSettings, Settings
 from windcore.sources.reading import Reading
 from windcore.sources.summary import turbines_in
 from windcore.store import input_problems
@@ -42,7 +42,7 @@ def problems(db: Connection, settings: Settings) -> Iterator[Problem]:
         yield from _unlisted_turbines(db, farm)
 
 
-def refuse_other_turbines(path: Path, reading: Reading, farm: Farm) -> None:
+def refuse_other_turbines(path: Path, reading: Reading, farm: FarmSettings) -> None:
     """Refuse SCADA that holds none of the farm's turbines."""
     found = turbines_in(reading) if "scada" in reading.tables else []
     if found and farm.turbine and not farm.turbine_ids.keys() & found:
@@ -53,7 +53,7 @@ def refuse_other_turbines(path: Path, reading: Reading, farm: Farm) -> None:
         )
 
 
-def _unlisted_turbines(db: Connection, farm: Farm) -> Iterator[Problem]:
+def _unlisted_turbines(db: Connection, farm: FarmSettings) -> Iterator[Problem]:
     listed = [turbine.id for turbine in farm.turbine]
     if others := input_problems.turbines_outside(db, farm.id, listed):
         names, first = [other["turbine"] for other in others], others[0]

@@ -14,7 +14,7 @@ from windcore.operations.ingest import checks, inbox
 from windcore.operations.ingest.inbox import File
 from windcore.operations.ingest.labels import changed_labels, real_path, series_names
 from windcore.operations.project import Project
-from windcore.settings.model import Farm, Settings
+from windcore.settings.model import FarmSettings, Settings
 from windcore.sources.read import read_source
 from windcore.sources.reading import Reading
 from windcore.store import digests, input_problems, sums
@@ -232,7 +232,7 @@ class _Batch:
         return short_hash(settings, calendar.timezone, calendar.data_cutoff, *of_farm)
 
 
-def _farm_settings(file: File, farm: Farm) -> list[object]:
+def _farm_settings(file: File, farm: FarmSettings) -> list[object]:
     """Return the farm's settings that shape this file's rows, so that no others reload it."""
     used: list[object] = []
     if {"pu", "-pu"} & {unit.lower() for unit in file.source.units.values()}:

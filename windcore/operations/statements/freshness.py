@@ -3,9 +3,9 @@
 from datetime import date
 
 from windcore.core.calendar import DAY
-from windcore.settings.farm import build_sites
+from windcore.settings.farm import build_farms
 from windcore.settings.model import Settings
-from windcore.steps.fingerprints import Stamps
+from windcore.steps.fingerprints import Fingerprints
 from windcore.steps.plan import Planner
 from windcore.store import digests, results
 from windcore.store.connection import Connection
@@ -15,8 +15,12 @@ def still_to_work(db: Connection, settings: Settings, farm: str, changed: set[da
     """Leave out the days that have been worked since: a backfill does not unmark them."""
     if not changed:
         return changed
-    holdings = digests.load_holdings(db)
-    planner = Planner(settings, build_sites(settings), holdings)
-    stamps = Stamps(holdings, results.load_stamps(db))
+    index = digests.load_index(db)
+    planner = Planner(settings, build_farms(settings), index)
+    fingerprints = Fingerprints(index, results.load_fingerprints(db))
     nights = [job for day in changed for job in planner.night(day + DAY) if job.farm == farm]
-    return {job.day for job in nights if job.key not in stamps.stored or stamps.inputs_changed(job)}
+    return {
+        job.day
+        for job in nights
+        if job.key not in fingerprints.stored or fingerprints.inputs_changed(job)
+    }

@@ -14,7 +14,7 @@ from pathlib import Path
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.core.files import replacing
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.open_meteo import RECEIPT, grace_ends, read_document
 
@@ -38,7 +38,7 @@ class Fetcher:
     client: Client
     folder: Path
     source: Source
-    farm: Farm
+    farm: FarmSettings
     model: str
     calendar: Calendar
     now: Callable[[], datetime]

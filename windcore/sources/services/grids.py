@@ -14,7 +14,7 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Layout, Note, Reading
 from windcore.sources.services import bilinear
@@ -37,7 +37,7 @@ _LEAD_NAMES = ("step", "forecast_period", "lead_time")
 _MAX_HEIGHT_M = 400
 
 
-def read_grid(path: Path, source: Source, calendar: Calendar, farm: Farm | None) -> Reading:
+def read_grid(path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None) -> Reading:
     if farm is not None and (farm.latitude is None or farm.longitude is None):
         raise InputError(f"it is a grid, so farm {farm.id!r} needs a latitude and a longitude.")
     is_grib = path.suffix.lower().startswith(".gr")
@@ -130,7 +130,7 @@ def _meaning(field: "DataArray", source: Source) -> tuple[str | None, float | st
     return column, coordinate or (source.height_m if column != "temperature_c" else None)
 
 
-def _at_farm(field: "DataArray", farm: Farm | None, notes: list[Note]) -> "DataArray":
+def _at_farm(field: "DataArray", farm: FarmSettings | None, notes: list[Note]) -> "DataArray":
     place = []
     for full_name in ("latitude", "longitude"):
         name = next((c for c in field.coords if str(c).lower() in (full_name, full_name[:3])), None)

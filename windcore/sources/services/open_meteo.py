@@ -11,7 +11,7 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import ColumnUse, Layout, Note, Reading
 from windcore.sources.services.levels import SURFACE_M, Variable, gather
@@ -39,7 +39,9 @@ _NOT_A_MODEL = re.compile(r"previous_day|member\d|spread|^(max|min|mean)")
 Json = dict[str, Any]
 
 
-def read_reply(path: Path, source: Source, calendar: Calendar, farm: Farm | None) -> Reading:
+def read_reply(
+    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None
+) -> Reading:
     if path.stat().st_size > MAX_REPLY_BYTES:
         raise InputError(f"it is over {MAX_REPLY_BYTES >> 20} MiB. Save shorter periods.")
     try:
@@ -55,7 +57,9 @@ def grace_ends(calendar: Calendar, cutoff: datetime) -> datetime:
     return min(cutoff + GRACE, datetime.fromtimestamp(issue_s, UTC))
 
 
-def read_document(document: Any, source: Source, calendar: Calendar, farm: Farm | None) -> Reading:
+def read_document(
+    document: Any, source: Source, calendar: Calendar, farm: FarmSettings | None
+) -> Reading:
     notes: list[Note] = []
     receipt: Json = {}
     if isinstance(document, dict) and isinstance(document.get(RECEIPT), dict):
@@ -101,7 +105,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and abs(value) < 1e12
 
 
-def _nearest(places: list[Json], farm: Farm | None, notes: list[Note]) -> Json:
+def _nearest(places: list[Json], farm: FarmSettings | None, notes: list[Note]) -> Json:
     if farm is None or farm.latitude is None or farm.longitude is None:
         if len(places) > 1:
             if farm is not None:

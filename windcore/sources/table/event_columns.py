@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from windcore.settings.model import Farm
+from windcore.settings.model import FarmSettings
 from windcore.sources.reading import Note
 from windcore.sources.table.units import squash
 
@@ -35,7 +35,7 @@ def says_cancelled(column: str, cells: pl.Series) -> pl.Series:
 
 
 def without_doubtful_id(
-    rows: pl.DataFrame, header: str, farm: Farm | None, notes: list[Note]
+    rows: pl.DataFrame, header: str, farm: FarmSettings | None, notes: list[Note]
 ) -> pl.DataFrame:
     """Drop a recognised id that seems to number the rows, or to name something else."""
     named = rows.drop_nulls("id")

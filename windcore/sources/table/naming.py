@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from windcore.core.errors import InputError
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.reading import Note
 from windcore.sources.table.sheet import Sheet
 
@@ -15,7 +15,7 @@ def stated_turbine(sheet: Sheet, source: Source) -> str | None:
     return source.turbine or sheet.stated("turbine|wtg|[ée]olienne|aerogenerador|anlage")
 
 
-def turbine_of(sheet: Sheet, source: Source, farm: Farm | None, notes: list[Note]) -> str:
+def turbine_of(sheet: Sheet, source: Source, farm: FarmSettings | None, notes: list[Note]) -> str:
     """Go by the settings, a line above the header, or the name of the sheet or the file."""
     if stated := stated_turbine(sheet, source):
         return stated

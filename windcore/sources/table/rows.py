@@ -6,7 +6,7 @@ import polars as pl
 
 from windcore.core.errors import InputError
 from windcore.core.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, Layout, Note
 from windcore.sources.table import values
@@ -34,12 +34,12 @@ class SheetRows:
     layout: Layout
 
 
-def read_sheet(sheet: Sheet, source: Source, timezone: str, farm: Farm | None) -> SheetRows:
+def read_sheet(sheet: Sheet, source: Source, timezone: str, farm: FarmSettings | None) -> SheetRows:
     return _SheetReader(sheet, source, farm).read(timezone)
 
 
 class _SheetReader:
-    def __init__(self, sheet: Sheet, source: Source, farm: Farm | None) -> None:
+    def __init__(self, sheet: Sheet, source: Source, farm: FarmSettings | None) -> None:
         self._sheet, self._source, self._farm = sheet, source, farm
         self._notes = list(sheet.notes)
         self._uses: dict[tuple[str, int], ColumnUse] = {}
@@ -340,7 +340,7 @@ def _names(cells: pl.Series) -> pl.Series:
     return text if tidied.equals(distinct) else text.replace_strict(distinct, tidied)
 
 
-def _size_kw(farm: Farm | None, kind: str) -> float | None:
+def _size_kw(farm: FarmSettings | None, kind: str) -> float | None:
     """Return the largest turbine's rating for SCADA, and the farm's for a meter."""
     if farm is None:
         return None

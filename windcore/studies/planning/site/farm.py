@@ -5,10 +5,10 @@ from pathlib import Path
 from windcore.core.errors import InputError
 from windcore.operations.project import Project
 from windcore.settings.load import SETTINGS_FILE
-from windcore.settings.model import Farm
+from windcore.settings.model import FarmSettings
 
 
-def named_farm(folder: Path, name: str | None, table: str) -> tuple[Project, Farm]:
+def named_farm(folder: Path, name: str | None, table: str) -> tuple[Project, FarmSettings]:
     """A project's only farm needs no name."""
     if not (folder / SETTINGS_FILE).is_file():
         raise InputError(

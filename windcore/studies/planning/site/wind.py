@@ -11,7 +11,7 @@ from windcore.core.kinds import TABLE_KEYS
 from windcore.core.timeline import INSTANT
 from windcore.operations.trial import Choices, try_file
 from windcore.settings.load import validate
-from windcore.settings.model import Farm, Source
+from windcore.settings.model import FarmSettings, Source
 from windcore.sources.read import guess_kind
 from windcore.sources.summary import describe_note, describe_rejected
 from windcore.store.published import open_views
@@ -63,7 +63,7 @@ def _from_file(keys: WindKeys, path: Path) -> Wind:
         remarks.append(describe_rejected(reading))
     try:
         rows = _as_stored(reading.tables[kind], kind, remarks)
-        record = _record(rows, kind, keys, Farm(id="site", hub_height_m=_USUAL_HUB_M))
+        record = _record(rows, kind, keys, FarmSettings(id="site", hub_height_m=_USUAL_HUB_M))
         record.notes.extend(remarks)
         return fitted_wind(record, keys, f"the {kind} file {path.name}")
     except InputError as error:
@@ -123,7 +123,7 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
     raise InputError(f"[wind]: farm {name!r} in {folder}. {why}")
 
 
-def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: Farm) -> Record:
+def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: FarmSettings) -> Record:
     if not rows["wind_speed_ms"].count():
         raise InputError("it has no wind speeds. Check the file, and its columns.")
     near_m = keys.height_m or farm.hub_height_m

@@ -10,7 +10,7 @@ from windcore.core.angles import direction_deg, signed_deg, unit_vector
 from windcore.core.arrays import Floats, Ints, Mask, first_known, ratio, row_mean, run_totals
 from windcore.core.errors import InputError
 from windcore.core.timeline import HOUR_S, Grid, Resampler, floats, seconds
-from windcore.settings.model import Farm
+from windcore.settings.model import FarmSettings
 from windcore.timeseries.air import PROFILE_COLUMNS
 from windcore.timeseries.sensors import believable_temperature_c, believable_wind_ms, is_frozen
 
@@ -93,7 +93,7 @@ def weather_record(rows: pl.DataFrame, near_m: float, preferred: list[str]) -> R
     return _at_one_height(times_s, hours, heights_m, profiles, near_m, [note])
 
 
-def scada_record(rows: pl.DataFrame, farm: Farm, to_farm_hub: dict[str, float]) -> Record:
+def scada_record(rows: pl.DataFrame, farm: FarmSettings, to_farm_hub: dict[str, float]) -> Record:
     """Take the least waked turbines. `to_farm_hub` brings each one's wind to the farm's height."""
     names = rows["turbine"].unique().sort().to_list()
     column = rows["turbine"].cast(pl.Enum(names)).to_physical().cast(pl.Int64).to_numpy()
