@@ -1,4 +1,4 @@
-"""What the benchmark scripts share. docs/benchmarks.md says how to run them."""
+"""What the benchmark scripts share. docs/reference/benchmarks.md says how to run them."""
 
 import argparse
 import gzip

@@ -1,4 +1,4 @@
-# docs/deploy.md lists the variables that this file needs.
+# docs/how-to/deploy.md lists the variables that this file needs.
 name: windcore
 
 # One image for both, so that Prefect's server and its client are of one version.

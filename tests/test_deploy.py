@@ -81,7 +81,7 @@ def test_compose_holds_no_secret_and_listens_only_on_loopback():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
         secrets = [v for k, v in service["environment"].items() if re.search("PASSWORD|AUTH", k)]
         assert secrets and all(re.fullmatch(r"\$\{\w+:\?.+\}", value) for value in secrets)
-    manual = (ROOT / "docs" / "deploy.md").read_text()
+    manual = (ROOT / "docs/how-to/deploy.md").read_text()
     assert all(f"`{name}`" in manual for name in re.findall(r"\$\{(\w+)", COMPOSE))
 
 

@@ -1,4 +1,4 @@
-"""The API's answers. Rows have their view's columns, which docs/data-dictionary.md explains."""
+"""The API's answers, with their views' columns: see docs/reference/data-dictionary.md."""
 
 from datetime import date, datetime
 from typing import Annotated, Generic, TypeVar

@@ -298,7 +298,7 @@ def test_every_example_is_listed_with_its_question(cli):
     listed = cli("sql", "--example", "nothing", status=2).err.splitlines()[1:]
     assert [line.split()[0] for line in listed] == NAMES
     assert all(line.endswith("?") for line in listed)
-    page = (ROOT / "docs" / "analysts.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/query.md").read_text(encoding="utf-8")
     assert all(f"| `{name}` |" in page for name in NAMES)
 
 

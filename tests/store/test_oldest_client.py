@@ -90,4 +90,6 @@ def test_the_oldest_client_reads_what_ours_does(tmp_path, cli):
 
 def test_the_makefile_and_the_docs_name_that_version():
     assert f"duckdb=={OLDEST}" in (ROOT / "Makefile").read_text(encoding="utf-8")
-    assert f"DuckDB {OLDEST} or later" in (ROOT / "docs/analysts.md").read_text(encoding="utf-8")
+    assert f"DuckDB {OLDEST} or later" in (ROOT / "docs/how-to/query.md").read_text(
+        encoding="utf-8"
+    )

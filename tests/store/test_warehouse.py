@@ -28,7 +28,9 @@ def add_a_day(folder):
 def test_every_view_and_column_is_commented_and_in_the_dictionary():
     dictionary = data_dictionary()
     assert not re.search(r"\| None \||^None$", dictionary, re.MULTILINE)
-    assert (ROOT / "docs/data-dictionary.md").read_text() == dictionary, "run `make dictionary`"
+    assert (ROOT / "docs/reference/data-dictionary.md").read_text() == dictionary, (
+        "run `make dictionary`"
+    )
 
 
 @pytest.mark.parametrize("name", [".windcore/private.duckdb", "warehouse.duckdb"])

@@ -1,4 +1,4 @@
-"""Each turbine's performance against its own past and its neighbours. See docs/health.md."""
+"""Each turbine against its own past and its neighbours. See docs/how-it-works/health.md."""
 
 from datetime import date
 from statistics import median

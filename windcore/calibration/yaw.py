@@ -1,4 +1,4 @@
-"""Static yaw offset: the vane reading at which part-load power peaks. See docs/health.md."""
+"""Static yaw offset: the vane reading at peak part-load power. See docs/how-it-works/health.md."""
 
 import numpy as np
 import polars as pl

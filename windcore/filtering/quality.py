@@ -1,4 +1,4 @@
-"""A day's data quality and availability, for each turbine. See docs/health.md."""
+"""A day's data quality and availability, for each turbine. See docs/how-it-works/health.md."""
 
 from datetime import date
 

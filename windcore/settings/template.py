@@ -15,7 +15,7 @@ _MARKET = """
 # issue_time = "09:00"               # when the purchase is due
 # data_cutoff = "08:30"              # nothing that became known later is used
 # period_minutes = 15                # or 30, 60
-# [demand], [purchase], [schedule], [alerts] and [compute] are optional too: see docs/settings.md.
+# [demand], [purchase], [schedule], [alerts] and [compute]: see docs/reference/settings.md.
 """
 _SOURCE_KEYS = f"""
 # A [[source]] may also say:

@@ -15,7 +15,7 @@ from windcore.studies.simulation.fit import fit
 from windcore.studies.simulation.model import simulate
 from windcore.studies.simulation.small_turbine import SmallTurbine
 
-DOCS = (Path(__file__).parents[3] / "docs" / "simulate.md").read_text(encoding="utf-8")
+DOCS = (Path(__file__).parents[3] / "docs/how-to/simulate.md").read_text(encoding="utf-8")
 HEADER = "time,wind_speed_ms,wind_direction_deg\n"
 
 

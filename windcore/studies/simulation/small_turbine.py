@@ -17,7 +17,7 @@ _Limit = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class SmallTurbine(BaseModel):
-    """What a turbine file holds. docs/simulate.md explains each key."""
+    """What a turbine file holds. docs/how-to/simulate.md explains each key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
