@@ -16,21 +16,21 @@ WINDOW_DAYS = 28
 # A drop is lasting when the window shows this much, and each half of it shows half as much.
 DROP_PCT = 2.5
 _MIN_HOURS = 24.0
-_MIN_LOAD = 0.1
+_MIN_PU = 0.1
 _MIN_CELL_ROWS = 6
 _NEIGHBOURS = 5
 _SECTORS = 36
-# Wakes cost less as the wind rises, so each sector is split by load.
-_LOAD_EDGES = (0.35, 0.7)
+# Wakes cost less as the wind rises, so each sector is split by power.
+_EDGES_PU = (0.35, 0.7)
 # The extra sector holds the rows with no direction.
-_CELLS = (_SECTORS + 1) * (len(_LOAD_EDGES) + 1)
+_CELLS = (_SECTORS + 1) * (len(_EDGES_PU) + 1)
 
 
 class TurbineBaseline(PlainData):
     # Its power curve at standard density; empty without data.
     speeds_ms: StoredFloats
     powers_kw: StoredFloats
-    # By neighbour's column: this turbine's power over the neighbour's, in each sector and load.
+    # By neighbour's column: this turbine's power over the neighbour's, in each sector and power.
     power_ratios: dict[int, StoredFloats]
 
 
@@ -41,19 +41,19 @@ class HealthBaseline(PlainData):
 
 
 def fit_health(data: FarmData, labels: Labels) -> HealthBaseline:
-    free, sector = _running_free(data, labels), _sector(data)
+    unconstrained, sector = _unconstrained(data, labels), _sector(data)
     # The oldest rows count most, so that a refit does not take a drop for the new normal.
     weight = (data.grid.ends_s[-1] - data.grid.starts_s).astype(np.float64) ** 2
     units = []
     for n in range(len(data.farm.units)):
         power_ratios = {}
         for other in _neighbours(data.farm, n):
-            rows, cell = _shared_rows(data, free, sector, n, other)
+            rows, cell = _shared_rows(data, unconstrained, sector, n, other)
             own_kw, other_kw = (
                 _cell_means(cell, data.power_kw[rows, k], weight[rows]) for k in (n, other)
             )
             power_ratios[other] = ratio(own_kw, other_kw)
-        rows = np.flatnonzero(free[:, n])
+        rows = np.flatnonzero(unconstrained[:, n])
         wind_ms = data.normalised_wind_ms[rows, n]
         speed_bin = np.rint(2 * wind_ms).astype(np.int64)
         speeds_ms = _cell_means(speed_bin, wind_ms, weight[rows])
@@ -72,8 +72,8 @@ def health_rows(
 ) -> pl.DataFrame:
     """Compare the `WINDOW_DAYS` that end with `day` to the baseline."""
     window = data.rows_of(day - (WINDOW_DAYS - 1) * DAY, day)
-    free, sector = _running_free(data, labels), _sector(data)
-    free[: window.start] = free[window.stop :] = False
+    unconstrained, sector = _unconstrained(data, labels), _sector(data)
+    unconstrained[: window.start] = unconstrained[window.stop :] = False
     second_half = data.rows_of(day - (WINDOW_DAYS // 2 - 1) * DAY, day).start
     # A column for the whole window, and one for each of its halves.
     parts_hours = np.tile(data.grid.hours[:, None], 3)
@@ -83,12 +83,12 @@ def health_rows(
     own_pct, neighbours_pct = np.full((2, count, 3), np.nan)
     hours, compared = np.zeros(count), np.zeros(count, dtype=np.int64)
     for n, past in enumerate(baseline.units):
-        rows, expected_kw = _by_own_curve(data, free, past, n)
+        rows, expected_kw = _by_own_curve(data, unconstrained, past, n)
         own_pct[n] = _change_pct(data.power_kw[rows, n], expected_kw, parts_hours[rows])
         hours[n] = data.grid.hours[rows].sum()
         pairs_pct = np.empty((len(past.power_ratios), 3))
         for k, (other, power_ratio) in enumerate(past.power_ratios.items()):
-            rows, cell = _shared_rows(data, free, sector, n, other)
+            rows, cell = _shared_rows(data, unconstrained, sector, n, other)
             expected_kw = power_ratio[cell] * data.power_kw[rows, other]
             pairs_pct[k] = _change_pct(data.power_kw[rows, n], expected_kw, parts_hours[rows])
         # The median, so that one neighbour's own trouble does not count.
@@ -117,14 +117,14 @@ def health_rows(
     ).filter((data.in_service[data.rows_of(day)] > 0).any(axis=0))
 
 
-def _running_free(data: FarmData, labels: Labels) -> Mask:
+def _unconstrained(data: FarmData, labels: Labels) -> Mask:
     """Outliers count, since a drop pushes rows out of the band."""
-    free = labels.are(State.NORMAL, State.OUTLIER) & (data.in_service > 0)
+    unconstrained = labels.are(State.NORMAL, State.OUTLIER) & (data.in_service > 0)
     # The interval in which a stop or a limit begins or ends holds a part of it.
     held = labels.are(State.STOPPED, State.CURTAILED, State.ICED)
-    free[1:] &= ~held[:-1]
-    free[:-1] &= ~held[1:]
-    return free
+    unconstrained[1:] &= ~held[:-1]
+    unconstrained[:-1] &= ~held[1:]
+    return unconstrained
 
 
 def _sector(data: FarmData) -> Ints:
@@ -141,13 +141,15 @@ def _neighbours(farm: Farm, n: int) -> list[int]:
     return [int(k) for k in np.argsort(distance, kind="stable") if k != n][:_NEIGHBOURS]
 
 
-def _shared_rows(data: FarmData, free: Mask, sector: Ints, n: int, other: int) -> tuple[Ints, Ints]:
-    """Return the rows in which two turbines both ran free, and the cell of each row."""
+def _shared_rows(
+    data: FarmData, unconstrained: Mask, sector: Ints, n: int, other: int
+) -> tuple[Ints, Ints]:
+    """Return the rows in which two turbines were both unconstrained, and the cell of each row."""
     power_kw, rated_kw = data.power_kw, data.farm.rated_kw
     # By their mean: choosing rows by one turbine's power would bias the ratio.
-    load = (power_kw[:, n] / rated_kw[n] + power_kw[:, other] / rated_kw[other]) / 2
-    rows = np.flatnonzero(free[:, n] & free[:, other] & (load > _MIN_LOAD))
-    return rows, sector[rows] + (_SECTORS + 1) * np.searchsorted(_LOAD_EDGES, load[rows])
+    power_pu = (power_kw[:, n] / rated_kw[n] + power_kw[:, other] / rated_kw[other]) / 2
+    rows = np.flatnonzero(unconstrained[:, n] & unconstrained[:, other] & (power_pu > _MIN_PU))
+    return rows, sector[rows] + (_SECTORS + 1) * np.searchsorted(_EDGES_PU, power_pu[rows])
 
 
 def _cell_means(cell: Ints, values: Floats, weight: Floats) -> Floats:
@@ -156,24 +158,26 @@ def _cell_means(cell: Ints, values: Floats, weight: Floats) -> Floats:
     return ratio(total, np.where(enough, np.bincount(cell, weight, _CELLS), 0.0))
 
 
-def _by_own_curve(data: FarmData, free: Mask, past: TurbineBaseline, n: int) -> tuple[Ints, Floats]:
+def _by_own_curve(
+    data: FarmData, unconstrained: Mask, past: TurbineBaseline, n: int
+) -> tuple[Ints, Floats]:
     """Return the rows that the turbine's past curve covers, and its power for them."""
-    rows = np.flatnonzero(free[:, n])
+    rows = np.flatnonzero(unconstrained[:, n])
     if not len(past.speeds_ms):
         return rows[:0], np.empty(0)
     wind_ms = data.normalised_wind_ms[rows, n]
     expected_kw = np.interp(wind_ms, past.speeds_ms, past.powers_kw, left=np.nan, right=np.nan)
-    windy = expected_kw > _MIN_LOAD * data.farm.rated_kw[n]
+    windy = expected_kw > _MIN_PU * data.farm.rated_kw[n]
     return rows[windy], expected_kw[windy]
 
 
 def _change_pct(power_kw: Floats, expected_kw: Floats, parts_hours: Floats) -> Floats:
     """Return how far energy lies above what was expected, in each part of the window."""
     known = np.isfinite(expected_kw)
-    made_kwh, expected_kwh, hours = (
+    actual_kwh, expected_kwh, hours = (
         np.where(known, values, 0.0) @ parts_hours for values in (power_kw, expected_kw, 1.0)
     )
-    return 100 * (ratio(made_kwh, np.where(hours >= _MIN_HOURS, expected_kwh, 0.0)) - 1)
+    return 100 * (ratio(actual_kwh, np.where(hours >= _MIN_HOURS, expected_kwh, 0.0)) - 1)
 
 
 def _median(values: Floats) -> float:

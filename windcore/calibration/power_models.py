@@ -25,12 +25,12 @@ from windcore.calibration.gp.hybrid import (
     AIR_INPUTS,
     MIN_ROWS,
     Hybrid,
-    Problem,
+    TrainingSet,
     Updated,
     air_inputs,
     fit_hybrid,
 )
-from windcore.core.arrays import Floats, Mask, PlainData
+from windcore.core.arrays import Floats, Mask, PlainData, if_known
 from windcore.core.calendar import DAY
 from windcore.core.timeline import DAY_S
 from windcore.filtering.labels import Labels
@@ -58,7 +58,7 @@ class FarmFit(PlainData):
 
 @dataclass(frozen=True)
 class Model:
-    # For every interval of the panel; None when the model could not be fitted.
+    # For every interval of the farm's data; None when the model could not be fitted.
     power_kw: Floats | None = None
     holdout_rmse_kw: float = np.nan
     parameters: dict[str, object] = field(default_factory=dict)
@@ -69,46 +69,44 @@ class Model:
 @dataclass(frozen=True)
 class TurbineModels:
     by_name: dict[str, Model]
-    # The air-only model that gives possible power.
+    # The air-only model that gives potential power.
     in_use: str
 
     @property
-    def possible_kw(self) -> Floats:
+    def potential_kw(self) -> Floats:
         power_kw = self.by_name[self.in_use].power_kw
         assert power_kw is not None
         return power_kw
 
 
 class _Turbine:
-    """One unit's columns of a panel, as the models want them."""
+    """One unit's columns of a farm's data, as the models want them."""
 
     def __init__(self, data: FarmData, n: int, air: Floats, end_s: int) -> None:
         self.unit, self.power_kw = data.farm.units[n], data.power_kw[:, n]
         self.normalised_ms, self._air = data.normalised_wind_ms[:, n], air
+        self.diameter_m = self.unit.rotor_diameter_m or np.nan
+        wind_ms, pitch_deg = data.best_wind_ms[:, n], data.pitch_deg[:, n]
         rotor_rpm = data.rotor_speed_rpm[:, n] / self.unit.gear_ratio
-        self.signals = (
-            data.best_wind_ms[:, n],
-            rotor_rpm,
-            data.pitch_deg[:, n],
-            data.density_kg_m3[:, n],
-        )
+        self.signals = wind_ms, rotor_rpm, pitch_deg, data.density_kg_m3[:, n]
         self._age_days = (end_s - data.grid.ends_s) / DAY_S
 
     def cp_kw(self, surface: CpSurface) -> Floats:
-        power_kw = surface.power_kw(*self.signals, self.unit.rotor_diameter_m or np.nan)
+        power_kw = surface.power_kw(*self.signals, self.diameter_m)
         return np.minimum(power_kw, self.unit.curve.rated_kw)
 
-    def problem(self, name: str, fit: TurbineFit) -> Problem:
+    def training(self, name: str, fit: TurbineFit) -> TrainingSet:
         if name == "gp":
             inputs, base_kw = self._air, fit.bins.power_kw(self.unit.curve, self.normalised_ms)
         else:
             speed_ms, rotor_rpm, pitch_deg, _ = self.signals
-            ratio = tip_speed_ratio(speed_ms, rotor_rpm, self.unit.rotor_diameter_m or np.nan)
+            ratio = tip_speed_ratio(speed_ms, rotor_rpm, self.diameter_m)
             inputs = np.column_stack(
                 [speed_ms / 2.5, pitch_deg.clip(-15, 30) / 4, ratio.clip(0, 20) / 1.5]
             )
-            base_kw = self.cp_kw(fit.cp) if name == "gp_hybrid" and fit.cp else 0 * speed_ms
-        return Problem(inputs, base_kw, self.normalised_ms, self.power_kw, self._age_days)
+            on_cp = name == "gp_hybrid"
+            base_kw = self.cp_kw(fit.cp) if on_cp and fit.cp else if_known(speed_ms, 0.0)
+        return TrainingSet(inputs, base_kw, self.normalised_ms, self.power_kw, self._age_days)
 
 
 def _turbines(data: FarmData, end_s: int) -> list[_Turbine]:
@@ -137,24 +135,21 @@ def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
         skipped["cp"] = "it needs pitch, and rotor or generator speed" if rows.any() else _TOO_FEW
     else:
         try:
-            diameter_m = turbine.unit.rotor_diameter_m or np.nan
             surface = fit_cp(
-                speed_ms, rotor_rpm, pitch_deg, density, turbine.power_kw[rows], diameter_m
+                speed_ms, rotor_rpm, pitch_deg, density, turbine.power_kw[rows], turbine.diameter_m
             )
-            fit, names = (
-                fit.model_copy(update={"cp": surface}),
-                [*names, "gp_published", "gp_hybrid"],
-            )
+            fit = fit.model_copy(update={"cp": surface})
+            names += ["gp_published", "gp_hybrid"]
         except NoFit as reason:
             skipped["cp"] = str(reason)
     processes = {}
     for name in names:
-        problem, rated_kw = turbine.problem(name, fit), turbine.unit.curve.rated_kw
-        if (usable := rows & problem.usable).sum() < MIN_ROWS:
+        training, rated_kw = turbine.training(name, fit), turbine.unit.curve.rated_kw
+        if (usable := rows & training.usable).sum() < MIN_ROWS:
             skipped[name] = _TOO_FEW
         else:
             processes[name] = fit_hybrid(
-                problem, usable, rated_kw, one_noise=name == "gp_published"
+                training, usable, rated_kw, one_noise=name == "gp_published"
             )
     return fit.model_copy(update={"processes": processes, "skipped": skipped})
 
@@ -203,7 +198,7 @@ def _updated(
         cp_kw = turbine.cp_kw(fit.cp)
         models["cp"] = Model(cp_kw, _rmse_kw(turbine, cp_kw, held_out), fit.cp.model_dump())
     for name, hybrid in fit.processes.items():
-        process = Updated(hybrid, turbine.problem(name, fit), fit_age_days, curve.rated_kw)
+        process = Updated(hybrid, turbine.training(name, fit), fit_age_days, curve.rated_kw)
         process.add(earlier)
         rmse_kw = _rmse_kw(turbine, process.power_kw(), held_out)
         process.add(held_out)
@@ -225,10 +220,7 @@ def _choose(models: dict[str, Model]) -> TurbineModels:
         if untested_bins or rmse_kw <= models[in_use].holdout_rmse_kw:
             in_use = name
         else:
-            why = (
-                "not yet tested on unseen data"
-                if np.isnan(rmse_kw)
-                else f"worse than {in_use} on the last week"
-            )
+            worse = f"worse than {in_use} on the last week"
+            why = "not yet tested on unseen data" if np.isnan(rmse_kw) else worse
             models[name] = replace(models[name], note=why)
     return TurbineModels(models, in_use)

@@ -48,3 +48,7 @@ def production(data: FarmData, meter: pl.DataFrame, lost_kw: Floats, periods: Gr
     return Production(
         produced_kw, np.minimum(produced_kw + added_kw, ceiling_kw), np.isfinite(meter_kw)
     )
+
+
+def output_kw(data: FarmData, meter: pl.DataFrame, periods: Grid) -> Floats:
+    return production(data, meter, np.zeros_like(data.power_kw), periods).produced_kw

@@ -14,10 +14,10 @@ from windcore.timeseries.farm_data import FarmData
 _BLOCK_DAYS = 4
 _MIN_BLOCKS = 8
 _MIN_BLOCK_ROWS = 12
-# Above this load the controller hides the loss, and below it the noise does.
-_PART_LOAD = (0.1, 0.7)
+# Above this range the controller hides the loss, and below it the noise does.
+_PART_LOAD_PU = (0.1, 0.7)
 _MAX_VANE_DEG = 25.0
-# Power further than this factor from typical has some other cause.
+# Power further than this factor from the reference has some other cause.
 _MAX_FACTOR = 2.0
 
 
@@ -38,11 +38,11 @@ class YawOffsets(PlainData):
 
 
 def fit_yaw_offsets(data: FarmData, labels: Labels) -> YawOffsets:
-    load = labels.typical_kw / data.farm.rated_kw
-    share = ratio(data.power_kw, labels.typical_kw)
+    power_pu = labels.reference_kw / data.farm.rated_kw
+    share = ratio(data.power_kw, labels.reference_kw)
     # Misaligned rows and outliers show the flanks of the peak.
     usable = labels.are(State.NORMAL, State.MISALIGNED, State.OUTLIER)
-    usable &= (load > _PART_LOAD[0]) & (load < _PART_LOAD[1])
+    usable &= (power_pu > _PART_LOAD_PU[0]) & (power_pu < _PART_LOAD_PU[1])
     usable &= (share > 1 / _MAX_FACTOR) & (share < _MAX_FACTOR)
     usable &= abs(data.yaw_error_deg) <= _MAX_VANE_DEG
     block = (data.grid.starts_s - data.grid.edges_s[0]) // (_BLOCK_DAYS * DAY_S)

@@ -48,6 +48,11 @@ def first_known(*candidates: Floats | float) -> Floats:
     return known
 
 
+def if_known(needed: Floats, values: Floats | Mask | float) -> Floats:
+    """Return `values`, but NaN wherever `needed` is unknown."""
+    return np.where(np.isnan(needed), np.nan, values)
+
+
 def row_sum(values: Floats) -> Floats:
     """Sum each row's known values."""
     total: Floats = np.where(np.isnan(values), 0.0, values) @ np.ones(values.shape[1])

@@ -25,9 +25,9 @@ class Bell(PlainData):
 
     def moved_to_leave(self, share_above: float, speed_ms: Floats, power_kw: Floats) -> "Bell":
         """Slide the curve along the speed axis until that share of the points lies above it."""
-        load = np.clip(power_kw / self.top_kw, 1e-12, 1)
-        on_curve_ms = self.top_ms - self.width_ms * np.sqrt(np.sqrt(-np.log(load)))
-        lateness_ms = np.where(load < 1, speed_ms - on_curve_ms, -self.width_ms)
+        power_pu = np.clip(power_kw / self.top_kw, 1e-12, 1)
+        on_curve_ms = self.top_ms - self.width_ms * np.sqrt(np.sqrt(-np.log(power_pu)))
+        lateness_ms = np.where(power_pu < 1, speed_ms - on_curve_ms, -self.width_ms)
         return self.model_copy(
             update={"top_ms": self.top_ms + float(np.quantile(lateness_ms, share_above))}
         )

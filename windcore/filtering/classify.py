@@ -20,7 +20,7 @@ from windcore.timeseries.farm_data import FarmData
 
 
 def fit_reference_curves(data: FarmData) -> list[ReferenceCurve]:
-    """Learn how each unit typically runs, from the rows that no record or rule speaks against."""
+    """Learn each unit's reference curve, from the rows that no record or rule speaks against."""
     units = data.farm.units
     rough = classify(data, [from_curve(u.curve, data.power_kw[:, n]) for n, u in enumerate(units)])
     usable = rough.are(State.NORMAL, State.OUTLIER)
@@ -38,27 +38,24 @@ def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
     at_mast_ms = normalised_speed_ms(data.mast.speed_ms, data.density_kg_m3[:, 0])
     speed_ms = at_mast_ms if has_mast else row_mean(data.normalised_wind_ms)
     rows = labels.are(State.NORMAL, State.OUTLIER).all(axis=1) & np.isfinite(speed_ms)
-    rows &= row_sum(labels.typical_kw) > ENOUGH_WIND * farm.capacity_kw
+    rows &= row_sum(labels.reference_kw) > ENOUGH_WIND * farm.capacity_kw
     return fit_band(speed_ms[rows], row_sum(data.power_kw)[rows])
 
 
 def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labels:
     power_kw, farm = data.power_kw, data.farm
-    typical_kw, spread_kw, lower_kw, upper_kw = np.empty((4, *power_kw.shape))
-    for n, reference_curve in enumerate(reference_curves):
+    reference_kw, spread_kw, lower_kw, upper_kw = np.empty((4, *power_kw.shape))
+    for n, curve in enumerate(reference_curves):
         wind_ms = np.ascontiguousarray(data.normalised_wind_ms[:, n])
-        typical_kw[:, n], spread_kw[:, n] = (
-            reference_curve.power_kw(wind_ms),
-            reference_curve.spread_kw(wind_ms),
-        )
-        lower_kw[:, n], upper_kw[:, n] = reference_curve.edges_kw(wind_ms)
-    typical_kw *= data.in_service
+        reference_kw[:, n], spread_kw[:, n] = curve.power_kw(wind_ms), curve.spread_kw(wind_ms)
+        lower_kw[:, n], upper_kw[:, n] = curve.edges_kw(wind_ms)
+    reference_kw *= data.in_service
     idle = power_kw <= IDLE_SHARE * farm.rated_kw
-    windy = typical_kw > ENOUGH_WIND * farm.rated_kw
-    # Against a borrowed wind, a turbine that runs free would often look held down.
+    windy = reference_kw > ENOUGH_WIND * farm.rated_kw
+    # Against a borrowed wind, a turbine that is unconstrained would often look derated.
     has_wind = np.isfinite(data.wind_speed_ms)
-    held_down = (idle & windy) | (has_wind & (power_kw < typical_kw - 2 * spread_kw))
-    running = Running(typical_kw, spread_kw, held_down, idle, idle & windy)
+    derated = (idle & windy) | (has_wind & (power_kw < reference_kw - 2 * spread_kw))
+    running = Running(reference_kw, spread_kw, derated, idle, idle & windy)
 
     by_order, by_setpoint = _curtailed_on_record(data, running)
     rules: list[tuple[Mask, State, Evidence]] = [
@@ -69,9 +66,9 @@ def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labe
         (data.in_outage, State.STOPPED, Evidence.OUTAGE),
     ]
     if not farm.has_scada:  # the wind of a farm known only by its meter is too rough for the rest
-        return _first_that_applies(rules, typical_kw)
+        return _first_that_applies(rules, reference_kw)
 
-    fine_pitch_deg = np.array([y.fine_pitch_deg for y in reference_curves], dtype=float)
+    fine_pitch_deg = np.array([curve.fine_pitch_deg for curve in reference_curves], dtype=float)
     detected = held_level(data, running) | pitched_out(data, running, fine_pitch_deg)
     below = windy & (power_kw < lower_kw)
     above = (power_kw > upper_kw) & (windy | (power_kw > 3 * ENOUGH_WIND * farm.rated_kw))
@@ -80,12 +77,12 @@ def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labe
         (detected & ~data.status_stopped, State.CURTAILED, Evidence.DETECTED),
         (storm_stopped(data, running), State.STOPPED, Evidence.STORM),
         (data.status_stopped, State.STOPPED, Evidence.STATUS),
-        (running.standing, State.STOPPED, Evidence.DETECTED),
-        (iced(data, below & held_down), State.ICED, Evidence.DETECTED),
+        (running.unavailable, State.STOPPED, Evidence.DETECTED),
+        (iced(data, below & derated), State.ICED, Evidence.DETECTED),
         (misaligned & ~idle, State.MISALIGNED, Evidence.NONE),
         (below | above, State.OUTLIER, Evidence.NONE),
     ]
-    return _first_that_applies(rules, typical_kw)
+    return _first_that_applies(rules, reference_kw)
 
 
 def _curtailed_on_record(data: FarmData, running: Running) -> tuple[Mask, Mask]:
@@ -101,8 +98,8 @@ def _curtailed_on_record(data: FarmData, running: Running) -> tuple[Mask, Mask]:
     return by_order & available, by_setpoint & available & ~data.in_outage
 
 
-def _first_that_applies(rules: list[tuple[Mask, State, Evidence]], typical_kw: Floats) -> Labels:
-    state, evidence = np.zeros((2, *typical_kw.shape), dtype=np.int8)
+def _first_that_applies(rules: list[tuple[Mask, State, Evidence]], reference_kw: Floats) -> Labels:
+    state, evidence = np.zeros((2, *reference_kw.shape), dtype=np.int8)
     for applies, rule_state, rule_evidence in reversed(rules):
         state[applies], evidence[applies] = rule_state, rule_evidence
-    return Labels(state, evidence, typical_kw)
+    return Labels(state, evidence, reference_kw)

@@ -38,12 +38,12 @@ class Evidence(IntEnum):
 
 @dataclass(frozen=True)
 class Labels:
-    """A state and its evidence for each cell of a panel."""
+    """A state and its evidence for each cell of a farm's data."""
 
     state: Codes
     evidence: Codes
-    # What the turbine typically makes in that wind.
-    typical_kw: Floats
+    # The power of the turbine's reference curve in that wind.
+    reference_kw: Floats
 
     @property
     def normal(self) -> Mask:

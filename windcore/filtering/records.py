@@ -15,13 +15,13 @@ TOLERANCE = 0.02
 class Running:
     """How each cell's power compares with the wind."""
 
-    typical_kw: Floats
+    reference_kw: Floats
     spread_kw: Floats
-    # Clearly less than typical.
-    held_down: Mask
+    # Clearly less than the reference.
+    derated: Mask
     idle: Mask
     # Idle in enough wind.
-    standing: Mask
+    unavailable: Mask
 
 
 def down_anyway(data: FarmData, running: Running, under_limit: Mask) -> Mask:
@@ -31,26 +31,26 @@ def down_anyway(data: FarmData, running: Running, under_limit: Mask) -> Mask:
     """
     outages = data.outages
     on_record = (outages.on_turbines.limit_kw <= 0) | (outages.on_farm.limit_kw <= 0)[:, None]
-    # The last interval that showed whether the turbine could run: it ran, or it was free and stood.
-    telling = (data.power_kw > 0) & ~running.idle | (running.standing & ~under_limit)
+    # The last interval to show whether the turbine could run: it ran, or stood with no limit.
+    telling = (data.power_kw > 0) & ~running.idle | (running.unavailable & ~under_limit)
     last = np.maximum.accumulate(np.where(telling, np.arange(len(telling))[:, None], 0))
-    stood = np.take_along_axis(running.standing & ~under_limit, last, axis=0)
+    stood = np.take_along_axis(running.unavailable & ~under_limit, last, axis=0)
     # Turbines are often stopped a few minutes early, so one idle interval proves nothing.
     stood &= np.take_along_axis(running.idle, np.maximum(last - 1, 0), axis=0)
     return np.asarray((on_record | stood) & ~(data.power_kw > TOLERANCE * data.farm.rated_kw))
 
 
 def binds_on_turbine(data: FarmData, running: Running, limit_kw: Floats) -> Mask:
-    """Flag output that sits at its limit, or is held down with wind for more than the limit."""
+    """Flag output that sits at its limit, or is derated with wind for more than the limit."""
     rated_kw = data.farm.rated_kw
     tolerance_kw = TOLERANCE * rated_kw
     is_stop = limit_kw <= tolerance_kw
-    in_reach = running.typical_kw > limit_kw
+    in_reach = running.reference_kw > limit_kw
     at_limit = abs(data.power_kw - limit_kw) <= tolerance_kw
-    calm = running.typical_kw <= limit_kw + 0.1 * tolerance_kw
+    calm = running.reference_kw <= limit_kw + 0.1 * tolerance_kw
     at_limit &= ~(is_stop & calm & np.isfinite(data.wind_speed_ms))
     # Told to run at part load but standing still, it has stopped for some reason of its own.
-    held = in_reach & running.held_down & (is_stop | ~running.idle)
+    held = in_reach & running.derated & (is_stop | ~running.idle)
     unmeasured = in_reach & np.isnan(data.power_kw)
     return np.asarray((limit_kw < rated_kw - tolerance_kw) & (at_limit | held | unmeasured))
 
@@ -60,12 +60,12 @@ def binds_on_farm(data: FarmData, running: Running, available: Mask) -> Mask:
     farm, limit_kw = data.farm, data.orders.on_farm.limit_kw
     tolerance_kw = TOLERANCE * farm.capacity_kw
     total_kw = row_sum(data.power_kw)
-    typical_kw = row_sum(np.where(available, running.typical_kw, 0.0))
-    no_wind_known = np.isnan(running.typical_kw).all(axis=1)
-    in_reach = (typical_kw > limit_kw + 0.1 * tolerance_kw) | no_wind_known
+    reference_kw = row_sum(np.where(available, running.reference_kw, 0.0))
+    no_wind_known = np.isnan(running.reference_kw).all(axis=1)
+    in_reach = (reference_kw > limit_kw + 0.1 * tolerance_kw) | no_wind_known
     # The limit may be meant at the meter, behind the cable losses.
     at_limit = abs(total_kw - limit_kw) <= tolerance_kw + 0.03 * limit_kw
     at_limit &= (limit_kw > tolerance_kw) | in_reach
-    short = (running.held_down | np.isnan(data.power_kw)) & available
+    short = (running.derated | np.isnan(data.power_kw)) & available
     binds: Mask = at_limit | (in_reach & short.any(axis=1))
     return binds & (limit_kw < farm.capacity_kw - tolerance_kw)

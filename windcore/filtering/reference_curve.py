@@ -1,4 +1,4 @@
-"""How a turbine typically runs: the yardstick that states are judged by."""
+"""A turbine's reference power curve, which its states are judged by."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,9 +42,8 @@ class ReferenceCurve(PlainData):
         if self.band is not None:
             lower_kw = np.minimum(lower_kw, self.band.lower.power_kw(SPEEDS_MS))
             upper_kw = np.maximum(upper_kw, self.band.upper.power_kw(SPEEDS_MS))
-        return np.interp(normalised_ms, SPEEDS_MS, lower_kw), np.interp(
-            normalised_ms, SPEEDS_MS, upper_kw
-        )
+        lower_kw, upper_kw = (np.interp(normalised_ms, SPEEDS_MS, e) for e in (lower_kw, upper_kw))
+        return lower_kw, upper_kw
 
     def spread_kw(self, normalised_ms: Floats) -> Floats:
         return np.interp(normalised_ms, SPEEDS_MS, self.scatter_kw)
@@ -97,11 +96,11 @@ def fit_reference_curve(
     scatter_kw = first_known(np.maximum(_SD_PER_IQR * (high - low), least_kw), rough.scatter_kw)
     reach_kw = first_known(np.array([lowest - least_kw, highest + least_kw]), rough.reach_kw)
     reach_kw = reach_kw.clip(-_WILD * scatter_kw, _WILD * scatter_kw)
-    typical = ReferenceCurve(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
-    load = power_kw / curve.rated_kw
-    part_load_deg = pitch_deg[(load > 0.15) & (load < 0.6) & np.isfinite(pitch_deg)]
+    fitted = ReferenceCurve(median_kw=median_kw, scatter_kw=scatter_kw, reach_kw=reach_kw)
+    power_pu = power_kw / curve.rated_kw
+    part_load_deg = pitch_deg[(power_pu > 0.15) & (power_pu < 0.6) & np.isfinite(pitch_deg)]
     fine_deg = float(np.median(part_load_deg)) if len(part_load_deg) >= _MIN_BIN_ROWS else None
     kept = power_kw - residual_kw > ENOUGH_WIND * curve.rated_kw
     kept &= abs(residual_kw) < _WILD * scatter_kw[bin_number(normalised_ms)]
     band = fit_band(normalised_ms[kept], power_kw[kept])
-    return typical.model_copy(update={"fine_pitch_deg": fine_deg, "band": band})
+    return fitted.model_copy(update={"fine_pitch_deg": fine_deg, "band": band})

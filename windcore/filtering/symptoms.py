@@ -31,20 +31,20 @@ def held_level(data: FarmData, running: Running) -> Mask:
     power_kw, rated_kw, hours = data.power_kw, data.farm.rated_kw, data.grid.hours
     level = abs(power_kw - previous(power_kw)) <= _LEVEL_WITHIN * rated_kw
     level[:-1] |= level[1:]
-    level &= ~running.idle & (power_kw < _NEAR_RATED * rated_kw) & (running.typical_kw > power_kw)
+    level &= ~running.idle & (power_kw < _NEAR_RATED * rated_kw) & (running.reference_kw > power_kw)
     level &= _lasts(level, hours, _LEVEL_HOURS) & (run_totals(level, np.ones_like(hours)) >= 3)
-    beyond_margin_kw = running.typical_kw - power_kw - 1.5 * _margin_kw(data, running)
+    beyond_margin_kw = running.reference_kw - power_kw - 1.5 * _margin_kw(data, running)
     return level & (run_totals(level, beyond_margin_kw) > 0)
 
 
 def pitched_out(data: FarmData, running: Running, fine_pitch_deg: Floats) -> Mask:
     """Flag blades that spill wind below rated power, for longer than a start or a stop takes."""
-    load = ratio(data.power_kw, data.farm.rated_kw)
-    # Near rating, gusts raise the mean pitch of a turbine that runs free.
-    allowed_deg = fine_pitch_deg + _RAISED_DEG + 30 * np.maximum(load - 0.6, 0)
-    raised = (data.pitch_deg > allowed_deg) & ~running.idle & (load < _NEAR_RATED)
-    short = running.typical_kw - data.power_kw > _margin_kw(data, running)
-    return np.asarray(raised & short & (run_totals(raised, np.ones(len(load))) >= 2))
+    power_pu = ratio(data.power_kw, data.farm.rated_kw)
+    # Near rating, gusts raise the mean pitch of an unconstrained turbine.
+    allowed_deg = fine_pitch_deg + _RAISED_DEG + 30 * np.maximum(power_pu - 0.6, 0)
+    raised = (data.pitch_deg > allowed_deg) & ~running.idle & (power_pu < _NEAR_RATED)
+    short = running.reference_kw - data.power_kw > _margin_kw(data, running)
+    return np.asarray(raised & short & (run_totals(raised, np.ones(len(power_pu))) >= 2))
 
 
 def iced(data: FarmData, underproducing: Mask) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from windcore.calibration.mu import mu_inputs
-from windcore.calibration.production import loss_factor, production
+from windcore.calibration.production import loss_factor, output_kw, production
 from windcore.core.arrays import Floats, Ints, ratio
 from windcore.core.calendar import DAY
 from windcore.core.timeline import DAY_S, HOUR_S, INSTANT, Grid, instants
@@ -18,11 +18,11 @@ from windcore.forecast.wind import availability
 from windcore.forecast.wind.day_ahead_weather import DayAheadWeather, day_ahead_weather
 from windcore.forecast.wind.features import Features, wind_features
 from windcore.forecast.wind.model import (
-    Loads,
+    ForecastPu,
     WindModel,
-    climatology_loads,
+    climatology_pu,
     fit_wind_model,
-    predict_loads,
+    predict_pu,
 )
 from windcore.settings.farm import Farm
 from windcore.steps.fits import labelled
@@ -64,7 +64,7 @@ def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepRe
     """Replay past mornings from the archived weather, and learn what followed them."""
     data, labels = labelled(farm, first, day - DAY, inputs)
     outlook = day_ahead_weather(farm, data.weather_models, first, day - DAY)
-    withheld_kw = availability.withheld_kw(data, labels)
+    withheld_kw = availability.lost_kw(data, labels)
     whole_kw = production(data, inputs.rows["meter"], withheld_kw, outlook.periods).uncurtailed_kw
     load = ratio(whole_kw, service_share(data.farm, outlook.periods) @ farm.rated_kw)
     features = _features(data, labels, outlook, inputs, outlook.days.cutoffs_s)
@@ -87,7 +87,7 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
     features = _features(data, labels, outlook, inputs, clock_s)
     at_meter = loss_factor(data) or 1.0
     scale = at_meter * features.columns["mu"][0]
-    loads = predict_loads(
+    loads = predict_pu(
         farm, model, features, periods.middles_s, bool(outlook.reanalysis.any()), scale
     )
     announced = (
@@ -107,7 +107,7 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
     )
     curve_kw = outlook.curve_kw(farm)
     plain_kw = (at_meter * _mu(data, labels, clock_s) * curve_kw).clip(0, farm.ceiling_kw)
-    usual_kw = farm.capacity_kw * climatology_loads(farm, model, len(periods)).mean
+    usual_kw = farm.capacity_kw * climatology_pu(farm, model, len(periods)).mean
     references_kw = {
         "persistence": np.full(len(periods), _latest_kw(data, inputs, clock_s[0])),
         "climatology": usual_kw.clip(0, farm.ceiling_kw),
@@ -135,7 +135,7 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
 def blind_forecast(farm: Farm, day: date) -> StepResult:
     """Forecast a farm from its settings alone, so that its fault does not stop the purchase."""
     periods = farm.calendar.periods(day)
-    loads = climatology_loads(farm, WindModel(), len(periods))
+    loads = climatology_pu(farm, WindModel(), len(periods))
     forecast = _in_kw(farm, periods, loads, np.zeros(len(farm.turbines)), ())
     rows = _forecast_rows(farm, day, forecast, loads.methods)
     tables = {
@@ -166,7 +166,7 @@ def _applied_events(farm: Farm, periods: Grid, inputs: StepInputs) -> pl.DataFra
 
 
 def _in_kw(
-    farm: Farm, periods: Grid, loads: Loads, down: Floats, announced: tuple[Restrictions, ...]
+    farm: Farm, periods: Grid, loads: ForecastPu, down: Floats, announced: tuple[Restrictions, ...]
 ) -> Distribution:
     quantiles_kw = availability.deliverable_kw(farm, periods, loads.quantiles, down, announced)
     # A limit cuts the high outcomes only, so the mean shrinks as the quantiles' mean does.
@@ -181,7 +181,7 @@ def _latest_kw(data: FarmData, inputs: StepInputs, cutoff_s: int) -> float:
     """Return the last whole hour's output in the day before the cutoff."""
     end_s = cutoff_s // HOUR_S * HOUR_S
     hours = Grid(np.arange(end_s - DAY_S, end_s + 1, HOUR_S))
-    produced_kw = production(data, inputs.rows["meter"], 0 * data.power_kw, hours).produced_kw
+    produced_kw = output_kw(data, inputs.rows["meter"], hours)
     known_kw = produced_kw[np.isfinite(produced_kw)]
     return float(known_kw[-1]) if len(known_kw) else np.nan
 

@@ -62,11 +62,11 @@ def _meter_shows_more(
     farm: Farm, grid: Grid, power_kw: Floats, meter_kw: Floats, silent: Mask, rows: Mask
 ) -> bool:
     """Tell whether the meter shows most of what the silent turbines would have made."""
-    made_kw = row_sum(power_kw)
-    unseen_kw = ratio(made_kw * (silent @ farm.rated_kw), np.isfinite(power_kw) @ farm.rated_kw)
+    actual_kw = row_sum(power_kw)
+    unseen_kw = ratio(actual_kw * (silent @ farm.rated_kw), np.isfinite(power_kw) @ farm.rated_kw)
     rows = rows & np.isfinite(meter_kw + unseen_kw)
     unseen_kwh, surplus_kwh = (
-        grid.hours[rows] @ kw[rows] for kw in (unseen_kw, meter_kw - made_kw)
+        grid.hours[rows] @ kw[rows] for kw in (unseen_kw, meter_kw - actual_kw)
     )
     return bool(surplus_kwh > unseen_kwh / 2 > 0)
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from windcore.core.angles import direction_deg, signed_deg, unit_vector
-from windcore.core.arrays import Floats, Ints, Mask, first_known, row_mean
+from windcore.core.arrays import Floats, Ints, Mask, first_known, if_known, row_mean
 from windcore.core.problems import Problem
 from windcore.core.timeline import Grid, Resampler, column_on, floats, seconds
 from windcore.physics.air import density_kg_m3, normalised_speed_ms
@@ -177,8 +177,8 @@ def build_farm_data(
     if farm.has_scada:
         return data
     restricted = data.in_outage | (data.order_share > 0)
-    free_curve_kw = np.where(restricted, np.nan, data.curve_kw)[:, 0]
-    doubts = looks_like_energy(farm, grid, rows["meter"], meter_kw, free_curve_kw)
+    unrestricted_kw = np.where(restricted, np.nan, data.curve_kw)[:, 0]
+    doubts = looks_like_energy(farm, grid, rows["meter"], meter_kw, unrestricted_kw)
     return replace(data, problems=data.problems + doubts)
 
 
@@ -188,11 +188,11 @@ def _zero_out_of_service(power_kw: Floats, in_service: Floats) -> Floats:
 
 def service_share(farm: Farm, grid: Grid) -> Floats:
     """Return the share of each unit that is in service in each interval."""
-    standing = farm.in_service(grid.starts_s).astype(np.float64)
+    in_service = farm.in_service(grid.starts_s).astype(np.float64)
     if farm.has_scada:
-        return standing
+        return in_service
     ratings_kw = [turbine.curve.rated_kw for turbine in farm.turbines]
-    return np.asarray(np.average(standing, axis=1, weights=ratings_kw)[:, None])
+    return np.asarray(np.average(in_service, axis=1, weights=ratings_kw)[:, None])
 
 
 def _grid(day_edges_s: Ints, measured: pl.DataFrame) -> Grid:
@@ -217,9 +217,9 @@ def _turbine_signals(farm: Farm, grid: Grid, scada: pl.DataFrame) -> dict[str, F
     signals = {name: onto.column(scada[name]) for name in _SIGNALS if name != "yaw_error_deg"}
     signals["yaw_error_deg"] = onto.mean(signed_deg(floats(scada["yaw_error_deg"])))
     signals["stopped"] = onto.mean(floats(scada["stopped"]), min_cover=1e-6)
-    load = signals["power_kw"] / farm.rated_kw
-    signals["power_kw"][(load < -0.1) | (load > 1.3)] = np.nan
-    signals["wind_speed_ms"] = believable_wind_ms(signals["wind_speed_ms"], load, grid.hours)
+    power_pu = signals["power_kw"] / farm.rated_kw
+    signals["power_kw"][(power_pu < -0.1) | (power_pu > 1.3)] = np.nan
+    signals["wind_speed_ms"] = believable_wind_ms(signals["wind_speed_ms"], power_pu, grid.hours)
     signals["temperature_c"] = believable_temperature_c(signals["temperature_c"], grid.hours)
     return signals
 
@@ -229,7 +229,7 @@ def _meter_signals(meter_kw: Floats, outside: Air) -> dict[str, Floats]:
         "power_kw": meter_kw,
         "wind_speed_ms": outside.speed_ms,
         "wind_direction_deg": outside.direction_deg,
-        "stopped": 0 * meter_kw,
+        "stopped": if_known(meter_kw, 0.0),
     }
     unknown = np.full(len(meter_kw), np.nan)
     return {name: known.get(name, unknown)[:, None] for name in (*_SIGNALS, "stopped")}

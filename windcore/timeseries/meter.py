@@ -51,14 +51,14 @@ def check_meter(
     hours = Grid(np.append(np.arange(grid.edges_s[0], grid.edges_s[-1], HOUR_S), grid.edges_s[-1]))
     step_hours = _step_hours(hours, meter)
     metered_pu = regrid(meter_kw, grid, hours) / farm.capacity_kw
-    made_pu = regrid(row_sum(turbines_kw), grid, hours) / farm.capacity_kw
+    actual_pu = regrid(row_sum(turbines_kw), grid, hours) / farm.capacity_kw
     reporting = regrid(np.isfinite(turbines_kw) @ farm.rated_kw, grid, hours) / farm.capacity_kw
     # SCADA that repeats its last value says nothing against a meter that shows a standstill.
-    stale = is_frozen(made_pu[:, None], hours.hours, 0)[:, 0] & (metered_pu <= 0)
-    comparable = (made_pu > _TELLING_PU) & (step_hours < 1.01) & ~stale
+    stale = is_frozen(actual_pu[:, None], hours.hours, 0)[:, 0] & (metered_pu <= 0)
+    comparable = (actual_pu > _TELLING_PU) & (step_hours < 1.01) & ~stale
     # Silent turbines may have stood or run, so each test takes the case that favours the meter.
-    to_turbines = ratio(metered_pu * reporting, np.where(comparable, made_pu, 0.0))
-    too_low = comparable & (metered_pu < _LOWEST_RATIO * made_pu - _OWN_USE_PU)
+    to_turbines = ratio(metered_pu * reporting, np.where(comparable, actual_pu, 0.0))
+    too_low = comparable & (metered_pu < _LOWEST_RATIO * actual_pu - _OWN_USE_PU)
     negative = metered_pu < -_TELLING_PU
     wrong = negative | too_low | (to_turbines > _HIGHEST_RATIO)
     if farm.has_scada:
@@ -79,7 +79,7 @@ def check_meter(
 
 
 def looks_like_energy(
-    farm: Farm, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, free_curve_kw: Floats
+    farm: Farm, grid: Grid, meter: pl.DataFrame, meter_kw: Floats, unrestricted_kw: Floats
 ) -> tuple[Problem, ...]:
     """Doubt a farm's only meter if, in strong wind, it tops out where kWh per interval would.
 
@@ -88,7 +88,7 @@ def looks_like_energy(
     step_hours = _step_hours(grid, meter)
     top_kw = np.where(step_hours <= 0.5, step_hours * farm.ceiling_kw, 0.0)
     since = slice(np.flatnonzero(meter_kw > 1.05 * top_kw).max(initial=-1) + 1, None)
-    strong = free_curve_kw > _STRONG_WIND_PU * farm.capacity_kw
+    strong = unrestricted_kw > _STRONG_WIND_PU * farm.capacity_kw
     at_top = (strong & (meter_kw > _LOWEST_RATIO * top_kw))[since]
     if grid.hours[since][at_top].sum() < _MIN_STRONG_WIND_HOURS:
         return ()

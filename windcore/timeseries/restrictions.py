@@ -27,15 +27,18 @@ class Caps:
 @dataclass(frozen=True)
 class Restrictions:
     on_farm: Caps
-    # A column for each of the site's turbines.
+    # A column for each of the farm's turbines.
     on_turbines: Caps
+
+
+def _no_caps(*shape: int) -> Caps:
+    return Caps(np.zeros(shape), np.full(shape, np.nan))
 
 
 def restrictions(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
     """Lay orders or outages over a grid. A missing limit is a full stop."""
     if events.is_empty():
-        share = np.zeros((len(grid), len(farm.turbines)))
-        return Restrictions(Caps(share[:, 0], share[:, 0] + np.nan), Caps(share, share + np.nan))
+        return Restrictions(_no_caps(len(grid)), _no_caps(len(grid), len(farm.turbines)))
     column_of = {None: 0} | {t.id: n + 1 for n, t in enumerate(farm.turbines) if t.id is not None}
     span_s = grid.edges_s[0], grid.edges_s[-1]
     starts_s = np.clip(seconds(events["starts_at"]), *span_s)
@@ -69,6 +72,5 @@ def for_whole_farm(farm: Farm, laid: Restrictions) -> Restrictions:
     summed_kw = np.fmin(by_turbine.limit_kw, rated_kw).sum(axis=1)
     share = by_turbine.share.max(axis=1)
     limit_kw = np.fmin(laid.on_farm.limit_kw, np.where(share > 0, summed_kw, np.nan))
-    none = np.zeros((len(share), 1))
     on_farm = Caps(np.maximum(share, laid.on_farm.share), limit_kw)
-    return Restrictions(on_farm, Caps(none, none * np.nan))
+    return Restrictions(on_farm, _no_caps(len(share), 1))

@@ -19,10 +19,10 @@ def is_frozen(values: Floats, hours: Floats, min_hours: float) -> Mask:
     return often & (run_totals(repeats, hours) >= min_hours)
 
 
-def believable_wind_ms(speed_ms: Floats, load: Floats, hours: Floats) -> Floats:
+def believable_wind_ms(speed_ms: Floats, power_pu: Floats, hours: Floats) -> Floats:
     """Blank a frozen anemometer, and one that reads calm while its turbine works."""
     frozen = is_frozen(speed_ms, hours, _FROZEN_WIND_HOURS) & (speed_ms >= _CALM_MS)
-    dead = (speed_ms < _CALM_MS) & (load > 0.03)
+    dead = (speed_ms < _CALM_MS) & (power_pu > 0.03)
     return np.where(frozen | dead | (speed_ms < 0) | (speed_ms > 75), np.nan, speed_ms)
 
 

@@ -17,8 +17,8 @@ from windcore.timeseries.air import PROFILE_COLUMNS, Air, at_hub
 _MAX_GAP_S = 6 * HOUR_S
 # How far beyond a delivery day its weather can be asked for.
 _MARGIN_S = 12 * HOUR_S
-# Each delivery day gets its own stretch of a made-up time axis, this far from the next.
-_STRETCH_S = 10 * DAY_S
+# More than a day and its margins, so that no interpolation reaches from one day into the next.
+_DAYS_APART_S = 10 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,11 @@ class SelectedRuns:
 
 
 class DeliveryDays:
-    """Lays delivery days apart on one axis, so that each can see its own version of the weather."""
+    """Delivery days, each of which sees the weather as it was known at its own cutoff.
+
+    An instant near midnight thus has a version for each day. `on_axis` keeps the versions apart by
+    moving each day along the time axis, so that years of days take one interpolation, not one each.
+    """
 
     def __init__(self, farm: Farm, first: date, last: date) -> None:
         calendar = farm.calendar
@@ -65,7 +69,7 @@ class DeliveryDays:
         return np.searchsorted(self.edges_s, times_s, side="right") - 1
 
     def on_axis(self, times_s: Ints, number: Ints | None = None) -> Ints:
-        return times_s + _STRETCH_S * (self.number(times_s) if number is None else number)
+        return times_s + _DAYS_APART_S * (self.number(times_s) if number is None else number)
 
 
 @dataclass(frozen=True)
@@ -80,20 +84,25 @@ class Runs:
     air: Air
 
     def newest(self) -> SelectedRuns:
-        return self._choose(np.arange(len(self.times_s)), self.times_s)
+        return self._newest_of(np.arange(len(self.times_s)), self.times_s)
 
     def day_ahead(self, days: DeliveryDays, skip_newest: int = 0) -> SelectedRuns:
         """Return each delivery day's weather as it was known at the cutoff of the day before."""
+        rows, number = self._available_to(days)
+        return self._newest_of(rows, days.on_axis(self.times_s[rows], number), skip_newest)
+
+    def _available_to(self, days: DeliveryDays) -> tuple[Ints, Ints]:
+        """Pair each row with the number of each day near it whose cutoff it came before."""
         first = np.maximum(days.number(self.times_s - _MARGIN_S), 0)
         last = np.minimum(days.number(self.times_s + _MARGIN_S), len(days.cutoffs_s) - 1)
         served = [np.flatnonzero(first + later <= last) for later in range(3)]
         rows = np.concatenate(served)
         number = np.concatenate([first[some] + later for later, some in enumerate(served)])
         known = self.available_s[rows] <= days.cutoffs_s[number]
-        rows, number = rows[known], number[known]
-        return self._choose(rows, days.on_axis(self.times_s[rows], number), skip_newest)
+        return rows[known], number[known]
 
-    def _choose(self, rows: Ints, axis_s: Ints, skip_newest: int = 0) -> SelectedRuns:
+    def _newest_of(self, rows: Ints, axis_s: Ints, skip_newest: int = 0) -> SelectedRuns:
+        """Keep for each instant the row of the newest run."""
         order = np.lexsort((-self.issued_s[rows], axis_s))
         instants_s, first, count = np.unique(axis_s[order], return_index=True, return_counts=True)
         enough = count > skip_newest

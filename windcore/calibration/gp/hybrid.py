@@ -34,7 +34,7 @@ _MIN_BIN_ROWS = 10
 
 
 @dataclass(frozen=True)
-class Problem:
+class TrainingSet:
     """What one Gaussian process is to learn about one turbine, with a row for each interval."""
 
     # Each scaled to a spread near 1; a row with NaN cannot be used.
@@ -63,13 +63,15 @@ def _weights(age_days: Floats | float) -> Floats:
     return np.asarray(np.exp2(-np.asarray(age_days) / HALF_LIFE_DAYS))
 
 
-def fit_hybrid(problem: Problem, rows: Mask, rated_kw: float, *, one_noise: bool = False) -> Hybrid:
-    speed_ms, error_kw = problem.normalised_ms[rows], (problem.power_kw - problem.base_kw)[rows]
+def fit_hybrid(
+    training: TrainingSet, rows: Mask, rated_kw: float, *, one_noise: bool = False
+) -> Hybrid:
+    speed_ms, error_kw = training.normalised_ms[rows], (training.power_kw - training.base_kw)[rows]
     scale_kw = np.full(len(SPEEDS_MS), rated_kw) if one_noise else _scatter_kw(speed_ms, error_kw)
     scale_kw = np.maximum(scale_kw, 0.001 * rated_kw)
-    inputs, targets = problem.inputs[rows], error_kw / np.interp(speed_ms, SPEEDS_MS, scale_kw)
+    inputs, targets = training.inputs[rows], error_kw / np.interp(speed_ms, SPEEDS_MS, scale_kw)
     kernel = fit_kernel(inputs, targets)
-    statistics = kernel.statistics(inputs, targets, _weights(problem.age_days[rows]))
+    statistics = kernel.statistics(inputs, targets, _weights(training.age_days[rows]))
     return Hybrid(kernel=kernel, statistics=statistics, scale_kw=scale_kw)
 
 
@@ -85,17 +87,17 @@ class Updated:
     """A fitted process on a later panel, to which rows are added without refitting."""
 
     def __init__(
-        self, hybrid: Hybrid, problem: Problem, fit_age_days: float, rated_kw: float
+        self, hybrid: Hybrid, training: TrainingSet, fit_age_days: float, rated_kw: float
     ) -> None:
-        self._problem, self._kernel, self._rated_kw = problem, hybrid.kernel, rated_kw
-        self._scale_kw = hybrid.scale_at(problem.normalised_ms)
-        self._features = hybrid.kernel.features(problem.inputs)
+        self._training, self._kernel, self._rated_kw = training, hybrid.kernel, rated_kw
+        self._scale_kw = hybrid.scale_at(training.normalised_ms)
+        self._features = hybrid.kernel.features(training.inputs)
         self._statistics = hybrid.statistics.faded(float(_weights(fit_age_days)))
 
     def add(self, rows: Mask) -> None:
-        problem, rows = self._problem, rows & self._problem.usable
-        targets = (problem.power_kw - problem.base_kw)[rows] / self._scale_kw[rows]
-        weights = _weights(problem.age_days[rows])
+        training, rows = self._training, rows & self._training.usable
+        targets = (training.power_kw - training.base_kw)[rows] / self._scale_kw[rows]
+        weights = _weights(training.age_days[rows])
         self._statistics = self._statistics.plus(
             Statistics.of(self._features[rows], targets, weights)
         )
@@ -104,7 +106,7 @@ class Updated:
         return self._kernel.posterior(self._statistics)
 
     def power_kw(self) -> Floats:
-        mean_kw = self._problem.base_kw + self._scale_kw * self._posterior().mean(self._features)
+        mean_kw = self._training.base_kw + self._scale_kw * self._posterior().mean(self._features)
         return np.asarray(np.minimum(mean_kw, self._rated_kw))
 
     def deviation_kw(self, rows: Mask) -> Floats:

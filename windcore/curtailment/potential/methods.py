@@ -55,7 +55,7 @@ class Methods:
     @cached_property
     def in_use_kw(self) -> Floats:
         """Each turbine's checked model, at the best wind that there is."""
-        return np.column_stack([turbine.possible_kw for turbine in self.models]).clip(0)
+        return np.column_stack([turbine.potential_kw for turbine in self.models]).clip(0)
 
     @cached_property
     def _series_kw(self) -> dict[str, Floats]:

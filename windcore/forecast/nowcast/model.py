@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from windcore.calibration.production import production
+from windcore.calibration.production import output_kw
 from windcore.core.arrays import Floats, Mask, first_known, ratio
 from windcore.core.calendar import DAY, days_between
 from windcore.core.timeline import HOUR_S, INSTANT, Grid, column_on, instants, seconds
@@ -46,14 +46,14 @@ def farm_nowcast(
     calendar, first = farm.calendar, today - rules.history_days * DAY
     periods, step_hours = calendar.periods(first, today + DAY), calendar.period_minutes / 60
     data = build_farm_data(farm, first, today, rows)
-    produced_kw = production(data, rows["meter"], 0 * data.power_kw, periods).produced_kw
+    produced_kw = output_kw(data, rows["meter"], periods)
     limit_kw, is_limited = _limits_kw(farm, periods, rows)
     # Output that a limit held down says nothing of the wind.
     held = is_limited & (produced_kw >= _AT_LIMIT * limit_kw - 0.01 * farm.capacity_kw)
     # The blend is of the whole farm, since a stopped turbine costs its share in any wind.
     running = _running_share(farm, periods, rows)
     unusable = held | (running < _MIN_RUNNING) | (periods.ends_s > now_s)
-    free_kw = np.where(unusable, np.nan, ratio(produced_kw, running))
+    potential_kw = np.where(unusable, np.nan, ratio(produced_kw, running))
     issued_kw = column_on(periods, rows["forecasts"], "mean_kw")
     foreseen = {kind: _as_foreseen(farm, first, today, rows[kind]) for kind in _LIMIT_COLUMNS}
     day_ahead_kw = first_known(ratio(issued_kw, _running_share(farm, periods, foreseen)), issued_kw)
@@ -62,7 +62,7 @@ def farm_nowcast(
         (periods.ends_s > now_s) & (periods.starts_s < now_s + HORIZON_HOURS * HOUR_S)
     )
     measured = np.flatnonzero(
-        np.isfinite(free_kw) & (periods.ends_s > now_s - _STALE_HOURS * HOUR_S)
+        np.isfinite(potential_kw) & (periods.ends_s > now_s - _STALE_HOURS * HOUR_S)
     )
     smoothed_kw, power_kw = np.full(len(ahead), np.nan), day_ahead_kw[ahead]
     details: dict[str, pl.Expr | pl.Series] = {"measured_until": pl.lit(None, INSTANT)}
@@ -72,9 +72,9 @@ def farm_nowcast(
         origin, past = int(measured[-1]), periods.between(0, calendar.start_s(today))
         choices = smoother_choices(rules, calendar.period_minutes)
         horizons = (ahead - origin).tolist()
-        blends = fit_blends(choices, free_kw[past], day_ahead_kw[past], horizons, step_hours)
+        blends = fit_blends(choices, potential_kw[past], day_ahead_kw[past], horizons, step_hours)
         for n, blend in enumerate(blends):
-            smoothed_kw[n] = blend.smoother.track(free_kw).ahead(blend.steps)[origin]
+            smoothed_kw[n] = blend.smoother.track(potential_kw).ahead(blend.steps)[origin]
             parts_kw = smoothed_kw[[n]], day_ahead_kw[[ahead[n]]], day_ahead_kw[[origin]]
             power_kw[n], is_learned[n] = blend.mix(*parts_kw)[0], blend.is_learned
         details = {
@@ -99,13 +99,14 @@ def farm_nowcast(
 
 
 def _delivered_kw(
-    farm: Farm, periods: Grid, rows: Mapping[str, pl.DataFrame], load: float
+    farm: Farm, periods: Grid, rows: Mapping[str, pl.DataFrame], power_pu: float
 ) -> tuple[Floats, Floats]:
-    """Return the power at a steady load, with the orders and outages and without them."""
+    """Return the power at a steady output, with the orders and outages and without them."""
     announced = tuple(restrictions(farm, periods, rows[k], c) for k, c in _LIMIT_COLUMNS.items())
-    loads, none_down = np.full((len(periods), 1), load), np.zeros(len(farm.turbines))
+    steady_pu, none_down = np.full((len(periods), 1), power_pu), np.zeros(len(farm.turbines))
     limited_kw, whole_kw = (
-        deliverable_kw(farm, periods, loads, none_down, limits)[:, 0] for limits in (announced, ())
+        deliverable_kw(farm, periods, steady_pu, none_down, limits)[:, 0]
+        for limits in (announced, ())
     )
     return limited_kw, whole_kw
 

@@ -1,4 +1,4 @@
-"""From what a whole, free farm would make to what this one will, and back again for training."""
+"""From what an unconstrained farm would make to what this one will, and back again for training."""
 
 from dataclasses import replace
 
@@ -36,15 +36,15 @@ def without_long_stops(data: FarmData, labels: Labels) -> Labels:
     )
 
 
-def withheld_kw(data: FarmData, labels: Labels) -> Floats:
+def lost_kw(data: FarmData, labels: Labels) -> Floats:
     """Return what orders, outages and long stops cost: NaN where that cannot be told.
 
     Detected curtailment stays in. It is mostly by rule, as for noise or bats, and will recur.
     """
-    withheld = labels.curtailed_on_record | data.in_outage | long_stops(data, labels)
-    shortfall_kw = (labels.typical_kw - data.power_kw.clip(0)).clip(0)
+    held_back = labels.curtailed_on_record | data.in_outage | long_stops(data, labels)
+    shortfall_kw = (labels.reference_kw - data.power_kw.clip(0)).clip(0)
     # A meter-only farm's shortfall would come from the very weather that is being learned.
-    return np.where(withheld, shortfall_kw if data.farm.has_scada else np.nan, 0.0)
+    return np.where(held_back, shortfall_kw if data.farm.has_scada else np.nan, 0.0)
 
 
 def chance_still_down(data: FarmData, labels: Labels) -> Floats:
@@ -62,12 +62,12 @@ def _capped_kw(power_kw: Floats, caps: Caps) -> Floats:
 
 
 def deliverable_kw(
-    farm: Farm, periods: Grid, load: Floats, down: Floats, announced: tuple[Restrictions, ...]
+    farm: Farm, periods: Grid, power_pu: Floats, down: Floats, announced: tuple[Restrictions, ...]
 ) -> Floats:
-    """Turn loads, period × level, into power at the meter under all known restrictions."""
+    """Turn power in pu, period × level, into power at the meter under all known restrictions."""
     ratings_kw = np.array([turbine.curve.rated_kw for turbine in farm.turbines])
     running_kw = farm.in_service(periods.starts_s) * ratings_kw * (1 - down)
-    turbines_kw = running_kw[..., None] * load[:, None, :]
+    turbines_kw = running_kw[..., None] * power_pu[:, None, :]
     for restrictions in announced:
         turbines_kw = _capped_kw(turbines_kw, restrictions.on_turbines)
     farm_kw = turbines_kw.sum(axis=1)

@@ -14,7 +14,7 @@ from windcore.timeseries.weather import DeliveryDays, Runs
 
 # A clock change moves the cutoff against the runs by an hour.
 _LEEWAY_S = 1.5 * HOUR_S
-_DAYS_TO_SHOW_A_HABIT = 3
+_MIN_LATENCY_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,15 @@ class DayAheadWeather:
 
     def from_older_run(self) -> Mask:
         """Flag periods whose run is older than the one usually at hand."""
-        day = self.days.number(self.periods.middles_s)
+        day_number = self.days.number(self.periods.middles_s)
         forecast = self.known & ~self.reanalysis
-        age_s = np.where(forecast, self.days.cutoffs_s[day] - self.issued_s, np.inf)
-        newest_s = np.minimum.reduceat(age_s, np.flatnonzero(np.diff(day, prepend=-1)))
-        habit_s = newest_s[np.isfinite(newest_s)]
-        usual_s = np.median(habit_s) if len(habit_s) > _DAYS_TO_SHOW_A_HABIT else DAY_S
-        older: Mask = forecast & ((age_s > newest_s[day]) | (age_s > usual_s + _LEEWAY_S))
+        age_s = np.where(forecast, self.days.cutoffs_s[day_number] - self.issued_s, np.inf)
+        newest_s = np.minimum.reduceat(age_s, np.flatnonzero(np.diff(day_number, prepend=-1)))
+        latencies_s = newest_s[np.isfinite(newest_s)]
+        usual_latency_s = np.median(latencies_s) if len(latencies_s) > _MIN_LATENCY_DAYS else DAY_S
+        older: Mask = forecast & (
+            (age_s > newest_s[day_number]) | (age_s > usual_latency_s + _LEEWAY_S)
+        )
         return older
 
 
@@ -57,10 +59,10 @@ def day_ahead_weather(farm: Farm, models: list[Runs], first: date, last: date) -
     air, model = Air.unknown(len(periods)), np.full(len(periods), -1)
     reanalysis, issued_s = np.zeros(len(periods), dtype=bool), np.zeros_like(at_s)
     for number, runs in enumerate(models):
-        chosen = runs.day_ahead(days)
-        offered = chosen.air_at(at_s)
+        selected = runs.day_ahead(days)
+        offered = selected.air_at(at_s)
         taken = (model < 0) & np.isfinite(offered.speed_ms)
         model[taken], reanalysis[taken] = number, runs.reanalysis
-        issued_s[taken] = chosen.issued_at_s(at_s)[taken]
+        issued_s[taken] = selected.issued_at_s(at_s)[taken]
         air.take(offered, taken)
     return DayAheadWeather(periods, days, air, model, reanalysis, issued_s)

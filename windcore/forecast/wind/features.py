@@ -1,4 +1,7 @@
-"""What the learned wind forecast looks at. Every feature was known at the day-ahead cutoff."""
+"""What the learned wind forecast looks at. Every feature was known at the day-ahead cutoff.
+
+Stored fits hold the features' names, and the linear stage takes all that begin with "speed".
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -37,32 +40,32 @@ class Features:
 
 def wind_features(
     farm: Farm,
-    outlook: DayAheadWeather,
+    weather: DayAheadWeather,
     models: list[Runs],
     neighbours: Mapping[str, list[Runs]],
     mu: Floats,
 ) -> Features:
-    air, days, times_s = outlook.air, outlook.days, outlook.periods.middles_s
+    air, days, times_s = weather.air, weather.days, weather.periods.middles_s
     at_s = days.on_axis(times_s)
-    chosen = [runs.day_ahead(days) for runs in models]
+    selected = [runs.day_ahead(days) for runs in models]
 
     def own_ms(offset_hours: int) -> Floats:
         speed_ms = np.full(len(at_s), np.nan)
-        for number, each in enumerate(chosen):
-            speed_ms = np.where(
-                outlook.model == number, each.speed_ms(at_s + offset_hours * HOUR_S), speed_ms
-            )
+        for number, each in enumerate(selected):
+            shifted_ms = each.speed_ms(at_s + offset_hours * HOUR_S)
+            speed_ms = np.where(weather.model == number, shifted_ms, speed_ms)
         return first_known(speed_ms, air.speed_ms)
 
     def own(offset_hours: int) -> Air:
         shifted = Air.unknown(len(at_s))
-        for number, each in enumerate(chosen):
-            shifted.take(each.air_at(at_s + offset_hours * HOUR_S), outlook.model == number)
+        for number, each in enumerate(selected):
+            shifted.take(each.air_at(at_s + offset_hours * HOUR_S), weather.model == number)
         return shifted
 
     earlier, later = own(-3), own(3)
     around = {f"speed{hours:+d}h": own_ms(hours) for hours in AROUND_HOURS}
     near_ms = np.column_stack([air.speed_ms, *(around[f"speed{h:+d}h"] for h in (-2, -1, 1, 2))])
+    all_day_ms = np.column_stack([own_ms(hours) for hours in range(-9, 10, 3)])
     east, north = unit_vector(air.direction_deg)
     hour = (times_s - days.edges_s[days.number(times_s)]) / HOUR_S
     columns = {
@@ -71,17 +74,17 @@ def wind_features(
         "smooth_speed": near_ms.mean(axis=1),
         "unsteadiness": near_ms.std(axis=1),
         "trend": around["speed+2h"] - around["speed-2h"],
-        "speed of the day": np.column_stack([own_ms(hours) for hours in range(-9, 10, 3)]).mean(
-            axis=1
-        ),
+        "speed of the day": all_day_ms.mean(axis=1),
+        # At a tenth of the hub's height.
         "speed low down": air.speed_ms * 0.1 ** first_known(air.shear_exponent, OPEN_LAND_SHEAR),
         "veer": signed_deg(later.direction_deg - earlier.direction_deg),
         # Warming air mixes and cooling air settles, which changes the wind at the hub.
         "warming": later.temperature_c - earlier.temperature_c,
+        # The temperature's anomaly against half a day before and after.
         "warmth": air.temperature_c - (own(-12).temperature_c + own(11).temperature_c) / 2,
         "pressure change": later.pressure_pa - earlier.pressure_pa,
         "season": np.cos(2 * np.pi * times_s / _YEAR_S),
-        "curve": outlook.curve_kw(farm) / farm.capacity_kw,
+        "curve": weather.curve_kw(farm) / farm.capacity_kw,
         "mu": mu,
         "east": east,
         "north": north,
@@ -89,9 +92,9 @@ def wind_features(
         "shear": air.shear_exponent,
         "density": air.density_kg_m3(farm),
         "hour": hour,
-        "lead": np.where(outlook.reanalysis, 0.0, (times_s - outlook.issued_s) / HOUR_S),
+        "lead": np.where(weather.reanalysis, 0.0, (times_s - weather.issued_s) / HOUR_S),
     }
-    for runs, each in zip(models, chosen, strict=True):
+    for runs, each in zip(models, selected, strict=True):
         if not runs.reanalysis:  # beside a real forecast, it would give the answer away
             columns[f"speed of model {runs.model}"] = each.speed_ms(at_s)
             columns[f"speed of earlier run {runs.model}"] = runs.day_ahead(days, 1).speed_ms(at_s)
@@ -101,7 +104,7 @@ def wind_features(
             continue
         theirs = their_models[0].day_ahead(days)
         their_air = theirs.air_at(at_s)
-        allowed = np.where(outlook.reanalysis | (not their_models[0].reanalysis), 1.0, np.nan)
+        allowed = np.where(weather.reanalysis | (not their_models[0].reanalysis), 1.0, np.nan)
         later_ms, earlier_ms = (theirs.speed_ms(at_s + hours * HOUR_S) for hours in (2, -2))
         their_east, their_north = unit_vector(their_air.direction_deg)
         others_ms.append(allowed * their_air.speed_ms)

@@ -27,7 +27,7 @@ class Imputer(PlainData):
         return Features(features.columns | filled)
 
 
-def fit_stand_ins(features: Features) -> Imputer:
+def fit_imputer(features: Features) -> Imputer:
     own_wind, coefficients = _own_wind(features), {}
     for name, values in features.columns.items():
         known = np.isfinite(values)

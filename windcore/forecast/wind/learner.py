@@ -1,4 +1,4 @@
-"""Learns a farm's load, as a share of capacity, from archived weather forecasts.
+"""Learns a farm's power, per unit of its capacity (pu), from archived weather forecasts.
 
 1. A ridge regression finds one effective wind speed from all the speeds on offer, and a curve
    through it. That carries most of the signal, and needs little data.
@@ -14,7 +14,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats, first_known
 from windcore.forecast.wind.features import Features
-from windcore.forecast.wind.imputer import Imputer, fit_stand_ins
+from windcore.forecast.wind.imputer import Imputer, fit_imputer
 
 _FOLDS = 4
 # Weather lasts for days, so folds are made of blocks of days.
@@ -51,12 +51,11 @@ _WIDENING = 1.06
 def _linear_inputs(features: Features, names: list[str]) -> Floats:
     column = features.columns
     speed, smooth = column["speed"], column["smooth_speed"]
-    speeds = first_known(
-        features.matrix([n for n in names if n.startswith("speed")]), speed[:, None]
-    )
-    direction, day = np.radians(column["direction"]), 2 * np.pi * column["hour"] / 24
+    speeds = features.matrix([name for name in names if name.startswith("speed")])
+    speeds = first_known(speeds, speed[:, None])
+    direction, clock = np.radians(column["direction"]), 2 * np.pi * column["hour"] / 24
     waves = [wave(k * direction) for k in (1, 2, 3) for wave in (np.sin, np.cos)]
-    waves += [wave(k * day) for k in (1, 2) for wave in (np.sin, np.cos)]
+    waves += [wave(k * clock) for k in (1, 2) for wave in (np.sin, np.cos)]
     waves += [5 * (column["shear"] - 0.2), 20 * (column["density"] - 1.2)]
     waves += [column["warming"] / 4, column["warmth"] / 4, column["pressure change"] / 300]
     return np.column_stack([speeds, np.nan_to_num(np.column_stack(waves)) * smooth[:, None] / 2])
@@ -66,6 +65,7 @@ class Fold(PlainData):
     centre: StoredFloats
     coefficients: StoredFloats
     curve_index: StoredFloats
+    # In pu, as `past_load` is. Stored fits hold these names.
     curve_load: StoredFloats
     trees: str
 
@@ -87,49 +87,45 @@ def _train(inputs: Floats, target: Floats, weights: Floats, rounds: int, **chang
     return str(lightgbm.train(_TREES | changes, data, rounds).model_to_string())
 
 
-def _effective_speed(inputs: Floats, load: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Fit load = logistic(inputs · coefficients) by a few steps of weighted least squares."""
+def _effective_speed(inputs: Floats, power_pu: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Fit power = logistic(inputs · coefficients) by a few steps of weighted least squares."""
     centre = inputs.mean(axis=0)
-    design = np.column_stack([np.ones(len(load)), inputs - centre])
-    penalty = (_RIDGE * len(load) ** 0.5 * 20) * np.diag([1e-6, *np.ones(inputs.shape[1])])
+    design = np.column_stack([np.ones(len(power_pu)), inputs - centre])
+    penalty = (_RIDGE * len(power_pu) ** 0.5 * 20) * np.diag([1e-6, *np.ones(inputs.shape[1])])
     coefficients = np.zeros(design.shape[1])
     for _ in range(6):
         fitted = 1 / (1 + np.exp(-(design @ coefficients).clip(-_STEEPNESS, _STEEPNESS)))
         curvature = (design.T * (weights * fitted * (1 - fitted))) @ design + penalty
-        slope = design.T @ (weights * (load - fitted)) - penalty @ coefficients
+        slope = design.T @ (weights * (power_pu - fitted)) - penalty @ coefficients
         coefficients += np.linalg.solve(curvature, slope)
     return centre, coefficients[1:]
 
 
-def _fit_fold(linear: Floats, inputs: Floats, load: Floats, weights: Floats, seed: int) -> Fold:
-    centre, coefficients = _effective_speed(linear, load.clip(0, 1), weights)
+def _fit_fold(linear: Floats, inputs: Floats, power_pu: Floats, weights: Floats, seed: int) -> Fold:
+    centre, coefficients = _effective_speed(linear, power_pu.clip(0, 1), weights)
     index = (linear - centre) @ coefficients
-    points = int(np.clip(len(load) // 40, 2, _CURVE_POINTS))
+    points = int(np.clip(len(power_pu) // 40, 2, _CURVE_POINTS))
     groups = np.array_split(np.argsort(index, kind="stable"), points)
-    curve_index, curve_load = (np.array([v[g].mean() for g in groups]) for v in (index, load))
-    base = np.interp(index, curve_index, curve_load)
-    trees = _train(np.column_stack([inputs, index]), load - base, weights, _ROUNDS, seed=seed)
+    knots, at_pu = (np.array([v[g].mean() for g in groups]) for v in (index, power_pu))
+    base = np.interp(index, knots, at_pu)
+    trees = _train(np.column_stack([inputs, index]), power_pu - base, weights, _ROUNDS, seed=seed)
     return Fold(
-        centre=centre,
-        coefficients=coefficients,
-        curve_index=curve_index,
-        curve_load=curve_load,
-        trees=trees,
+        centre=centre, coefficients=coefficients, curve_index=knots, curve_load=at_pu, trees=trees
     )
 
 
-def _fold_load(fold: Fold, linear: Floats, inputs: Floats) -> Floats:
+def _fold_pu(fold: Fold, linear: Floats, inputs: Floats) -> Floats:
     index = (linear - fold.centre) @ fold.coefficients
     left = fold.booster.predict(np.column_stack([inputs, index]), num_threads=1)
     return np.asarray(np.interp(index, fold.curve_index, fold.curve_load) + left)
 
 
-def _smoothed(load: Floats, times_s: Ints, day: Ints) -> Floats:
+def _smoothed(power_pu: Floats, times_s: Ints, day_number: Ints) -> Floats:
     """Average each day's forecast over the hours nearby, which takes out the trees' jitter."""
-    smooth = np.empty_like(load)
-    for rows in np.split(np.arange(len(load)), np.flatnonzero(np.diff(day)) + 1):
+    smooth = np.empty_like(power_pu)
+    for rows in np.split(np.arange(len(power_pu)), np.flatnonzero(np.diff(day_number)) + 1):
         near = np.exp(-0.5 * ((times_s[rows, None] - times_s[rows]) / _SMOOTHING_S) ** 2)
-        smooth[rows] = near @ load[rows] / near.sum(axis=1)
+        smooth[rows] = near @ power_pu[rows] / near.sum(axis=1)
     return smooth.clip(0, 1)
 
 
@@ -149,61 +145,58 @@ class Learned(PlainData):
         return _booster(self.spread_trees)
 
     def predict(
-        self, features: Features, times_s: Ints, day: Ints, levels: Floats
+        self, features: Features, times_s: Ints, day_number: Ints, levels: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the mean load and its quantiles."""
+        """Return the mean power and its quantiles."""
         features = self.stand_ins.fill(features)
         linear, inputs = _linear_inputs(features, self.names), features.matrix(self.names)
-        load = np.mean([_fold_load(fold, linear, inputs) for fold in self.folds], axis=0)
-        load = _smoothed(load, times_s, day)
-        spread = self._spread_booster.predict(np.column_stack([inputs, load]), num_threads=1)
-        outcomes = self._analogues(load, spread)
+        power_pu = np.mean([_fold_pu(fold, linear, inputs) for fold in self.folds], axis=0)
+        power_pu = _smoothed(power_pu, times_s, day_number)
+        spread = self._spread_booster.predict(np.column_stack([inputs, power_pu]), num_threads=1)
+        outcomes = self._analogues(power_pu, spread)
         median = np.median(outcomes, axis=1, keepdims=True)
         quantiles = median + _WIDENING * (np.quantile(outcomes, levels, axis=1).T - median)
-        return (load + outcomes.mean(axis=1)) / 2, quantiles.clip(0, 1)
+        return (power_pu + outcomes.mean(axis=1)) / 2, quantiles.clip(0, 1)
 
-    def _analogues(self, load: Floats, spread: Floats) -> Floats:
+    def _analogues(self, power_pu: Floats, spread: Floats) -> Floats:
         """Return what happened after the past forecasts that were most like each of these."""
         count = min(len(self.past_load), int(_ANALOGUES * len(self.past_load) ** 0.5))
-        distance = np.abs(
-            np.arcsin(np.sqrt(load))[:, None] - np.arcsin(np.sqrt(self.past_forecast))
-        )
+        now, past = np.arcsin(np.sqrt(power_pu)), np.arcsin(np.sqrt(self.past_forecast))
+        distance = np.abs(now[:, None] - past)
         distance += _SPREAD_WEIGHT * np.abs(spread[:, None] - self.past_spread)
         nearest = np.argpartition(distance, count - 1, axis=1)[:, :count]
         outcomes = self.past_load[nearest]
         # Move them by how their forecasts differed, but leave a calm calm and full power full.
         room = (4 * outcomes * (1 - outcomes)).clip(0, 1) ** 0.5
-        return np.asarray(
-            (outcomes + room * (load[:, None] - self.past_forecast[nearest])).clip(0, 1)
-        )
+        moved: Floats = outcomes + room * (power_pu[:, None] - self.past_forecast[nearest])
+        return moved.clip(0, 1)
 
     def past_levels(self) -> Floats:
         """Return where each analogue's outcome fell among those with a like forecast."""
         levels = np.empty_like(self.past_load)
         by_forecast = np.argsort(self.past_forecast, kind="stable")
+        errors = self.past_load - self.past_forecast
         for rows in np.array_split(by_forecast, max(len(levels) // 300, 1)):
-            ranks = np.argsort(
-                np.argsort((self.past_load - self.past_forecast)[rows], kind="stable")
-            )
+            ranks = np.argsort(np.argsort(errors[rows], kind="stable"))
             levels[rows] = (ranks + 0.5) / len(rows)
         return levels
 
 
-def learn(features: Features, load: Floats, times_s: Ints, day: Ints) -> Learned:
-    """Fit to rows in order of time. `day` numbers their delivery days."""
+def learn(features: Features, power_pu: Floats, times_s: Ints, day_number: Ints) -> Learned:
+    """Fit to rows in order of time. `day_number` numbers their delivery days."""
     names = [name for name, values in features.columns.items() if np.isfinite(values).any()]
-    if day[-1] - day[0] < _SEASON_DAYS:  # until the year has come round, it is only a date
-        names.remove("season")
+    if day_number[-1] - day_number[0] < _SEASON_DAYS:
+        names.remove("season")  # until the year has come round, it is only a date
     linear, inputs = _linear_inputs(features, names), features.matrix(names)
-    weights = np.exp2((day - day[-1]) / _HALF_LIFE_DAYS)
-    days, position = np.unique(day, return_inverse=True)
+    weights = np.exp2((day_number - day_number[-1]) / _HALF_LIFE_DAYS)
+    days, position = np.unique(day_number, return_inverse=True)
     fold_of = position // int(np.clip(len(days) // (2 * _FOLDS), 1, _BLOCK_DAYS)) % _FOLDS
-    folds, unseen = [], np.empty_like(load)
+    folds, unseen = [], np.empty_like(power_pu)
     for number in range(_FOLDS):
         out = fold_of == number
-        folds.append(_fit_fold(linear[~out], inputs[~out], load[~out], weights[~out], number))
-        unseen[out] = _fold_load(folds[-1], linear[out], inputs[out])
-    unseen = _smoothed(unseen, times_s, day)
+        folds.append(_fit_fold(linear[~out], inputs[~out], power_pu[~out], weights[~out], number))
+        unseen[out] = _fold_pu(folds[-1], linear[out], inputs[out])
+    unseen = _smoothed(unseen, times_s, day_number)
     with_forecast = np.column_stack([inputs, unseen])
     coarse = {
         "objective": "l2",
@@ -212,13 +205,13 @@ def learn(features: Features, load: Floats, times_s: Ints, day: Ints) -> Learned
         "feature_fraction": 0.6,
         "learning_rate": 0.1,
     }
-    spread_trees = _train(with_forecast, abs(load - unseen), weights, _SPREAD_ROUNDS, **coarse)
+    spread_trees = _train(with_forecast, abs(power_pu - unseen), weights, _SPREAD_ROUNDS, **coarse)
     return Learned(
         names=names,
         folds=folds,
         spread_trees=spread_trees,
         past_forecast=unseen.round(4),
         past_spread=_booster(spread_trees).predict(with_forecast, num_threads=1).round(4),
-        past_load=load.clip(0, 1).round(4),
-        stand_ins=fit_stand_ins(features),
+        past_load=power_pu.clip(0, 1).round(4),
+        stand_ins=fit_imputer(features),
     )

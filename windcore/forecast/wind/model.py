@@ -1,6 +1,6 @@
 """The wind forecast: physics on the first day, blending into what is learned as history grows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,57 +23,57 @@ _PAST_DAYS = 240
 
 
 class WindModel(Fitted):
-    """All in load: a share of the capacity in service, with every turbine available."""
+    """All in pu: a share of the capacity in service, with every turbine available."""
 
     learned: Learned | None = None
     hours: int = 0
     # Whether it learned mostly from reanalysis, whose errors are smaller than a forecast's.
     from_reanalysis: bool = False
-    # The mean and then the quantiles of past load.
+    # The mean and then the quantiles of past power.
     climatology: StoredFloats | None = None
 
 
 @dataclass(frozen=True)
-class Loads:
+class ForecastPu:
     mean: Floats
     quantiles: Floats
     methods: list[str]
 
 
 def fit_wind_model(
-    outlook: DayAheadWeather, features: Features, load: Floats, first_ordinal: int
+    weather: DayAheadWeather, features: Features, power_pu: Floats, first_ordinal: int
 ) -> WindModel:
-    times_s = outlook.periods.middles_s
+    times_s = weather.periods.middles_s
     # One period an hour holds nearly all that there is to learn. Take a different one each hour.
-    per_hour = round(1 / outlook.periods.hours[0])
-    number = np.arange(len(load))
-    measured = np.isfinite(load) & (number % per_hour == number // per_hour % per_hour)
+    per_hour = round(1 / weather.periods.hours[0])
+    number = np.arange(len(power_pu))
+    measured = np.isfinite(power_pu) & (number % per_hour == number // per_hour % per_hour)
     if measured.sum() < _MIN_HOURS:
         return WindModel()
-    climatology = np.append(load[measured].mean(), np.quantile(load[measured], LEVELS))
-    rows: Mask = measured & outlook.known
-    if (rows & ~outlook.reanalysis).sum() >= _FULL_TRUST_HOURS:
-        rows &= ~outlook.reanalysis
+    climatology = np.append(power_pu[measured].mean(), np.quantile(power_pu[measured], LEVELS))
+    rows: Mask = measured & weather.known
+    if (rows & ~weather.reanalysis).sum() >= _FULL_TRUST_HOURS:
+        rows &= ~weather.reanalysis
     if rows.sum() < _MIN_HOURS:
         return WindModel(climatology=climatology)
-    day = outlook.days.number(times_s[rows])
-    learned = learn(features.rows(rows), load[rows], times_s[rows], day)
+    day_number = weather.days.number(times_s[rows])
+    learned = learn(features.rows(rows), power_pu[rows], times_s[rows], day_number)
 
-    days, position = np.unique(day, return_inverse=True)
+    days, position = np.unique(day_number, return_inverse=True)
     levels = np.full((len(days), 24), np.nan)
-    hour = np.minimum((times_s[rows] - outlook.days.edges_s[day]) // HOUR_S, 23)
+    hour = np.minimum((times_s[rows] - weather.days.edges_s[day_number]) // HOUR_S, 23)
     levels[position, hour] = learned.past_levels().round(3)
     return WindModel(
         learned=learned,
         hours=int(rows.sum()),
-        from_reanalysis=bool(outlook.reanalysis[rows].mean() > 0.5),
+        from_reanalysis=bool(weather.reanalysis[rows].mean() > 0.5),
         climatology=climatology,
         past_days=(first_ordinal + days[-_PAST_DAYS:]).tolist(),
         past_levels=levels[-_PAST_DAYS:],
     )
 
 
-def _curve_load(farm: Farm, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
+def _curve_pu(farm: Farm, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
     # Held at its top: a forecast cannot place a storm's cut-out.
     unit_ms = farm.unit_speeds_ms(speeds_ms.ravel().clip(0, 20))
     densities = np.broadcast_to(density_kg_m3, speeds_ms.shape).reshape(-1, 1)
@@ -81,37 +81,36 @@ def _curve_load(farm: Farm, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
     return np.asarray(power_kw.reshape(speeds_ms.shape) / farm.capacity_kw)
 
 
-def climatology_loads(farm: Farm, model: WindModel, count: int) -> Loads:
+def climatology_pu(farm: Farm, model: WindModel, count: int) -> ForecastPu:
     if model.climatology is not None:
         method, mean, quantiles = "climatology", model.climatology[0], model.climatology[1:]
     else:
         rayleigh_ms = _GENERIC_WEIBULL_SCALE_MS * np.sqrt(-np.log(1 - LEVELS))
         density = np.array(standard_density_kg_m3(farm.settings.elevation_m))
-        quantiles = _curve_load(farm, rayleigh_ms, density)
+        quantiles = _curve_pu(farm, rayleigh_ms, density)
         method, mean = "generic_climatology", quantiles.mean()
-    return Loads(np.full(count, mean), np.tile(quantiles, (count, 1)), [method] * count)
+    return ForecastPu(np.full(count, mean), np.tile(quantiles, (count, 1)), [method] * count)
 
 
-def predict_loads(
+def predict_pu(
     farm: Farm,
     model: WindModel,
     features: Features,
     times_s: Ints,
     is_reanalysis: bool,
     scale: float,
-) -> Loads:
+) -> ForecastPu:
     """Forecast one day. `scale` is μ at the meter. Periods without weather get climatology."""
     from scipy.special import ndtri
 
-    loads = climatology_loads(farm, model, len(features))
+    forecast = climatology_pu(farm, model, len(features))
     known = np.isfinite(features.columns["speed"])
     if not known.any():
-        return loads
+        return forecast
     features = features.rows(known)
     speeds_ms = features.columns["speed"][:, None] + _WIND_ERROR_MS * ndtri(LEVELS)
-    quantiles = (scale * _curve_load(farm, speeds_ms, features.columns["density"][:, None])).clip(
-        0, 1
-    )
+    curve_pu = _curve_pu(farm, speeds_ms, features.columns["density"][:, None])
+    quantiles = (scale * curve_pu).clip(0, 1)
     mean, method = quantiles.mean(axis=1), "physics"
     if model.learned is not None:
         trust = min(model.hours / _FULL_TRUST_HOURS, 1.0)
@@ -124,5 +123,5 @@ def predict_loads(
         mean = trust * learned_mean + (1 - trust) * mean
         quantiles = trust * learned_quantiles + (1 - trust) * quantiles
         method = "learned" if trust == 1 else "blend"
-    loads.mean[known], loads.quantiles[known] = mean, quantiles
-    return Loads(loads.mean, loads.quantiles, np.where(known, method, loads.methods).tolist())
+    forecast.mean[known], forecast.quantiles[known] = mean, quantiles
+    return replace(forecast, methods=np.where(known, method, forecast.methods).tolist())
