@@ -35,7 +35,7 @@ def _drop_closed_log_streams():
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public data sets, which docs/reference/benchmarks.md lists."""
+    """The folder of public data sets, which docs/reference/data-sets.md lists."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("WINDCORE_DATA", default))
     if not folder.is_dir():

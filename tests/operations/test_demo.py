@@ -70,7 +70,7 @@ def test_the_examples_agree_with_the_demo(demo, cli):
 
 
 def test_the_analysts_page_has_an_example_that_runs(demo, tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/how-to/query.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/python-api.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     (tmp_path / "demo").symlink_to(demo[0])
     monkeypatch.chdir(tmp_path)
