@@ -156,8 +156,8 @@ def _calibrate(asked: EstimateRequest, power_kw: Floats, capacity_kw: float) -> 
     inputs = series_inputs(weather.starts_s, weather.step_s, real, power_kw / capacity_kw)
     if np.isnan(real).all():
         raise wrong("Every value is null. Give some, or leave it out.", *at)
-    if 0 < inputs.real.max() < _LEAST_PEAK_SHARE * inputs.model.max():
-        why = f"It peaks at {inputs.real.max() * capacity_kw:g}, in wind that gives"
+    if 0 < inputs.actual.max() < _LEAST_PEAK_SHARE * inputs.model.max():
+        why = f"It peaks at {inputs.actual.max() * capacity_kw:g}, in wind that gives"
         raise wrong(f"{why} {inputs.model.max() * capacity_kw:,.0f} kW. Give kW, not MW.", *at)
     if not inputs.model.any():
         raise wrong("No value has a wind that turns the turbines. Give other times.", *at)

@@ -23,7 +23,7 @@ POWER, WIND = pl.col("power_kw"), pl.col("wind_speed_ms")
 
 
 @cache
-def free_running():
+def unconstrained():
     wind_ms = farm.wind_ms(20 * 144)
     wind_ms[-144:] = 9 + 0.8 * np.sin(np.arange(144) / 7)
     return farm.scada(days=20, wind=wind_ms)
@@ -44,7 +44,7 @@ def losses(site=None, nacelle=None, **files):
 
 
 def cut_mwh(scada):
-    return (free_running()["power_kw"] - scada["power_kw"]).sum() / 6000
+    return (unconstrained()["power_kw"] - scada["power_kw"]).sum() / 6000
 
 
 def total_mwh(lost):
@@ -52,8 +52,8 @@ def total_mwh(lost):
 
 
 def test_each_method_that_has_its_inputs_comes_close():
-    scada = farm.capped(free_running(), during(*SPELL, "T1"), 300)
-    mast = free_running().filter(turbine="T2").select("time", WIND, height_m=100.0)
+    scada = farm.capped(unconstrained(), during(*SPELL, "T1"), 300)
+    mast = unconstrained().filter(turbine="T2").select("time", WIND, height_m=100.0)
     lost = losses(scada=scada, mast=mast, orders=farm.orders((*SPELL, 300), turbine="T1"))
     by_method = dict(lost.by_method.group_by("method").agg(pl.sum("lost_mwh")).rows())
     assert set(by_method) == {
@@ -74,8 +74,8 @@ def test_each_method_that_has_its_inputs_comes_close():
 
 
 def test_the_german_formulas_by_hand():
-    on_curve_kw = pl.Series(farm.CURVE.at(free_running()["wind_speed_ms"].to_numpy()))
-    steady = farm.edited(free_running(), during(at(LAST, 8), SPELL[0]), power_kw=0.8 * on_curve_kw)
+    on_curve_kw = pl.Series(farm.CURVE.at(unconstrained()["wind_speed_ms"].to_numpy()))
+    steady = farm.edited(unconstrained(), during(at(LAST, 8), SPELL[0]), power_kw=0.8 * on_curve_kw)
     scada = farm.capped(steady, during(*SPELL), 0)
     rows = losses(scada=scada, orders=farm.orders((*SPELL, 0))).by_method.filter(turbine="T1")
     before_kw = steady.filter(during(at(LAST, 9 + 2 / 3), SPELL[0], "T1"))["power_kw"]
@@ -89,12 +89,12 @@ def test_the_german_formulas_by_hand():
 
 def test_a_method_without_its_inputs_names_its_stand_in_or_leaves_the_loss_unknown():
     site, stopped = farm.site(curtailment_method="bins"), {"power_kw": 0.0, "wind_speed_ms": None}
-    scada = farm.edited(free_running(), during(*SPELL, "T1"), **stopped)
+    scada = farm.edited(unconstrained(), during(*SPELL, "T1"), **stopped)
     rows = losses(site, scada=scada, orders=farm.orders((*SPELL, 0), turbine="T1")).settled
     assert rows.select("method", "flag").unique().rows() == [("best", "bins lacks its inputs")]
     assert rows["lost_mwh"].sum() == pytest.approx(cut_mwh(scada), rel=0.05)
 
-    scada = farm.edited(free_running(), during(*SPELL), **stopped)
+    scada = farm.edited(unconstrained(), during(*SPELL), **stopped)
     lost = losses(site, scada=scada, orders=farm.orders((*SPELL, 0)))
     assert lost.settled.select("method", "flag").unique().rows() == [(None, "no method applies")]
     assert lost.settled["lost_mwh"].is_nan().all() and lost.events["unknown_intervals"][0] == 48
@@ -102,7 +102,7 @@ def test_a_method_without_its_inputs_names_its_stand_in_or_leaves_the_loss_unkno
 
 def test_a_farm_limit_binds_on_the_total_whichever_turbine_gives_way():
     spare_kw = 1200 - pl.col("power_kw").filter(pl.col("turbine") == "T2").first().over("time")
-    scada = farm.edited(free_running(), during(*SPELL, "T1"), power_kw=spare_kw.clip(0))
+    scada = farm.edited(unconstrained(), during(*SPELL, "T1"), power_kw=spare_kw.clip(0))
     lost = losses(scada=scada, orders=farm.orders((*SPELL, 1200)))
     assert total_mwh(lost) == pytest.approx(cut_mwh(scada), rel=0.015)
 
@@ -110,7 +110,7 @@ def test_a_farm_limit_binds_on_the_total_whichever_turbine_gives_way():
 def test_an_order_that_starts_inside_an_interval_answers_for_its_share():
     start = SPELL[0] + timedelta(minutes=6)
     scada = farm.edited(
-        farm.capped(free_running(), during(start, SPELL[1]), 0),
+        farm.capped(unconstrained(), during(start, SPELL[1]), 0),
         pl.col("time") == SPELL[0],
         power_kw=0.6 * POWER,
     )
@@ -120,7 +120,7 @@ def test_an_order_that_starts_inside_an_interval_answers_for_its_share():
 
 
 def test_no_loss_beyond_the_export_limit_or_a_derating():
-    scada, orders = farm.capped(free_running(), during(*SPELL), 0), farm.orders((*SPELL, 0))
+    scada, orders = farm.capped(unconstrained(), during(*SPELL), 0), farm.orders((*SPELL, 0))
     assert total_mwh(
         losses(farm.site(export_limit_kw=1000), scada=scada, orders=orders)
     ) == pytest.approx(4)
@@ -131,7 +131,7 @@ def test_no_loss_beyond_the_export_limit_or_a_derating():
 
 def test_a_plant_that_steers_itself_is_not_paid_for_going_under_its_ceiling():
     files = {
-        "scada": farm.capped(free_running(), during(*SPELL), 200),
+        "scada": farm.capped(unconstrained(), during(*SPELL), 200),
         "orders": farm.orders((*SPELL, 900)),
     }
     steered, itself = (losses(farm.site(grid_steers=flag), **files) for flag in (True, False))
@@ -139,7 +139,7 @@ def test_a_plant_that_steers_itself_is_not_paid_for_going_under_its_ceiling():
 
 
 def test_detected_curtailment_and_stops_are_kept_apart():
-    scada = farm.capped(free_running(), during(*SPELL, "T1"), 300)
+    scada = farm.capped(unconstrained(), during(*SPELL, "T1"), 300)
     stopped = farm.edited(scada, during(*SPELL, "T2"), power_kw=0.0)
     methods = methods_for(scada=stopped)
     lost = day_losses(methods, methods.data.rows_of(LAST))
@@ -151,8 +151,8 @@ def test_detected_curtailment_and_stops_are_kept_apart():
 
 
 def test_a_farm_known_only_by_its_meter():
-    scada = farm.capped(free_running(), during(*SPELL), 300)
-    mast = free_running().filter(turbine="T2").select("time", WIND, height_m=100.0)
+    scada = farm.capped(unconstrained(), during(*SPELL), 300)
+    mast = unconstrained().filter(turbine="T2").select("time", WIND, height_m=100.0)
     site = farm.site(turbines=(), capacity_kw=4000)
     lost = losses(site, meter=farm.meter(scada, 1), mast=mast, orders=farm.orders((*SPELL, 600)))
     assert lost.settled["turbine"].is_null().all()
@@ -162,7 +162,7 @@ def test_a_farm_known_only_by_its_meter():
 def test_an_anemometer_that_reads_high_is_found_and_corrected():
     spells = [(at(START + n * DAY, 10), at(START + n * DAY, 14)) for n in range(1, 20)]
     inside = pl.any_horizontal(during(*spell, "T1") for spell in spells)
-    scada = farm.edited(farm.capped(free_running(), inside, 0), inside, wind_speed_ms=1.05 * WIND)
+    scada = farm.edited(farm.capped(unconstrained(), inside, 0), inside, wind_speed_ms=1.05 * WIND)
     files = {
         "scada": scada,
         "orders": farm.orders(*((*spell, 0) for spell in spells), turbine="T1"),
@@ -170,7 +170,7 @@ def test_an_anemometer_that_reads_high_is_found_and_corrected():
     methods = methods_for(**files)
     bias = fit_nacelle_bias(methods.data, methods.labels)
     assert np.exp(bias.log_ratio) == pytest.approx(1.05, abs=0.007)
-    true_mwh = free_running().filter(during(*SPELL, "T1"))["power_kw"].sum() / 6000
+    true_mwh = unconstrained().filter(during(*SPELL, "T1"))["power_kw"].sum() / 6000
     unknown, known = losses(**files), losses(nacelle=bias, **files)
     assert total_mwh(known) == pytest.approx(true_mwh, rel=0.02)
     assert total_mwh(unknown) > 1.05 * true_mwh
@@ -180,9 +180,9 @@ def test_an_anemometer_that_reads_high_is_found_and_corrected():
     assert widths_mwh[0] < widths_mwh[1] / 2
 
 
-def test_the_make_believe_exercise_ranks_the_methods():
+def test_synthetic_stops_rank_the_methods():
     errors = dict(
-        method_errors(methods_for(scada=free_running())).select("method", "error_pct").rows()
+        method_errors(methods_for(scada=unconstrained())).select("method", "error_pct").rows()
     )
     assert errors["best"] < 1 < 5 < errors["pauschal"] and errors["reference"] < 5
 
@@ -201,7 +201,7 @@ def test_invariants(start_min, minutes, split, limit_kw, turbine, method):
     middle, end = (start + timedelta(minutes=round(share * minutes)) for share in (split, 1))
     site, ordered_kw = farm.site(curtailment_method=method), limit_kw * (1 if turbine else 2)
     named = {"turbine": turbine} if turbine else {}
-    scada = farm.capped(free_running(), during(start, end, turbine), limit_kw)
+    scada = farm.capped(unconstrained(), during(start, end, turbine), limit_kw)
     whole, halves = (
         losses(site, scada=scada, orders=farm.orders(*spans, **named))
         for spans in (

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from windcore.core.calendar import DAY, Calendar
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 from windcore.market import optimum
-from windcore.market.costs import Costs
+from windcore.market.costs import ImbalanceCosts
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
 from windcore.settings.model import Purchase, Settings
 from windcore.settings.trading_limits import Limits
@@ -107,7 +107,7 @@ def scenarios_mw():
     return np.random.default_rng(1).lognormal(size=(8, 53)) + 4 * (np.arange(8) % 3)[:, None]
 
 
-COSTS = Costs(np.linspace(0.2, 0.8, 8), np.linspace(10, 40, 8))
+COSTS = ImbalanceCosts(np.linspace(0.2, 0.8, 8), np.linspace(10, 40, 8))
 
 
 def test_the_programme_equals_the_quantile_when_nothing_binds():

@@ -30,13 +30,17 @@ def unit_power_kw(farm: Farm, height_m: float, weather: dict[str, Floats]) -> Fl
     return farm.curve_power_kw(farm.unit_speeds_ms(air.speed_ms), air.density_kg_m3(farm)[:, None])
 
 
-def series_inputs(starts_s: Ints, step_s: int, real: Floats, model: Floats) -> MuInputs:
+def series_inputs(starts_s: Ints, step_s: int, actual: Floats, model: Floats) -> MuInputs:
     """Arrange shares of capacity for μ. A gap of any length is one interval, left out."""
     grid = Grid(np.union1d(starts_s, starts_s + step_s))
-    known = np.isfinite(real + model)
+    known = np.isfinite(actual + model)
     rows = np.searchsorted(grid.starts_s, starts_s[known])
     inputs = MuInputs(grid, np.zeros(len(grid)), np.zeros(len(grid)), np.zeros(len(grid), bool))
-    inputs.real[rows], inputs.model[rows], inputs.counted[rows] = real[known], model[known], True
+    inputs.actual[rows], inputs.model[rows], inputs.counted[rows] = (
+        actual[known],
+        model[known],
+        True,
+    )
     return inputs
 
 

@@ -1,6 +1,6 @@
 """μ: one factor per farm that scales the fixed curves to what the farm really makes.
 
-    μ = max(0, Σ P_real P_model / Σ P_model²)
+    μ = max(0, Σ P_actual P_model / Σ P_model²)
 
 It follows wear, stopped turbines and curves that are only roughly right.
 """
@@ -16,7 +16,7 @@ from windcore.timeseries.farm_data import FarmData
 
 MAX_WINDOW_HOURS = 30 * 24
 # A window has wind enough when it holds as much as this many hours at this share of capacity.
-_MIN_HOURS, _MIN_LOAD = 6, 0.2
+_MIN_HOURS, _MIN_PU = 6, 0.2
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Mu:
 
 @dataclass(frozen=True)
 class MuInputs:
-    """The farm's real and modelled power, as shares of capacity; 0 where left out."""
+    """The farm's actual and modelled power, in pu; 0 where left out."""
 
     grid: Grid
-    real: Floats
+    actual: Floats
     model: Floats
     # False where every unit is left out.
     counted: Mask
@@ -39,10 +39,10 @@ class MuInputs:
     def fit(self, until_s: Ints, window_hours: float) -> Mu:
         """Fit μ on the hours before each instant, reaching back further while wind is too thin."""
         hours, edges_s = self.grid.hours, self.grid.edges_s
-        cross = np.concatenate([[0], np.cumsum(hours * self.real * self.model)])
+        cross = np.concatenate([[0], np.cumsum(hours * self.actual * self.model)])
         square = np.concatenate([[0], np.cumsum(hours * self.model**2)])
         last = np.maximum(np.searchsorted(edges_s, until_s, side="right") - 1, 0)
-        needed = min(_MIN_HOURS, window_hours) * _MIN_LOAD**2
+        needed = min(_MIN_HOURS, window_hours) * _MIN_PU**2
         enough_from = np.searchsorted(square, square[last] - needed, side="right") - 1
         first = np.minimum(np.searchsorted(edges_s, until_s - window_hours * HOUR_S), enough_from)
         reach_hours = (until_s - edges_s[first]) / HOUR_S

@@ -64,7 +64,7 @@ def sweep_mu(
             f"The data cover {usable_hours(inputs):g} hours, which leaves nothing to score after "
             f"a window of {longest_hours:g}. Give a shorter --h-opt, or more days."
         )
-    real, model, hours = inputs.real[scored], inputs.model[scored], grid.hours[scored]
+    actual, model, hours = inputs.actual[scored], inputs.model[scored], grid.hours[scored]
     horizons = []
     for h_pred in sorted(set(h_pred_hours)):
         step_s = round(h_pred * HOUR_S)
@@ -72,8 +72,8 @@ def sweep_mu(
         by_h_opt = {}
         for h_opt in sorted(set(h_opt_hours)):
             mu = inputs.fit(start_s + steps * step_s, h_opt).value[horizon]
-            by_h_opt[h_opt] = _errors(real - mu * model, hours, horizon)
-        horizons.append(Horizon(h_pred, _errors(real - model, hours, horizon), by_h_opt))
+            by_h_opt[h_opt] = _errors(actual - mu * model, hours, horizon)
+        horizons.append(Horizon(h_pred, _errors(actual - model, hours, horizon), by_h_opt))
     return horizons
 
 

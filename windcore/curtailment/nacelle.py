@@ -6,8 +6,7 @@ that, so it is learned from past events on record.
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Mask, PlainData, row_mean
-from windcore.curtailment.case import running_free
+from windcore.core.arrays import Floats, PlainData, row_mean
 from windcore.curtailment.events import Event, find_events
 from windcore.filtering.labels import Labels
 from windcore.timeseries.farm_data import FarmData
@@ -16,22 +15,22 @@ from windcore.timeseries.farm_data import FarmData
 _PRIOR_SD = 0.02
 _MIN_WIND_MS = 4.0
 _SIDE_ROWS = 12
-# How far one event's figure is typically out: with a yardstick beside it, and with none.
+# How far one event's figure is typically out: with a reference beside it, and with none.
 _COMPARED_SD, _STEP_SD = 0.025, 0.05
 _SIGNIFICANT_SDS = 3
 
 
 class NacelleBias(PlainData):
-    # The logarithm of the curtailed reading over the free one, and its standard deviation.
+    # The logarithm of the curtailed reading over the normal one, and its standard deviation.
     log_ratio: float = 0.0
     sd: float = _PRIOR_SD
     events: int = 0
 
 
 def fit_nacelle_bias(data: FarmData, labels: Labels) -> NacelleBias:
-    free, everything = running_free(labels), slice(0, len(data.grid))
+    everything = slice(0, len(data.grid))
     events = [event for event in find_events(data, labels, everything) if event.on_record]
-    samples = np.array([_sample(data, free, event) for event in events]).reshape(-1, 2)
+    samples = np.array([_sample(data, labels, event) for event in events]).reshape(-1, 2)
     values, sds = samples[np.isfinite(samples[:, 0])].T
     if not len(values):
         return NacelleBias()
@@ -53,23 +52,21 @@ def _log_mean(speeds_ms: Floats) -> Floats:
     return np.log(row_mean(np.where(speeds_ms > _MIN_WIND_MS, speeds_ms, np.nan)))
 
 
-def _sample(data: FarmData, free: Mask, event: Event) -> tuple[float, float]:
+def _sample(data: FarmData, labels: Labels, event: Event) -> tuple[float, float]:
     """Return one event's estimate and its standard deviation."""
     start, stop = event.rows.start, event.rows.stop
-    rows = slice(max(start - _SIDE_ROWS, 0), min(stop + _SIDE_ROWS, len(free)))
+    rows = slice(max(start - _SIDE_ROWS, 0), min(stop + _SIDE_ROWS, len(data.grid)))
     inside = np.zeros(rows.stop - rows.start, dtype=bool)
     inside[start - rows.start : stop - rows.start] = True
-    wind_ms, is_free = data.wind_speed_ms[rows], free[rows]
-    own = _log_mean(np.where(inside[:, None] | is_free, wind_ms, np.nan)[:, event.units])
-    neighbours = _log_mean(np.delete(np.where(is_free, wind_ms, np.nan), event.units, axis=1))
-    reference_curve = (
-        neighbours if np.isfinite(neighbours).any() else _log_mean(data.mast.speed_ms[rows, None])
-    )
-    excess = own - reference_curve
+    wind_ms, unconstrained = data.wind_speed_ms[rows], labels.unconstrained[rows]
+    own = _log_mean(np.where(inside[:, None] | unconstrained, wind_ms, np.nan)[:, event.units])
+    neighbours = _log_mean(np.delete(np.where(unconstrained, wind_ms, np.nan), event.units, axis=1))
+    mast = _log_mean(data.mast.speed_ms[rows, None])
+    excess = own - (neighbours if np.isfinite(neighbours).any() else mast)
     during, around = excess[inside], excess[~inside]
     if np.isfinite(during).any() and np.isfinite(around).any():
         return float(np.nanmean(during) - np.nanmean(around)), _COMPARED_SD
-    # With every turbine curtailed, the wind itself is the yardstick: it has no reason to jump as
+    # With every turbine curtailed, the wind itself is the reference: it has no reason to jump as
     # an order starts or ends.
     edges = np.flatnonzero(np.diff(inside))
     jumps = np.diff(own)[edges] * np.where(inside[edges], -1, 1)

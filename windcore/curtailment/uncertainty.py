@@ -1,4 +1,4 @@
-"""How wrong an event's loss may be, and how wrong each method is, by make-believe events."""
+"""How wrong an event's loss may be, and how wrong each method is, by synthetic events."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from windcore.core.arrays import Floats
-from windcore.curtailment.case import MIN_TRIALS, Case, make_believe_case
-from windcore.curtailment.potential.learned import reference_kw, sensitivity
 from windcore.curtailment.potential.methods import LAST_RESORT, Methods
+from windcore.curtailment.potential.reference import reference_kw
+from windcore.curtailment.potential.sectors import sensitivity
+from windcore.curtailment.synthetic import MIN_TRIALS, EventWindows, synthetic_stops
 
 _Z_95 = 1.645
-# With too few trials, as a share of the possible energy.
+# With too few trials, as a share of the potential energy.
 _UNCALIBRATED_HALF_WIDTH = 0.4
 # The part of an event's error that is taken to recur in every event of a month.
 _SHARED_AT_LEAST = 0.3
@@ -27,19 +28,18 @@ class Margins:
     trials: int
 
 
-def margins(case: Case, possible_kw: Floats, anemometer_sd_kwh: float) -> Margins:
+def margins(windows: EventWindows, potential_kw: Floats, anemometer_sd_kwh: float) -> Margins:
     """Return the distances from an event's loss to its 5 and 95 % bounds.
 
     Neighbouring intervals and turbines err together, so the errors are those of whole trials.
     """
-    rated_kw = case.data.farm.rated_kw[case.units]
-    hours = case.data.grid.hours[case.rows][..., None]
-    energy_kwh = np.nansum(np.where(case.cells, hours * possible_kw, 0), axis=(1, 2))
-    binding = case.truth_kw > case.held_kw
-    binding[0] = case.cells
-    scale_kw = rated_kw * (0.2 + sensitivity(possible_kw / rated_kw))
+    rated_kw, hours = windows.rated_kw, windows.hours
+    energy_kwh = np.nansum(np.where(windows.cells, hours * potential_kw, 0), axis=(1, 2))
+    binding = windows.truth_kw > windows.held_kw
+    binding[0] = windows.cells
+    scale_kw = rated_kw * (0.2 + sensitivity(potential_kw / rated_kw))
     scale_kwh = np.nansum(binding * hours * scale_kw, axis=(1, 2))
-    estimated_kwh, true_kwh = case.trial_losses_kwh(possible_kw)
+    estimated_kwh, true_kwh = windows.trial_losses_kwh(potential_kw)
     usable = np.flatnonzero(true_kwh > 0)
     if len(usable) < MIN_TRIALS:
         half_kwh = _UNCALIBRATED_HALF_WIDTH * float(energy_kwh[0])
@@ -54,29 +54,29 @@ def margins(case: Case, possible_kw: Floats, anemometer_sd_kwh: float) -> Margin
     reach_kwh = np.maximum([-low_kwh, high_kwh], [normal_kwh - mean_kwh, normal_kwh + mean_kwh])
     bias_kwh = _Z_95 * anemometer_sd_kwh
     # Trials overlap. Widen as Student's t would for the number that are really separate.
-    separate = len(np.unique(case.rows[1:][alike])) / len(case.cells)
+    separate = len(np.unique(windows.rows[1:][alike])) / len(windows.cells)
     below_kwh, above_kwh = np.hypot((1 + 1.5 / separate) * reach_kwh.clip(0), bias_kwh)
     shared_kwh = max(np.hypot(mean_kwh, bias_kwh), _SHARED_AT_LEAST * (below_kwh + above_kwh) / 2)
     return Margins(below_kwh, above_kwh, shared_kwh, len(alike))
 
 
 def method_errors(methods: Methods) -> pl.DataFrame:
-    """Score every method on make-believe stops of the whole farm, and `reference` on half of it."""
+    """Score every method on synthetic stops of the whole farm, and `reference` on half of it."""
     data, everyone = methods.data, np.arange(len(methods.data.farm.units))
-    whole = make_believe_case(data, methods.free, everyone, _EXERCISE_HOURS)
+    whole = synthetic_stops(data, methods.labels, everyone, _EXERCISE_HOURS)
     if not len(whole.starts):
         return pl.DataFrame()
     scored = {name: (whole, kw) for name, kw in methods.estimate(whole).by_method.items()}
-    half = make_believe_case(data, methods.free, everyone[::2], _EXERCISE_HOURS)
-    scored["reference"] = half, half.take(reference_kw(data, methods.free, half.units))
+    half = synthetic_stops(data, methods.labels, everyone[::2], _EXERCISE_HOURS)
+    scored["reference"] = half, half.take(reference_kw(data, methods.labels, half.units))
     rows = []
-    for name, (case, possible_kw) in scored.items():
-        estimated_kwh, true_kwh = case.trial_losses_kwh(possible_kw)
+    for name, (windows, potential_kw) in scored.items():
+        estimated_kwh, true_kwh = windows.trial_losses_kwh(potential_kw)
         if true_kwh.sum() > 0 and name != LAST_RESORT:
             rows.append(
                 {
                     "method": name,
-                    "turbines": len(case.units),
+                    "turbines": len(windows.units),
                     "trials": int((true_kwh > 0).sum()),
                     "bias_pct": 100 * (estimated_kwh.sum() / true_kwh.sum() - 1),
                     "error_pct": 100 * abs(estimated_kwh - true_kwh).sum() / true_kwh.sum(),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, auto
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -48,6 +49,11 @@ class Labels:
     @property
     def normal(self) -> Mask:
         return self.are(State.NORMAL)
+
+    @cached_property
+    def unconstrained(self) -> Mask:
+        """All that ran unhindered. Outliers count: left out, they would hide a model's bias."""
+        return self.are(State.NORMAL, State.OUTLIER, State.MISALIGNED)
 
     @property
     def curtailed_on_record(self) -> Mask:

@@ -1,1 +1,1 @@
-"""The market's calendar and the purchase."""
+"""The purchase: scenarios of the net position, the costs of imbalance, and the optimum."""

@@ -13,7 +13,7 @@ LEAST_SPREAD = 0.05
 
 
 @dataclass(frozen=True)
-class Costs:
+class ImbalanceCosts:
     """The costs of an error in each period."""
 
     # c_short / (c_short + c_long)
@@ -21,19 +21,19 @@ class Costs:
     # c_short + c_long, which weighs one period against another.
     spread_eur_mwh: Floats
 
-    def at(self, periods: Ints) -> "Costs":
-        return Costs(self.level[periods], self.spread_eur_mwh[periods])
+    def at(self, periods: Ints) -> "ImbalanceCosts":
+        return ImbalanceCosts(self.level[periods], self.spread_eur_mwh[periods])
 
 
-def given_costs(short_eur_mwh: float, long_eur_mwh: float) -> Costs:
+def given_costs(short_eur_mwh: float, long_eur_mwh: float) -> ImbalanceCosts:
     """Return the same costs for each hour of the day."""
     spread_eur_mwh = np.full(24, short_eur_mwh + long_eur_mwh)
-    return Costs(short_eur_mwh / spread_eur_mwh, spread_eur_mwh)
+    return ImbalanceCosts(short_eur_mwh / spread_eur_mwh, spread_eur_mwh)
 
 
 def estimated_costs(
     local_hour: Ints, hours: Floats, short_eur_mwh: Floats, long_eur_mwh: Floats
-) -> Costs:
+) -> ImbalanceCosts:
     """Estimate each hour of the day's costs from past periods, which last `hours` each."""
 
     def by_hour(values: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +54,7 @@ def estimated_costs(
     spread = np.where(is_dual, spread, spread[is_dual].mean())
     days = np.minimum(short_days, long_days)
     lean = np.where(is_dual, np.clip(short / spread, 0, 1) - 0.5, 0.0)
-    return Costs(0.5 + lean * days / (days + HALF_TRUST_DAYS), spread)
+    return ImbalanceCosts(0.5 + lean * days / (days + HALF_TRUST_DAYS), spread)
 
 
 def _with_neighbours(by_hour: Floats | Ints) -> Floats:

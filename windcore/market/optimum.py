@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from windcore.core.arrays import Floats
-from windcore.market.costs import Costs
+from windcore.market.costs import ImbalanceCosts
 from windcore.settings.trading_limits import Limits
 
 TIME_LIMIT_S = 120
@@ -23,7 +23,11 @@ def quantile_mw(net_mw: Floats, level: Floats) -> Floats:
 
 
 def programme_mw(
-    net_mw: Floats, costs: Costs, limits: Limits, cvar_weight: float = 0, cvar_level: float = 0.95
+    net_mw: Floats,
+    costs: ImbalanceCosts,
+    limits: Limits,
+    cvar_weight: float = 0,
+    cvar_level: float = 0.95,
 ) -> Floats:
     """Minimise a blend of the day's mean regret and its CVaR. Unknown periods stay NaN."""
     # Pyomo is slow to import, and most projects set no limit.

@@ -16,7 +16,7 @@ PRIOR_DAYS = 20
 
 
 @dataclass(frozen=True)
-class Series:
+class Exposure:
     """One uncertain part of the net position."""
 
     forecast: Distribution
@@ -24,21 +24,21 @@ class Series:
     is_wind: bool
 
 
-def net_scenarios_kw(series: Sequence[Series], local_hour: Ints, seed: int, count: int) -> Floats:
+def net_scenarios_kw(parts: Sequence[Exposure], local_hour: Ints, seed: int, count: int) -> Floats:
     """Return demand less wind, with a row for each period and a column for each scenario."""
-    between_series, between_hours = correlations(series)
-    draws = np.random.default_rng(seed).standard_normal((len(series), 24, count // 2 + 1))
+    between_parts, between_hours = correlations(parts)
+    draws = np.random.default_rng(seed).standard_normal((len(parts), 24, count // 2 + 1))
     draws = np.linalg.cholesky(between_hours) @ draws
-    draws = np.tensordot(np.linalg.cholesky(between_series), draws, axes=1)
+    draws = np.tensordot(np.linalg.cholesky(between_parts), draws, axes=1)
     # Mirrored draws, used by rank alone, leave little sampling noise in the sum's quantiles.
     draws = np.concatenate([draws, -draws], axis=2)[..., :count]
     ranks = np.empty(draws.shape, dtype=np.int64)
     np.put_along_axis(ranks, draws.argsort(axis=2), np.arange(count), axis=2)
     net_kw = np.zeros((len(local_hour), count))
-    for one, rank in zip(series, ranks, strict=True):
-        rising_kw = _evenly_likely_kw(one.forecast, count)
+    for part, rank in zip(parts, ranks, strict=True):
+        rising_kw = _evenly_likely_kw(part.forecast, count)
         power_kw = np.take_along_axis(rising_kw, rank[local_hour], axis=1)
-        net_kw += -power_kw if one.is_wind else power_kw
+        net_kw += -power_kw if part.is_wind else power_kw
     return net_kw
 
 
@@ -53,21 +53,21 @@ def _evenly_likely_kw(forecast: Distribution, count: int) -> Floats:
     return np.asarray(np.maximum(power_kw, np.where(quantiles_kw[:, :1] < 0, -np.inf, 0.0)))
 
 
-def correlations(series: Sequence[Series]) -> tuple[Floats, Floats]:
-    """Return how the errors go together between the series, and between the hours of a day."""
-    scores = _past_scores([one.past for one in series])
-    is_wind = np.array([one.is_wind for one in series])
+def correlations(parts: Sequence[Exposure]) -> tuple[Floats, Floats]:
+    """Return how the errors go together between the parts, and between the hours of a day."""
+    scores = _past_scores([part.past for part in parts])
+    is_wind = np.array([part.is_wind for part in parts])
     hour = np.arange(24)
-    by_series = scores.reshape(len(series), -1)
+    by_part = scores.reshape(len(parts), -1)
     by_hour = scores.reshape(-1, 24).T
     return (
-        _correlation(by_series, BETWEEN_FARMS * np.outer(is_wind, is_wind), 24 * PRIOR_DAYS),
+        _correlation(by_part, BETWEEN_FARMS * np.outer(is_wind, is_wind), 24 * PRIOR_DAYS),
         _correlation(by_hour, BETWEEN_HOURS ** np.abs(hour[:, None] - hour), PRIOR_DAYS),
     )
 
 
 def _past_scores(pasts: Sequence[Fitted]) -> Floats:
-    """Line up past errors as normal scores, by series, day and hour."""
+    """Line up past errors as normal scores, by part, day and hour."""
     days = np.unique([day for past in pasts for day in past.past_days])[-PAST_DAYS:]
     scores = np.full((len(pasts), len(days), 24), np.nan)
     for own, past in zip(scores, pasts, strict=True):

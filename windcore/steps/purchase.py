@@ -14,9 +14,9 @@ from windcore.core.hashing import short_hash
 from windcore.core.kinds import PORTFOLIO
 from windcore.core.timeline import Grid, column_on, instants
 from windcore.forecast.distribution import Distribution, Fitted
-from windcore.market.costs import Costs, estimated_costs, given_costs
+from windcore.market.costs import ImbalanceCosts, estimated_costs, given_costs
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
-from windcore.market.scenarios import Series, net_scenarios_kw
+from windcore.market.scenarios import Exposure, net_scenarios_kw
 from windcore.settings.model import Purchase, Settings
 from windcore.steps.job import Job, StepInputs, StepResult, windows
 
@@ -101,24 +101,26 @@ def purchase(calendar: Calendar, rules: Purchase, day: date, inputs: StepInputs)
     return StepResult({"purchases": rows}, notes=tuple(notes))
 
 
-def _series(inputs: StepInputs) -> list[Series]:
+def _series(inputs: StepInputs) -> list[Exposure]:
     series = []
     # Sorted, so that the order of the farms in the settings does not change the draws.
     for name in sorted(name for name in inputs.data if not name.startswith(FIT)):
         fit = inputs.data.get(FIT + name)
         past = fit if isinstance(fit, Fitted) else Fitted()
-        series.append(Series(inputs.get(name, Distribution), past, is_wind=name != DEMAND))
+        series.append(Exposure(inputs.get(name, Distribution), past, is_wind=name != DEMAND))
     return series
 
 
-def _plain_net_kw(series: Series) -> Floats:
+def _plain_net_kw(series: Exposure) -> Floats:
     plain_kw = series.forecast.plain_kw
     if plain_kw is None:
         return np.full_like(series.forecast.mean_kw, np.nan)
     return -plain_kw if series.is_wind else plain_kw
 
 
-def _hourly_costs(calendar: Calendar, rules: Purchase, today: date, inputs: StepInputs) -> Costs:
+def _hourly_costs(
+    calendar: Calendar, rules: Purchase, today: date, inputs: StepInputs
+) -> ImbalanceCosts:
     if rules.shortfall_cost_eur_mwh and rules.surplus_cost_eur_mwh:
         return given_costs(rules.shortfall_cost_eur_mwh, rules.surplus_cost_eur_mwh)
     if "imbalance_prices" not in inputs.rows:

@@ -1,4 +1,4 @@
-"""The German settlement formulas for onshore wind (Redispatch 2.0), as possible power.
+"""The German settlement formulas for onshore wind (Redispatch 2.0), as potential power.
 
 Pauschal  P_0: the last fully measured, unrestricted quarter-hour before the measure
 Spitz     KF · P_theo, with KF = measured / theoretical power over the nearest four
@@ -12,11 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windcore.core.arrays import Floats, Ints, Mask, ratio
 from windcore.core.timeline import Grid, regrid
-from windcore.curtailment.case import Case
+from windcore.curtailment.synthetic import EventWindows
 
 _QUARTER_S = 900
 _BLOCK = 4
-_MIN_LOAD = 0.1
+_MIN_PU = 0.1
 
 
 def _last_true(mask: Mask) -> Ints:
@@ -29,19 +29,20 @@ def _pick(values: Floats, rows: Ints) -> Floats:
 
 
 class Quarters:
-    """A case's units by quarter-hour, and where its measures start and end among them."""
+    """Some windows' units by quarter-hour, and where their measures start and end among them."""
 
-    def __init__(self, case: Case, unrestricted: Mask) -> None:
-        self._case, grid = case, case.data.grid
+    def __init__(self, windows: EventWindows, unrestricted: Mask) -> None:
+        self._windows, grid = windows, windows.data.grid
         self._grid = Grid(np.arange(grid.edges_s[0], grid.edges_s[-1] + 1, _QUARTER_S))
-        self._unrestricted_kw = np.where(unrestricted, case.data.power_kw, np.nan)
+        self._unrestricted_kw = np.where(unrestricted, windows.data.power_kw, np.nan)
         # Counts of the whole quarter-hours before each measure, and of those up to its end.
-        self._before = (grid.starts_s[case.starts] - case.elapsed_s - grid.edges_s[0]) // _QUARTER_S
-        self._until_end = -((grid.edges_s[0] - grid.ends_s[case.rows[:, -1]]) // _QUARTER_S)
+        began_s = grid.starts_s[windows.starts] - windows.elapsed_s
+        self._before = (began_s - grid.edges_s[0]) // _QUARTER_S
+        self._until_end = -((grid.edges_s[0] - grid.ends_s[windows.rows[:, -1]]) // _QUARTER_S)
 
     def _by_quarter(self, values: Floats) -> Floats:
-        grid = self._case.data.grid
-        return np.column_stack([regrid(values[:, n], grid, self._grid) for n in self._case.units])
+        grid, units = self._windows.data.grid, self._windows.units
+        return np.column_stack([regrid(values[:, n], grid, self._grid) for n in units])
 
     @cached_property
     def _measured_kw(self) -> Floats:
@@ -53,13 +54,11 @@ class Quarters:
 
     def pauschal_kw(self) -> Floats:
         p0_kw = _pick(self._measured_kw, self._last_before(np.isfinite(self._measured_kw), 1))
-        return np.repeat(p0_kw[:, None, :], len(self._case.cells), axis=1)
+        return np.repeat(p0_kw[:, None, :], len(self._windows.cells), axis=1)
 
     def spitz_kw(self, theoretical_kw: Floats) -> Floats:
-        case, theory_kw = self._case, self._by_quarter(theoretical_kw)
-        good = (self._measured_kw >= _MIN_LOAD * case.data.farm.rated_kw[case.units]) & (
-            theory_kw > 0
-        )
+        windows, theory_kw = self._windows, self._by_quarter(theoretical_kw)
+        good = (self._measured_kw >= _MIN_PU * windows.rated_kw) & (theory_kw > 0)
         measured_kw, theory_kw = (
             sliding_window_view(np.where(good, kw, np.nan), _BLOCK, axis=0).sum(axis=-1)
             for kw in (self._measured_kw, theory_kw)
@@ -72,4 +71,4 @@ class Quarters:
         after = np.where(has_after, count - 1 - from_end, -1)
         nearer_after = after - self._until_end[:, None] < self._before[:, None] - before - _BLOCK
         nearest = np.where(has_after & (nearer_after | (before < 0)), after, before)
-        return _pick(factor, nearest)[:, None, :] * case.take(theoretical_kw)
+        return _pick(factor, nearest)[:, None, :] * windows.take(theoretical_kw)

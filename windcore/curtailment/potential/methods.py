@@ -3,23 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from windcore.calibration.power_models import TurbineModels
-from windcore.core.arrays import Floats, Mask, first_known, row_mean
-from windcore.curtailment.case import Case, running_free
+from windcore.core.arrays import Floats, first_known, row_mean
 from windcore.curtailment.nacelle import NacelleBias
 from windcore.curtailment.potential.best import Candidate, best_kw
+from windcore.curtailment.potential.empirical import empirical_kw
 from windcore.curtailment.potential.german import Quarters
-from windcore.curtailment.potential.learned import empirical_kw, reference_kw
+from windcore.curtailment.potential.reference import reference_kw
 from windcore.curtailment.potential.theoretical import theoretical_kw
+from windcore.curtailment.synthetic import EventWindows
 from windcore.filtering.labels import Labels, State
 from windcore.filtering.reference_curve import ReferenceCurve
+from windcore.settings.model import CurtailmentMethod
 from windcore.timeseries.farm_data import FarmData
 
 # When even `best` has nothing to go on: the fixed curve, at whatever wind is known.
 LAST_RESORT = "curve"
+# What is tried next, in a cell for which the farm's method lacks its inputs.
+FALLBACKS = dict.fromkeys(get_args(CurtailmentMethod), ("best", LAST_RESORT)) | {
+    "spitz": ("spitz_light", "best", LAST_RESORT),
+    "best": (LAST_RESORT,),
+}
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,6 @@ class Methods:
     models: Sequence[TurbineModels]
     reference_curves: Sequence[ReferenceCurve]
     nacelle: NacelleBias
-
-    @cached_property
-    def free(self) -> Mask:
-        return running_free(self.labels)
 
     def _on_own_wind(self, power_kw: Floats) -> Floats:
         has_anemometer = np.isfinite(self.data.wind_speed_ms) & self.data.farm.has_scada
@@ -62,48 +66,46 @@ class Methods:
         return {
             "gp": self._model_kw("gp"),
             "bins": self._model_kw("bins"),
-            "empirical": empirical_kw(self.data, self.free),
+            "empirical": empirical_kw(self.data, self.labels),
             "theoretical": theoretical_kw(self.data, self.labels),
         }
 
-    def _shift_kw(self, case: Case, log_ratio: float) -> Floats:
+    def _shift_kw(self, windows: EventWindows, log_ratio: float) -> Floats:
         """Return how the first window's power changes when its wind is lowered by that much."""
-        wind_ms = case.take(self.data.normalised_wind_ms)[0]
-        curves = [self.reference_curves[n].power_kw for n in case.units]
+        wind_ms = windows.take(self.data.normalised_wind_ms)[0]
+        curves = [self.reference_curves[n].power_kw for n in windows.units]
         pairs = zip(curves, wind_ms.T, strict=True)
         return np.column_stack([at(ms * np.exp(-log_ratio)) - at(ms) for at, ms in pairs])
 
-    def _light_curve_kw(self, case: Case) -> Floats:
+    def _light_curve_kw(self, windows: EventWindows) -> Floats:
         """The fixed curve at a reference turbine's wind, else the mast's or the weather's."""
         data = self.data
-        free_ms = np.where(self.free, data.wind_speed_ms, np.nan)
+        own_ms = np.where(self.labels.unconstrained, data.wind_speed_ms, np.nan)
         outside_ms = data.farm.unit_speeds_ms(data.mast.otherwise(data.weather).speed_ms)
-        wind_ms = first_known(row_mean(np.delete(free_ms, case.units, axis=1))[:, None], outside_ms)
-        return data.farm.curve_power_kw(wind_ms, data.density_kg_m3)
+        others_ms = row_mean(np.delete(own_ms, windows.units, axis=1))[:, None]
+        return data.farm.curve_power_kw(first_known(others_ms, outside_ms), data.density_kg_m3)
 
-    def estimate(self, case: Case) -> Estimates:
+    def estimate(self, windows: EventWindows) -> Estimates:
         data = self.data
-        series_kw = self._series_kw | {"reference": reference_kw(data, self.free, case.units)}
+        series_kw = self._series_kw | {"reference": reference_kw(data, self.labels, windows.units)}
         restricted = (data.order_share > 0) | self.labels.are(State.CURTAILED)
-        quarters = Quarters(case, ~restricted)
-        by_method = {name: case.take(power_kw) for name, power_kw in series_kw.items()}
+        quarters = Quarters(windows, ~restricted)
+        by_method = {name: windows.take(power_kw) for name, power_kw in series_kw.items()}
         by_method["pauschal"] = quarters.pauschal_kw()
         by_method["spitz"] = quarters.spitz_kw(self._on_own_wind(data.curve_kw))
-        by_method["spitz_light"] = quarters.spitz_kw(self._light_curve_kw(case))
-        by_method[LAST_RESORT] = case.take(data.curve_kw)
-        shift_kw = self._shift_kw(case, self.nacelle.log_ratio)
+        by_method["spitz_light"] = quarters.spitz_kw(self._light_curve_kw(windows))
+        by_method[LAST_RESORT] = windows.take(data.curve_kw)
+        shift_kw = self._shift_kw(windows, self.nacelle.log_ratio)
         candidates = [
             Candidate(self._on_own_wind(self.in_use_kw), needs_own_wind=True, shift_kw=shift_kw),
             *(Candidate(series_kw[name]) for name in ("reference", "empirical", "theoretical")),
         ]
-        by_method["best"], own_share = best_kw(case, candidates)
+        by_method["best"], own_share = best_kw(windows, candidates)
 
-        slope_kw = np.nan_to_num(abs(self._shift_kw(case, 0.02)) / 0.02)
+        slope_kw = np.nan_to_num(abs(self._shift_kw(windows, 0.02)) / 0.02)
         wind_slope_kw = {"best": own_share * slope_kw}
         for name in ("gp", "bins", "spitz"):
-            by_method[name] = np.where(case.own_wind, by_method[name], np.nan)
+            by_method[name] = np.where(windows.own_wind, by_method[name], np.nan)
             wind_slope_kw[name] = slope_kw
-        rated_kw = data.farm.rated_kw[case.units]
-        return Estimates(
-            {name: kw.clip(0, rated_kw) for name, kw in by_method.items()}, wind_slope_kw
-        )
+        by_method = {name: kw.clip(0, windows.rated_kw) for name, kw in by_method.items()}
+        return Estimates(by_method, wind_slope_kw)

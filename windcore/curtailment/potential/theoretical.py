@@ -23,20 +23,20 @@ def theoretical_kw(data: FarmData, labels: Labels, *, correct_mast: bool = True)
     A turbine that stands for its own reasons casts no wake, but gets a value like the rest.
     """
     farm = data.farm
-    possible_kw = np.full(data.power_kw.shape, np.nan)
+    potential_kw = np.full(data.power_kw.shape, np.nan)
     if not _is_mapped(farm):
-        return possible_kw
+        return potential_kw
     free_ms = first_known(data.mast.speed_ms, data.weather.speed_ms).copy()
     direction_deg = first_known(data.mast.direction_deg, data.weather.direction_deg)
     known = np.isfinite(free_ms) & np.isfinite(direction_deg)
     if not known.any():
-        return possible_kw
+        return potential_kw
     waked = _WakedFarm(data, labels, direction_deg)
     if correct_mast and (mast := _mast(farm)):
         measured = known & np.isfinite(data.mast.speed_ms)
         free_ms[measured] = waked.free_wind_ms(mast, measured)
-    possible_kw[known] = waked.unconstrained_kw(free_ms[known], known)
-    return possible_kw
+    potential_kw[known] = waked.unconstrained_kw(free_ms[known], known)
+    return potential_kw
 
 
 class _WakedFarm:

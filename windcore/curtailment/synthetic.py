@@ -1,4 +1,4 @@
-"""An event, together with make-believe copies of it laid over the farm's recent free running."""
+"""An event, together with synthetic copies of it laid over recent unconstrained running."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,86 +7,88 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask
 from windcore.curtailment.events import Event
-from windcore.filtering.labels import Labels, State
+from windcore.filtering.labels import Labels
 from windcore.timeseries.farm_data import FarmData
 
 MIN_TRIALS = 20
 _MAX_TRIALS = 400
 _MAX_CELLS = 1_000_000
-_MIN_FREE_SHARE = 0.9
+_MIN_CLEAR_SHARE = 0.9
 _MIN_BINDING_SHARE = 0.8
-_MIN_LOAD = 0.1
-
-
-def running_free(labels: Labels) -> Mask:
-    """Flag all that ran unhindered. Outliers count: left out, they would hide a model's bias."""
-    return labels.are(State.NORMAL, State.OUTLIER, State.MISALIGNED)
+_MIN_PU = 0.1
 
 
 @dataclass(frozen=True)
-class Case:
+class EventWindows:
     """Windows of one length over some units. Its arrays are window × row × unit.
 
-    The first window is the real event, if there is one. The others are trials.
+    The first window is the real event, if there is one. The others are synthetic: the trials.
     """
 
     data: FarmData
-    free: Mask
+    labels: Labels
     starts: Ints
     units: Ints
     # Row × unit: which cells are curtailed, which have an anemometer, and what they are held to.
     cells: Mask
     own_wind: Mask
     held_kw: Floats
-    is_real: bool = False
     # How long the spell had lasted when the window began.
     elapsed_s: int = 0
+    is_real: bool = False
 
     @cached_property
     def rows(self) -> Ints:
         return self.starts[:, None] + np.arange(len(self.cells))
 
     @property
+    def hours(self) -> Floats:
+        return self.data.grid.hours[self.rows][..., None]
+
+    @property
+    def rated_kw(self) -> Floats:
+        return self.data.farm.rated_kw[self.units]
+
+    @property
     def trials(self) -> slice:
         return slice(int(self.is_real), None)
 
     def take(self, values: Floats, rows: Ints | None = None) -> Floats:
-        """Cut the windows out of a panel's array. Rows outside the panel are NaN."""
+        """Cut the windows out of an array of the farm's data. Rows outside it are NaN."""
         rows = self.rows if rows is None else rows
         inside = (rows >= 0) & (rows < len(values))
         taken = values[:, self.units].take(rows, axis=0, mode="clip")
         return np.where(inside[..., None], taken, np.nan)
 
     @cached_property
-    def free_kw(self) -> Floats:
-        return np.where(self.free, self.data.power_kw.clip(0), np.nan)
+    def unconstrained_kw(self) -> Floats:
+        return np.where(self.labels.unconstrained, self.data.power_kw.clip(0), np.nan)
 
     @cached_property
     def truth_kw(self) -> Floats:
         """What the curtailed cells really made in each trial. NaN elsewhere."""
-        return np.where(self.cells, self.take(self.free_kw), np.nan)
+        return np.where(self.cells, self.take(self.unconstrained_kw), np.nan)
 
-    def trial_losses_kwh(self, possible_kw: Floats) -> tuple[Floats, Floats]:
+    def trial_losses_kwh(self, potential_kw: Floats) -> tuple[Floats, Floats]:
         """Return each trial's estimated and true loss, had it been held back as the event was."""
-        hours = self.data.grid.hours[self.rows][..., None]
-        binds = (self.truth_kw > self.held_kw) & np.isfinite(possible_kw)
+        binds = (self.truth_kw > self.held_kw) & np.isfinite(potential_kw)
         estimated, true = (
-            np.where(binds, hours * (power_kw - self.held_kw).clip(0), 0).sum(axis=(1, 2))
-            for power_kw in (possible_kw, self.truth_kw)
+            np.where(binds, self.hours * (power_kw - self.held_kw).clip(0), 0).sum(axis=(1, 2))
+            for power_kw in (potential_kw, self.truth_kw)
         )
         return estimated[self.trials], true[self.trials]
 
 
 def _trial_starts(
-    data: FarmData, free: Mask, units: Ints, held_kw: Floats, hours: Floats, stride: int
+    data: FarmData, labels: Labels, units: Ints, held_kw: Floats, hours: Floats, stride: int
 ) -> Ints:
-    """Find windows that ran free, with wind enough for the limit to have bound."""
+    """Find windows that ran unconstrained, with wind enough for the limit to have bound."""
     length = len(hours)
     rows = np.arange(0, len(data.grid) - length + 1, stride)[:, None] + np.arange(length)
-    least_kw = max(float(np.mean(held_kw)), _MIN_LOAD * float(data.farm.rated_kw[units].mean()))
-    free_share = free[:, units].mean(axis=1)[rows].mean(axis=1)
+    least_kw = max(float(np.mean(held_kw)), _MIN_PU * float(data.farm.rated_kw[units].mean()))
+    clear_share = labels.unconstrained[:, units].mean(axis=1)[rows].mean(axis=1)
     binding_share = (data.power_kw[:, units] > least_kw).mean(axis=1)[rows].mean(axis=1)
-    usable = (free_share >= _MIN_FREE_SHARE) & (data.grid.hours[rows] == hours).all(axis=1)
+    usable = (clear_share >= _MIN_CLEAR_SHARE) & (data.grid.hours[rows] == hours).all(axis=1)
     # In a calm month, the windiest windows have to do.
     windiest = np.argsort(-binding_share[usable], kind="stable")
     count = max(int((binding_share[usable] >= _MIN_BINDING_SHARE).sum()), 2 * MIN_TRIALS)
@@ -95,28 +97,23 @@ def _trial_starts(
     return starts[:: -(-len(starts) // most) or 1]
 
 
-def event_case(data: FarmData, free: Mask, event: Event) -> Case:
+def event_windows(data: FarmData, labels: Labels, event: Event) -> EventWindows:
     rows, units, starts_s = event.rows, event.units, data.grid.starts_s
     held_kw = np.where(event.cells, np.nan_to_num(data.power_kw[rows][:, units]).clip(0), np.nan)
-    trials = _trial_starts(data, free, units, held_kw[event.cells], data.grid.hours[rows], 3)
-    return Case(
-        data,
-        free,
-        np.append(rows.start, trials),
-        units,
-        event.cells,
-        own_wind=np.isfinite(data.wind_speed_ms[rows][:, units]),
-        held_kw=held_kw,
-        is_real=True,
-        elapsed_s=int(starts_s[rows.start] - starts_s[event.first_row]),
+    trials = _trial_starts(data, labels, units, held_kw[event.cells], data.grid.hours[rows], 3)
+    starts = np.append(rows.start, trials)
+    own_wind = np.isfinite(data.wind_speed_ms[rows][:, units])
+    elapsed_s = int(starts_s[rows.start] - starts_s[event.first_row])
+    return EventWindows(
+        data, labels, starts, units, event.cells, own_wind, held_kw, elapsed_s, is_real=True
     )
 
 
-def make_believe_case(data: FarmData, free: Mask, units: Ints, hours: float) -> Case:
+def synthetic_stops(data: FarmData, labels: Labels, units: Ints, hours: float) -> EventWindows:
     """Lay full stops of one length, end to end, over the windy hours."""
     step_hours = data.grid.hours[-1]
     everywhere = np.ones((round(hours / step_hours), len(units)), dtype=bool)
     held_kw = np.zeros(everywhere.shape)
     length = len(everywhere)
-    starts = _trial_starts(data, free, units, held_kw, np.full(length, step_hours), length)
-    return Case(data, free, starts, units, everywhere, everywhere, held_kw)
+    starts = _trial_starts(data, labels, units, held_kw, np.full(length, step_hours), length)
+    return EventWindows(data, labels, starts, units, everywhere, everywhere, held_kw)
