@@ -26,7 +26,7 @@ ORDER = at(DAYS[0], 10), at(DAYS[0], 16)
 def run_at(folder: Path, day: date, now: datetime) -> None:
     stopped = mock.Mock(wraps=datetime, now=lambda _zone: now)
     with (
-        mock.patch("windcore_flows.runtime.session.datetime", stopped),
+        mock.patch("windcore_flows.session.datetime", stopped),
         mock.patch("windcore.store.loads.datetime", stopped),
     ):
         pipeline.run(str(folder), day)

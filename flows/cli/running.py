@@ -1,10 +1,9 @@
 """The commands that write to a project."""
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,46 +11,9 @@ from windcore.core.errors import InputError
 
 from .options import HERE, KeepGoing, ProjectOption, day_option
 
-if TYPE_CHECKING:
-    from windcore.operations.project import Project
 
-
-def _ingest(
-    project: "Project",
-    days: Sequence[date] | None,
-    keep_going: bool,
-    *,
-    publish: bool,
-    urgent: bool = False,
-) -> tuple[int, list[str]]:
-    """Fetch and load. Return the number of files loaded, and the warnings of the fetch."""
-    from windcore.operations.ingest.fetch import fetch, record_fetch
-    from windcore.operations.ingest.load import ingest
-    from windcore.operations.progress import tell
-    from windcore.store.warehouse import open_warehouse
-
-    fetch_warnings = fetch(project, days)
-    with open_warehouse(project.folder, tell, urgent=urgent) as warehouse:
-        ingested = ingest(project, warehouse, keep_going=keep_going)
-        record_fetch(warehouse, fetch_warnings)
-        if publish:
-            warehouse.publish()
-    for line in ingested.loaded:
-        (print if publish else tell)(f"Loaded {line}")
-    for line in ingested.warnings:
-        tell(f"Warning: {line}")
-    for line in ingested.set_aside:
-        tell(f"Set aside {line}")
-    return len(ingested.loaded), fetch_warnings
-
-
-def prepare(
-    folder: Path, keep_going: bool = False, days: Sequence[date] = (), *, urgent: bool = False
-) -> list[str]:
-    """Check the settings and load the files, so that a mistake shows before Prefect starts.
-
-    The weather of `days` is fetched first. Return the warnings of that, for the flow's notes.
-    """
+def prepare(folder: Path) -> None:
+    """Check the settings, so that a mistake in them shows before Prefect starts."""
     from windcore.operations.project import Project
     from windcore.settings.farm import build_farms
 
@@ -60,16 +22,25 @@ def prepare(
     project = Project.load(folder)
     build_farms(project.settings)
     make_prefect_home()
-    return _ingest(project, days, keep_going, publish=False, urgent=urgent)[1]
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
     """Load what is new in the sources."""
+    from windcore.operations.ingest import load
+    from windcore.operations.ingest.fetch import fetch, record_fetch
+    from windcore.operations.progress import tell
     from windcore.operations.project import Project
+    from windcore.store.warehouse import open_warehouse
 
-    loaded, _ = _ingest(Project.load(folder), None, keep_going, publish=True)
-    if not loaded:
-        print("Nothing new to load.")
+    project = Project.load(folder)
+    fetch_warnings = fetch(project)
+    with open_warehouse(folder, tell) as warehouse:
+        ingested = load.ingest(project, warehouse, keep_going=keep_going)
+        record_fetch(warehouse, fetch_warnings)
+        warehouse.publish()
+    print("\n".join(f"Loaded {line}" for line in ingested.loaded) or "Nothing new to load.")
+    for line in ingested.troubles:
+        tell(line)
 
 
 def run(
@@ -81,17 +52,16 @@ def run(
     from windcore.operations.project import Project
 
     day = day or Project.load(folder).settings.calendar.today()
-    fetch_warnings = prepare(folder, keep_going, [day], urgent=True)
+    prepare(folder)
     from windcore.operations.progress import tell
     from windcore.operations.report import report_path
     from windcore.store.purchase_files import purchase_path
 
     from .. import pipeline
 
-    results = pipeline.run(str(folder), day, keep_going, fetch_warnings)
+    results = pipeline.run(str(folder), day, keep_going)
     for note in dict.fromkeys(n for result in results if result.day == day for n in result.notes):
-        if note not in fetch_warnings:
-            tell(f"Note: {note}")
+        tell(f"Note: {note}")
     if revised := {result.day for result in results} - {day}:
         print(f"Revised {len(revised)} other day(s), whose data came late or was corrected.")
     tomorrow = day + timedelta(days=1)
@@ -116,14 +86,13 @@ def backfill(
     """Run each day of a period, as it would have run at the time."""
     if last < first:
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
-    from windcore.core.calendar import days_between
     from windcore.operations.project import Project
 
     Project.load(folder).check_farms(farms or ())
-    fetch_warnings = prepare(folder, keep_going, days_between(first, last))
+    prepare(folder)
     from .. import pipeline
 
-    results = pipeline.backfill(str(folder), first, last, force, keep_going, fetch_warnings, farms)
+    results = pipeline.backfill(str(folder), first, last, force, keep_going, farms=farms)
     done = {result.day for result in results if result.status != "up to date"}
     print(f"Ran {len(done)} day(s); {(last - first).days + 1 - len(done)} were up to date.")
     if degraded := Counter(result.status for result in results)["degraded"]:

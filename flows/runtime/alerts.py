@@ -27,7 +27,7 @@ from windcore.operations.status import describe_failure, read_status
 from windcore.settings.model import Settings
 
 if TYPE_CHECKING:
-    from .session import Result
+    from .outcome import Result
 
 # Not in the warehouse: an alert goes out after publishing, when the lock has been let go.
 _SENT = Path(PRIVATE_FOLDER, "alerts.sent")

@@ -9,7 +9,7 @@ from uuid import UUID
 from prefect.exceptions import Abort, TerminationSignal
 from prefect.flow_engine import load_flow_run, run_flow
 
-from ..runtime.session import Result
+from ..runtime.outcome import Result
 from .deployments import FLOWS
 from .output import say
 

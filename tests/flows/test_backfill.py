@@ -6,7 +6,7 @@ from datetime import date
 import duckdb
 import polars as pl
 import pytest
-from prefect import flow, get_client
+from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter
 
 from tests import farm
@@ -24,21 +24,20 @@ from tests.processes import (
 from windcore.settings.load import load_settings
 from windcore.steps import night, wind
 from windcore_flows import pipeline
-from windcore_flows.runtime import workers
-from windcore_flows.runtime.workers import Workers
+from windcore_flows.runtime.work import Work
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The name of each job that is computed from now on."""
     clean_run()
-    labels, start = [], Workers.start
+    labels, compute = [], Work._compute
 
-    def noting(self, label, *arguments, **options):
-        labels.append(label)
-        return start(self, label, *arguments, **options)
+    def noting(self, job, used):
+        labels.append(f"{job.name} {job.farm}")
+        return compute(self, job, used)
 
-    monkeypatch.setattr(Workers, "start", noting)
+    monkeypatch.setattr(Work, "_compute", noting)
     return labels
 
 
@@ -158,29 +157,9 @@ def test_a_run_has_a_readable_name_and_a_summary(tmp_path):
     ]
 
 
-def test_a_task_is_retried_only_if_the_machine_was_at_fault(monkeypatch):
-    monkeypatch.setattr(workers.compute, "retry_delay_seconds", 0)
-    attempts = []
-
-    def failing_once(fault):
-        attempts.append(fault)
-        if attempts.count(fault) == 1:
-            raise fault
-        return "done"
-
-    @flow
-    def attempt():
-        assert Workers().start("disk", lambda: failing_once(OSError))() == "done"
-        with pytest.raises(ValueError):
-            Workers().start("sum", lambda: failing_once(ValueError))()
-
-    attempt()
-    assert attempts == [OSError, OSError, ValueError]
-
-
 def test_a_failed_run_reaches_the_webhook_once(tmp_path, cli, monkeypatch):
     farm.project(tmp_path, farm.METERED, meter=farm.meter(farm.scada()))
-    monkeypatch.setattr(night, "farm_night", lambda *_: 1 / 0)
+    monkeypatch.setattr(night, "estimate_curtailment", lambda *_: 1 / 0)
     with web_server(200) as (url, received):
         monkeypatch.setenv("WINDCORE_WEBHOOK_URL", url)
         cli("run", "-p", tmp_path, "--day", DAYS[0], status=1)

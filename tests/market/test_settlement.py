@@ -5,7 +5,7 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.store.connection import insert
-from windcore.store.purchases import Morning, save_purchase
+from windcore.store.purchases import Issue, save_purchase
 from windcore.store.warehouse import open_warehouse
 
 CALENDAR, DAY, NOW = Calendar("UTC", 60), date(2024, 3, 2), datetime(2024, 3, 1, tzinfo=UTC)
@@ -34,7 +34,7 @@ def test_regret_and_the_months_saving(tmp_path):
         db = warehouse.db
         insert(db, "accounts", accounts)
         insert(db, "production", times.with_columns(farm=pl.lit("hill"), day=DAY, produced_kw=3e3))
-        morning = Morning(DAY, purchase, [], ["hill"], ["demand", "generation"])
+        morning = Issue(DAY, purchase, [], ["hill"], ["demand", "generation"])
         for _ in range(2):
             save_purchase(db, CALENDAR, morning, NOW)
         assert db.sql("SELECT max(revision) FROM purchases").fetchall() == [(1,)]

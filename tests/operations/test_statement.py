@@ -11,11 +11,10 @@ from windcore.operations.project import Project
 from windcore.operations.statements.files import file_stem
 from windcore.operations.statements.freshness import still_to_work
 from windcore.settings.farm import build_farms
+from windcore.steps.fingerprints import Fingerprints
 from windcore.steps.plan import Planner
 from windcore.store import digests, results
 from windcore.store.warehouse import open_warehouse
-from windcore_flows.runtime.engine import Engine
-from windcore_flows.runtime.workers import Workers
 
 DAY = date(2024, 3, 10)
 HEAD = farm.FARM + '[[farm]]\nid = "=dale/.."\ncapacity_kw = 900\ntariff_eur_mwh = 80\n'
@@ -126,8 +125,8 @@ def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
     with open_warehouse(folder) as warehouse:
         index = digests.load_index(warehouse.db)
         job, *_ = Planner(settings, build_farms(settings), index).night(date(2024, 3, 11))
-        engine = Engine(warehouse, settings.calendar, index, folder / "faults.log", Workers())
-        engine.save([results.Record(job.key, engine.fingerprints.of(job), [], None, {})])
+        record = results.Record(job.key, Fingerprints(index, {}).of(job), [], None, {})
+        results.save(warehouse.db, [record], {})
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == set()
         warehouse.db.execute("UPDATE store.jobs SET inputs_hash = 'of earlier orders'")
         assert still_to_work(warehouse.db, settings, "hill", {DAY}) == {DAY}

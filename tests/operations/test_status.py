@@ -48,7 +48,7 @@ def buy(folder, day, buy_mwh=1.0):
     rows = pl.DataFrame(calendar.periods(day).columns()).with_columns(buy_mwh=buy_mwh)
     with open_warehouse(folder) as warehouse:
         with warehouse.step() as db:
-            morning = purchases.Morning(day, rows, [], ["hill"], [])
+            morning = purchases.Issue(day, rows, [], ["hill"], [])
             purchases.save_purchase(db, calendar, morning, farm.at(day - DAY))
         warehouse.publish()
 

@@ -5,7 +5,7 @@ import pytest
 
 from windcore.core.calendar import Calendar
 from windcore.store.purchase_files import export_purchase, keep_edit
-from windcore.store.purchases import Morning, save_purchase
+from windcore.store.purchases import Issue, save_purchase
 from windcore.store.warehouse import open_warehouse
 
 CALENDAR, DAY = Calendar("UTC", 60), date(2024, 3, 5)
@@ -17,7 +17,7 @@ def written(folder, *purchases):
             rows = pl.DataFrame(CALENDAR.periods(DAY).columns()).with_columns(buy_mwh=buy_mwh)
             now, morning = (
                 datetime(2024, 3, day, hour, minute, tzinfo=UTC),
-                Morning(DAY, rows, [], ["hill"], []),
+                Issue(DAY, rows, [], ["hill"], []),
             )
             save_purchase(warehouse.db, CALENDAR, morning, now, is_live=now.date() < DAY)
             export_purchase(warehouse.db, CALENDAR, DAY, folder)

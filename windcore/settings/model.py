@@ -303,6 +303,12 @@ class Settings(Section):
         market = self.market
         return Calendar(self.timezone, market.period_minutes, market.issue_time, market.data_cutoff)
 
+    @property
+    def volumes(self) -> list[str]:
+        """What the portfolio has beside its wind."""
+        kinds = {"demand": ("demand", "demand_forecast"), "generation": ("generation",)}
+        return [name for name in kinds if any(map(self.has_source, kinds[name]))]
+
     def has_source(self, kind: str, farm: str | None = None) -> bool:
         return any(source.kind == kind and source.farm == farm for source in self.source)
 

@@ -105,7 +105,8 @@ def _weather_farm(settings: Settings, farms: Sequence[Farm]) -> Farm | None:
 
 def demand_model(customers: Customers, first: date, last: date, inputs: StepInputs) -> StepResult:
     history, own_kw = customers.history(first, last, inputs)
-    return StepResult(data=fit_demand(history, customers.region, own_kw))
+    model = fit_demand(history, customers.region, own_kw)
+    return StepResult(data=model, summary=f"Fitted on {first} to {last}.")
 
 
 def no_demand_model() -> StepResult:
@@ -128,7 +129,11 @@ def demand_forecast(customers: Customers, day: date, inputs: StepInputs) -> Step
             "p90_kw": quantiles_kw[:, P90],
         }
     )
-    return StepResult({"demand_forecasts": rows}, forecast.distribution, forecast.notes)
+    mwh = forecast.distribution.mean_kw @ customers.calendar.periods(day).hours / 1000
+    summary = f"Expects {mwh:.1f} MWh on {day}."
+    return StepResult(
+        {"demand_forecasts": rows}, forecast.distribution, forecast.notes, (), summary
+    )
 
 
 def unknown_demand(calendar: Calendar, day: date) -> StepResult:

@@ -6,27 +6,23 @@ from windcore.core.hashing import short_hash, text_hash
 from windcore.steps.job import Job
 from windcore.store.input_index import Fingerprint, InputIndex, JobKey, Window
 
-# Matches no real stamp, so a job that failed, or that used one which did, is tried again.
+# Matches no real fingerprint, so a job that failed, or that used one which did, is tried again.
 FAILED = Fingerprint("failed", "failed")
 
 
 class Fingerprints:
     def __init__(self, index: InputIndex, stored: Mapping[JobKey, Fingerprint]) -> None:
-        self._index, self.stored = index, dict(stored)
+        self._index, self.stored = index, stored
         self._wanted: dict[JobKey, Fingerprint] = {}
 
     def of(self, job: Job) -> Fingerprint:
         """Hash a job's rows and settings, and those of the jobs that it uses."""
         if job.key not in self._wanted:
-            used = [(other.key, self.of(other)) for other in job.uses.values()]
-            rows = ", ".join(self._with_digest(window) for window in job.reads.values())
+            used = {other.key: self.of(other) for other in job.uses.values() if other.is_stored}
+            rows = ", ".join(map(self._with_digest, job.windows))
             self._wanted[job.key] = Fingerprint(
-                text_hash(
-                    f"([{rows}], {[(key, fingerprint.inputs_hash) for key, fingerprint in used]})"
-                ),
-                short_hash(
-                    job.settings_hash, [fingerprint.settings_hash for _, fingerprint in used]
-                ),
+                text_hash(f"([{rows}], {[(key, of.inputs_hash) for key, of in used.items()]})"),
+                short_hash(job.settings_hash, [of.settings_hash for of in used.values()]),
             )
         return self._wanted[job.key]
 

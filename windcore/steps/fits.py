@@ -46,7 +46,8 @@ def reference_curves(farm: Farm, first: date, day: date, inputs: StepInputs) -> 
     units = fit_reference_curves(data)
     farm_band = fit_farm_band(data, classify(data, units))
     return StepResult(
-        data=ReferenceCurves(units=units, farm_band=farm_band, first_days=data.first_days)
+        data=ReferenceCurves(units=units, farm_band=farm_band, first_days=data.first_days),
+        summary=f"Fitted {len(units)} curve(s) on {first} to {day - DAY}.",
     )
 
 
@@ -63,13 +64,15 @@ def power_models(farm: Farm, first: date, day: date, inputs: StepInputs) -> Mapp
             "yaw": fit_yaw_offsets(data, labels),
             "nacelle": fit_nacelle_bias(data, labels),
         }
-    names = [unit.id or "meter" for unit in farm.units]
-    parts = dict(zip(names, unit_fits(data, labels, until), strict=True))
-    return Mapped(parts, partial(_gather_fits, until, others))
+    return Mapped(unit_fits(data, labels, until), partial(_gather_fits, until, others))
 
 
 def _gather_fits(until: date, others: dict[str, Any], units: list[TurbineFit]) -> StepResult:
-    return StepResult(data=TurbineFits(power=FarmFit(until=until, units=units), **others))
+    with_gp = sum("gp" in unit.processes for unit in units)
+    summary = f"Fitted on the days before {until}. {with_gp} of {len(units)} have a GP."
+    return StepResult(
+        data=TurbineFits(power=FarmFit(until=until, units=units), **others), summary=summary
+    )
 
 
 def no_power_models(farm: Farm, day: date) -> StepResult:

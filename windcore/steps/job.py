@@ -4,7 +4,7 @@ The same declaration fetches the job's inputs and tells whether a stored result 
 the two cannot drift apart.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import partial
@@ -17,7 +17,7 @@ from windcore.core.calendar import DAY
 from windcore.core.problems import Problem
 from windcore.store.input_index import JobKey, Window
 
-Data = TypeVar("Data", bound=PlainData)
+Data = TypeVar("Data")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class StepInputs:
     """What a job is handed: the rows of its windows, and the data of the jobs that it uses."""
 
     rows: Mapping[str, pl.DataFrame]
-    data: Mapping[str, PlainData]
+    data: Mapping[str, object]
 
     def get(self, name: str, kind: type[Data]) -> Data:
         data = self.data[name]
@@ -38,17 +38,20 @@ class StepResult:
     """What a job hands back: rows for the warehouse, data for other jobs, and its fallbacks."""
 
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    data: PlainData | None = None
+    # Of a job that is stored, it is `PlainData`.
+    data: Any = None
     notes: tuple[str, ...] = ()
     # What is wrong with its inputs. Each stands until the job's latest day no longer finds it.
     problems: tuple[Problem, ...] = ()
+    # Its figures, for the log.
+    summary: str = "Done."
 
 
 @dataclass(frozen=True)
 class Mapped:
-    """An outcome that waits on parts, such as turbines, which may be computed side by side."""
+    """A result that waits on parts, such as turbines, which may be computed side by side."""
 
-    parts: Mapping[str, Callable[[], Any]]
+    parts: Sequence[Callable[[], Any]]
     # Takes the parts' results, in their order.
     gather: Callable[[list[Any]], StepResult]
 
@@ -66,12 +69,29 @@ class Job:
     gives: type[PlainData] | None = None
     # A fit is a cache that many days share, and is stored as soon as it is made.
     is_fit: bool = False
+    # If not, it is a step towards the job that uses it, which stores its rows and owns its reads.
+    is_stored: bool = True
     # Stands in when `compute` fails, so that the jobs which use this one can go on.
     fallback: Callable[[], StepResult] | None = None
 
     @property
     def key(self) -> JobKey:
         return self.name, self.farm, self.day
+
+    @property
+    def is_result(self) -> bool:
+        return self.is_stored and not self.is_fit
+
+    @property
+    def windows(self) -> list[Window]:
+        steps = [self, *(other for other in self.uses.values() if not other.is_stored)]
+        return [window for step in steps for window in step.reads.values()]
+
+    def with_all_it_uses(self) -> Iterator["Job"]:
+        """Yield the jobs in an order in which they can be done, some of them twice."""
+        for other in self.uses.values():
+            yield from other.with_all_it_uses()
+        yield self
 
 
 def windows(

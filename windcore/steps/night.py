@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -31,51 +31,83 @@ from windcore.timeseries.farm_data import FarmData
 LATEST = "latest "
 
 
-def farm_night(farm: Farm, first: date, day: date, periods: Grid, inputs: StepInputs) -> StepResult:
-    fit, reference_curves = (
-        inputs.get("power_models", TurbineFits),
-        inputs.get("yardsticks", ReferenceCurves),
-    )
-    data, labels = labelled(farm, first, day, inputs)
-    end_s = np.array([farm.calendar.end_s(day)])
-    mu = mu_inputs(data, labels).fit(end_s, farm.calibration.mu_window_hours)
-    models = recalibrate(data, labels, fit.power, day)
-    calibration = {
-        "mu": mu.value,
-        "window_hours": mu.window_hours,
-        "loss_factor": loss_factor(data) or np.nan,
-        "nacelle_bias_pct": 100 * np.expm1(fit.nacelle.log_ratio) if farm.has_scada else np.nan,
-        "nacelle_bias_sd_pct": 100 * fit.nacelle.sd if farm.has_scada else np.nan,
-    }
-    tables = {
-        "calibrations": pl.DataFrame(calibration),
-        "power_models": _model_rows(farm, models),
-        "power_bands": _band_rows(farm, reference_curves),
-        "gp_curves": gp_curve_rows(data, labels, models),
-    }
+@dataclass(frozen=True)
+class States:
+    """A farm's recent weeks. Calibration keeps to the cutoff; accounts take all that came since."""
 
-    # Fits keep to the clock. The accounts below take whatever has come since.
+    at_cutoff: tuple[FarmData, Labels]
+    latest: tuple[FarmData, Labels]
+    meter: pl.DataFrame
+
+
+def classify_states(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepResult:
+    at_cutoff = latest = labelled(farm, first, day, inputs)
     late = {k.removeprefix(LATEST): rows for k, rows in inputs.rows.items() if k.startswith(LATEST)}
     if late:
         inputs = replace(inputs, rows={**inputs.rows, **late})
-        data, labels = labelled(farm, first, day, inputs)
-        models = recalibrate(data, labels, fit.power, day)
-    methods, today = (
-        Methods(data, labels, models, reference_curves.units, fit.nacelle),
-        data.rows_of(day),
+        latest = labelled(farm, first, day, inputs)
+    data, labels = latest
+    tables = {
+        "operating_states": _if_scada(farm, lambda: _state_rows(data, labels, day)),
+        "data_quality": _if_scada(farm, lambda: quality_rows(data, labels, day)),
+        "power_bands": _band_rows(farm, inputs.get("yardsticks", ReferenceCurves)),
+    }
+    counts = names(State, labels.state[data.rows_of(day)].ravel()).value_counts(sort=True).rows()
+    summary = f"Intervals on {day}: " + ", ".join(f"{count} {state}" for state, count in counts)
+    return StepResult(tables, States(at_cutoff, latest, inputs.rows["meter"]), summary=summary)
+
+
+def calibrate_mu(day: date, inputs: StepInputs) -> StepResult:
+    data, labels = inputs.get("states", States).at_cutoff
+    farm, nacelle = data.farm, inputs.get("power_models", TurbineFits).nacelle
+    end_s = np.array([farm.calendar.end_s(day)])
+    mu = mu_inputs(data, labels).fit(end_s, farm.calibration.mu_window_hours)
+    row = {
+        "mu": mu.value,
+        "window_hours": mu.window_hours,
+        "loss_factor": loss_factor(data) or np.nan,
+        "nacelle_bias_pct": 100 * np.expm1(nacelle.log_ratio) if farm.has_scada else np.nan,
+        "nacelle_bias_sd_pct": 100 * nacelle.sd if farm.has_scada else np.nan,
+    }
+    notes = ("too little wind or data to fit μ, so μ is 1",) if np.isnan(mu.window_hours[0]) else ()
+    summary = f"μ is {mu.value[0]:.3f}, over {mu.window_hours[0]:.0f} h."
+    return StepResult({"calibrations": pl.DataFrame(row)}, notes=notes, summary=summary)
+
+
+def update_gp(day: date, inputs: StepInputs) -> StepResult:
+    states, fit = inputs.get("states", States), inputs.get("power_models", TurbineFits)
+    farm, models = states.latest[0].farm, recalibrate(*states.at_cutoff, fit.power, day)
+    tables = {
+        "power_models": _model_rows(farm, models),
+        "gp_curves": gp_curve_rows(*states.at_cutoff, models),
+        "turbine_health": _if_scada(farm, lambda: health_rows(*states.latest, fit.health, day)),
+        "yaw_offsets": _if_scada(farm, lambda: yaw_rows(farm, fit.yaw)),
+    }
+    in_use = tables["power_models"].filter("in_use").select("turbine", "model", "holdout_rmse_kw")
+    summary = "In use, with last week's RMSE: " + "; ".join(
+        f"{turbine or 'the farm'} {model}, {rmse_kw:.0f} kW"
+        for turbine, model, rmse_kw in in_use.rows()
     )
-    lost = day_losses(methods, today)
-    output = production(data, inputs.rows["meter"], lost.on_record_kw, periods)
+    if states.latest[0] is not states.at_cutoff[0]:
+        models = recalibrate(*states.latest, fit.power, day)
+    return StepResult(tables, models, summary=summary)
+
+
+def estimate_curtailment(day: date, periods: Grid, inputs: StepInputs) -> StepResult:
+    states, fit = inputs.get("states", States), inputs.get("power_models", TurbineFits)
+    data, curves = states.latest[0], inputs.get("yardsticks", ReferenceCurves).units
+    methods = Methods(*states.latest, inputs.get("gp", list), curves, fit.nacelle)
+    lost = day_losses(methods, data.rows_of(day))
+    output = production(data, states.meter, lost.on_record_kw, periods)
     version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
-    tables |= {
-        **_turbine_tables(data, labels, fit, day),
+    tables = {
         "curtailed_energy": lost.settled.with_columns(model_version=pl.lit(version)).head(
             lost.settled.height
         ),
         "curtailed_by_method": lost.by_method,
         "event_parts": lost.events,
         "method_errors": method_errors(methods),
-        "other_losses": other_losses(methods, today),
+        "other_losses": other_losses(methods, data.rows_of(day)),
         "production": pl.DataFrame(
             {
                 **periods.columns(),
@@ -85,12 +117,16 @@ def farm_night(farm: Farm, first: date, day: date, periods: Grid, inputs: StepIn
             }
         ).with_columns(basis=pl.when(pl.col("produced_kw").is_not_nan()).then("basis")),
     }
-    notes = []
-    if np.isnan(output.produced_kw).all():
-        notes.append(f"its output on {day} is not known")
-    if np.isnan(mu.window_hours[0]):
-        notes.append("too little wind or data to fit μ, so μ is 1")
-    return StepResult(tables, notes=tuple(notes), problems=data.problems)
+    notes = (f"its output on {day} is not known",) if np.isnan(output.produced_kw).all() else ()
+    produced_mwh = np.nansum(output.produced_kw * periods.hours) / 1000
+    lost_mwh = np.nansum(lost.on_record_kw.T * data.grid.hours) / 1000
+    summary = f"Produced {produced_mwh:.1f} MWh; lost {lost_mwh:.1f} MWh to curtailment on record."
+    return StepResult(tables, notes=notes, problems=data.problems, summary=summary)
+
+
+def _if_scada(farm: Farm, rows: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+    """An empty table still replaces what a farm stored while it had SCADA."""
+    return rows() if farm.has_scada else pl.DataFrame()
 
 
 def _model_rows(farm: Farm, models: Sequence[TurbineModels]) -> pl.DataFrame:
@@ -130,21 +166,6 @@ def _band_rows(farm: Farm, reference_curves: ReferenceCurves) -> pl.DataFrame:
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
-def _turbine_tables(
-    data: FarmData, labels: Labels, fit: TurbineFits, day: date
-) -> dict[str, pl.DataFrame]:
-    tables: dict[str, Callable[[], pl.DataFrame]] = {
-        "operating_states": lambda: _state_rows(data, labels, day),
-        "data_quality": lambda: quality_rows(data, labels, day),
-        "turbine_health": lambda: health_rows(data, labels, fit.health, day),
-        "yaw_offsets": lambda: yaw_rows(data.farm, fit.yaw),
-    }
-    # Empty ones still replace what a farm stored while it had SCADA.
-    return {
-        name: rows() if data.farm.has_scada else pl.DataFrame() for name, rows in tables.items()
-    }
-
-
 def _state_rows(data: FarmData, labels: Labels, day: date) -> pl.DataFrame:
     today = data.rows_of(day)
     row, unit = np.nonzero((data.reported | labels.are(State.CURTAILED))[today])
@@ -172,4 +193,8 @@ def accounts(periods: Grid, inputs: StepInputs) -> StepResult:
         "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
         "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
     }
-    return StepResult({"accounts": pl.DataFrame(columns)})
+    table = pl.DataFrame(columns)
+    priced = table["day_ahead_eur_mwh"].is_finite().sum()
+    return StepResult(
+        {"accounts": table}, summary=f"{priced} of {len(periods)} periods are priced."
+    )

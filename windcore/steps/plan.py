@@ -71,16 +71,10 @@ class Planner:
         day = today + DAY
         shared_hash, demand = self._hashes[PORTFOLIO], None
         winds = {farm.id: self._wind_forecast(farm, day) for farm in self._farms}
-        if "demand" in self.volumes:
+        if "demand" in self._settings.volumes:
             demand = plan_demand(self._settings, self._farms, self._index, shared_hash, day)
         purchase = plan_purchase(self._settings, shared_hash, day, winds, demand)
         return live(purchase, self._calendar.cutoff_s(today)) if is_live else purchase
-
-    @property
-    def volumes(self) -> list[str]:
-        """What the portfolio has beside its wind."""
-        kinds = {"demand": ("demand", "demand_forecast"), "generation": ("generation",)}
-        return [name for name in kinds if any(map(self._settings.has_source, kinds[name]))]
 
     def _farm_night(self, farm: Farm, day: date, periods: Grid) -> Job:
         today, first = day + DAY, day - RECENT_WINDOW
@@ -100,15 +94,19 @@ class Planner:
             fallback,
             reference_curves,
         )
-        return Job(
-            "night",
-            farm.id,
-            day,
-            partial(night.farm_night, farm, first, day, periods),
-            self._hashes[farm.id],
-            reads,
-            uses={"yardsticks": reference_curves, "power_models": models},
+        step = partial(Job, farm=farm.id, day=day, settings_hash="", is_stored=False)
+        states = step(
+            "classify_states",
+            compute=partial(night.classify_states, farm, first, day),
+            reads=reads,
+            uses={"yardsticks": reference_curves},
         )
+        uses = {"yardsticks": reference_curves, "power_models": models, "states": states}
+        mu = step("calibrate_mu", compute=partial(night.calibrate_mu, day), uses=uses)
+        gp = step("update_gp", compute=partial(night.update_gp, day), uses=uses)
+        compute = partial(night.estimate_curtailment, day, periods)
+        uses = uses | {"mu": mu, "gp": gp}
+        return Job("night", farm.id, day, compute, self._hashes[farm.id], uses=uses)
 
     def _wind_forecast(self, farm: Farm, day: date) -> Job:
         today, first = day - DAY, day - RECENT_WINDOW

@@ -98,7 +98,8 @@ def purchase(calendar: Calendar, rules: Purchase, day: date, inputs: StepInputs)
             "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
         }
     )
-    return StepResult({"purchases": rows}, notes=tuple(notes))
+    summary = f"Buy {rows['buy_mwh'].sum():.1f} MWh on {day}, in {len(periods)} periods."
+    return StepResult({"purchases": rows}, notes=tuple(notes), summary=summary)
 
 
 def _series(inputs: StepInputs) -> list[Exposure]:

@@ -68,7 +68,8 @@ def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepRe
     whole_kw = production(data, inputs.rows["meter"], withheld_kw, outlook.periods).uncurtailed_kw
     load = ratio(whole_kw, service_share(data.farm, outlook.periods) @ farm.rated_kw)
     features = _features(data, labels, outlook, inputs, outlook.days.cutoffs_s)
-    return StepResult(data=fit_wind_model(outlook, features, load, first.toordinal()))
+    model = fit_wind_model(outlook, features, load, first.toordinal())
+    return StepResult(data=model, summary=f"Learned from {model.hours:,} hours before {day}.")
 
 
 def no_wind_model() -> StepResult:
@@ -129,7 +130,8 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
         "applied_events": _applied_events(farm, periods, inputs),
     }
     issued = forecast.model_copy(update={"plain_kw": plain_kw})
-    return StepResult(tables, issued, _fallback_notes(methods), data.problems)
+    summary = f"Expects {forecast.mean_kw @ periods.hours / 1000:.1f} MWh, by {methods[0]}."
+    return StepResult(tables, issued, _fallback_notes(methods), data.problems, summary)
 
 
 def blind_forecast(farm: Farm, day: date) -> StepResult:

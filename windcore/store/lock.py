@@ -33,6 +33,11 @@ class WriterLock:
         self._writer.release()
         self._priority.release()
 
+    def give_way(self) -> None:
+        self._tell("Giving way to the morning run, or to a nowcast.")
+        self.release()
+        self.acquire()
+
     def is_wanted(self) -> bool:
         """Tell whether a morning is waiting for its turn."""
         if self._priority.is_locked:

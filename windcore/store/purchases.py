@@ -14,7 +14,7 @@ _FORECAST_VALUES = ("farm", "starts_at", "mean_kw", "quantiles_kw")
 
 
 @dataclass(frozen=True)
-class Morning:
+class Issue:
     """What a morning issues for one delivery day."""
 
     delivery_day: date
@@ -86,7 +86,7 @@ def days_accounted_on_other_periods(db: Connection) -> set[date]:
 
 
 def save_purchase(
-    db: Connection, calendar: Calendar, morning: Morning, now: datetime, *, is_live: bool = False
+    db: Connection, calendar: Calendar, morning: Issue, now: datetime, *, is_live: bool = False
 ) -> bool:
     """Add a revision to a record, or replace a backtest. Return whether there was any change.
 
@@ -126,7 +126,7 @@ def _takes_over(calendar: Calendar, day: date, earlier: list[Revision], now: dat
     return is_first_of_run_day or now.timestamp() <= calendar.issue_s(run_day)
 
 
-def _repeats(db: Connection, morning: Morning, last: Revision) -> bool:
+def _repeats(db: Connection, morning: Issue, last: Revision) -> bool:
     day, purchase = morning.delivery_day, morning.purchase.fill_nan(None)
     if (last.farms, last.volumes) != (morning.farms, morning.volumes):
         return False

@@ -65,7 +65,7 @@ class Inputs:
     """Reads windows of whole local days, with a day's cutoff as the clock."""
 
     def __init__(self, db: Connection, calendar: Calendar, index: InputIndex) -> None:
-        self._db, self._calendar, self._index = db, calendar, index
+        self.db, self._calendar, self._index = db, calendar, index
         self._weather: dict[Window, pl.DataFrame] = {}
 
     def read(self, window: Window) -> pl.DataFrame:
@@ -80,7 +80,7 @@ class Inputs:
             return no_rows(window.table)
         calendar = self._calendar
         return read(
-            self._db,
+            self.db,
             window.table,
             window.farm,
             _instant(calendar.start_s(window.first_day)),

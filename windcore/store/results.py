@@ -26,18 +26,10 @@ def load_fingerprints(db: Connection) -> dict[JobKey, Fingerprint]:
     return {row[:3]: Fingerprint(*row[3:]) for row in rows.fetchall()}
 
 
-def load_jobs(db: Connection, keys: Sequence[JobKey]) -> dict[JobKey, tuple[list[str], str | None]]:
-    """Return stored jobs' notes and data. To reach one row, DuckDB unpacks its neighbours too."""
-    if not keys:
-        return {}
-    one = "(name = ? AND farm = ? AND day = ?)"
-    days = [day for _, _, day in keys]
-    rows = db.execute(
-        "SELECT name, farm, day, notes, data FROM store.jobs "
-        f"WHERE day BETWEEN ? AND ? AND ({' OR '.join([one] * len(keys))})",
-        [min(days), max(days), *(part for key in keys for part in key)],
-    ).fetchall()
-    return {row[:3]: row[3:] for row in rows}
+def load_job(db: Connection, key: JobKey) -> tuple[list[str], str | None]:
+    query = "SELECT notes, data FROM store.jobs WHERE name = ? AND farm = ? AND day = ?"
+    [(notes, text)] = db.execute(query, key).fetchall()
+    return notes, text
 
 
 def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Fingerprint]) -> None:

@@ -3,9 +3,11 @@
 import os
 import shutil
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from errno import EDQUOT, EFBIG, ENOSPC
 from pathlib import Path
+from threading import Event, RLock
 
 import duckdb
 
@@ -15,6 +17,8 @@ from windcore.store import schema
 from windcore.store.connection import Connection, connect, transaction
 from windcore.store.lock import WriterLock
 from windcore.store.published import open_published, refuse_if_newer
+
+_WATCH_EVERY_S = 0.2
 
 
 class Warehouse:
@@ -26,6 +30,7 @@ class Warehouse:
         self._private = folder / PRIVATE_FOLDER / "private.duckdb"
         # A file rather than a flag, so that it outlives a killed process.
         self._unpublished = folder / PRIVATE_FOLDER / "unpublished"
+        self._mutex = RLock()
         self._open()
 
     def _open(self) -> None:
@@ -52,21 +57,47 @@ class Warehouse:
             raise
 
     @contextmanager
-    def step(self) -> Iterator[Connection]:
-        """Make a set of changes that is kept whole or not at all."""
-        self._unpublished.touch()
-        with transaction(self.db):
+    def access(self) -> Iterator[Connection]:
+        """Have the database alone among this process's threads. Afterwards, `db` may be another."""
+        with self._mutex:
             yield self.db
 
-    def give_way(self) -> None:
-        """Let a waiting morning write, and open again when it is done. `db` is then a new one."""
-        self.db.close()
-        self.lock.release()
-        self.lock.acquire()
-        self._open()
+    @contextmanager
+    def step(self) -> Iterator[Connection]:
+        """Make a set of changes that is kept whole or not at all."""
+        with self._mutex:
+            self._unpublished.touch()
+            with transaction(self.db):
+                yield self.db
+
+    @contextmanager
+    def giving_way(self, then: Callable[[], None]) -> Iterator[None]:
+        """Meanwhile, let a waiting morning write whenever no thread has the database."""
+        ended = Event()
+
+        def watch() -> None:
+            while not ended.wait(_WATCH_EVERY_S):
+                with self._mutex:
+                    if self.lock.is_wanted():
+                        self.db.close()
+                        self.lock.give_way()
+                        self._open()
+                        then()
+
+        with ThreadPoolExecutor(1) as thread:
+            watcher = thread.submit(watch)
+            try:
+                yield
+            finally:
+                ended.set()
+                watcher.result()
 
     def publish(self) -> None:
         """Give readers a new copy, if anything has changed. Open connections keep the old one."""
+        with self._mutex:
+            self._publish()
+
+    def _publish(self) -> None:
         if self._published.exists() and not self._unpublished.exists():
             return
         self.db.execute("CHECKPOINT")  # unlike closing, this reports a failure to write

@@ -19,7 +19,7 @@ from windcore_flows.cli import running
 from windcore_flows.pipeline import RunFailed, morning, nowcast, run
 from windcore_flows.runtime import alerts
 from windcore_flows.runtime.alerts import notify
-from windcore_flows.runtime.session import Result
+from windcore_flows.runtime.outcome import Result
 
 TODAY = date(2024, 3, 3)
 VARIABLE, SECRET = "WINDCORE_WEBHOOK_URL", "s3cret-t0ken"
@@ -88,7 +88,7 @@ def test_nothing_is_sent_when_all_is_well_or_no_address_is_set(project, hook, mo
 def test_one_message_holds_the_failure_the_fallback_and_the_stale_source(
     project, hook, monkeypatch
 ):
-    monkeypatch.setattr("windcore.steps.night.farm_night", lambda *_: 1 / 0)
+    monkeypatch.setattr("windcore.steps.night.estimate_curtailment", lambda *_: 1 / 0)
     with pytest.raises(RunFailed):
         run(str(project.folder), TODAY + 9 * DAY)
     assert kinds(hook) == ["failed", "fallback", "stale"]

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import socket
 import sys
 from contextlib import ExitStack, contextmanager
@@ -12,9 +11,6 @@ from operator import truediv
 import psutil
 import pytest
 from distributed import Client
-from prefect import flow, get_client
-from prefect.client.schemas.filters import TaskRunFilter
-from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from tests import farm
 from tests.processes import (
@@ -26,13 +22,10 @@ from tests.processes import (
     clean_run,
     outputs,
     portfolio,
-    prefect_url,
     wait_until,
-    web_server,
 )
 from windcore_flows import pipeline
 from windcore_flows.runtime import cluster
-from windcore_flows.runtime.engine import Interrupted
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -94,93 +87,38 @@ def dask(tmp_path_factory):
         yield Dask(tmp_path_factory.mktemp("dask"), stack)
 
 
-def task_names(like):
-    with get_client(sync_client=True) as client:
-        runs = client.read_task_runs(task_run_filter=TaskRunFilter(name={"like_": like}))
-    return {run.name for run in runs if run.state.is_completed()}
-
-
-def test_each_turbine_is_fitted_in_a_task_of_its_own(tmp_path, dask, cli, sql):
+def test_each_step_and_each_turbines_fit_is_sent_on_its_own(tmp_path, dask):
     dask.with_workers(2)
-    head = farm.FARM.replace('"T', '"Mill') + dask.setting
-    farm.project(tmp_path, head, scada=farm.scada(days=2, turbines=("Mill1", "Mill2")))
+    farm.project(tmp_path, farm.FARM + dask.setting, scada=farm.scada(days=2))
     before = dask.tasks_done()
     pipeline.nightly(str(tmp_path), farm.START.replace(day=3))
-    # The yardsticks, the power models, two turbines, the farm's night and the accounts.
-    assert sum(dask.tasks_done().values()) - sum(before.values()) == 6
-    expected = {f"power_models hill 2024-03-03 Mill{n}" for n in (1, 2)}
-    wait_until(lambda: task_names("Mill") == expected, "the turbines' tasks")
-    # PREFECT_API_URL is unset, and no worker has started a server to make up for it.
+    # Two fits, two turbines, the farm's four steps and the accounts.
+    assert sum(dask.tasks_done().values()) - sum(before.values()) == 9
+    # No worker has started a Prefect server of its own.
     assert not any(psutil.Process(worker.pid).children() for worker in dask.living())
 
 
-@pytest.mark.parametrize("server", ["temporary", "in reach", "out of reach"])
-def test_a_jobs_own_fault_is_not_blamed_on_the_cluster(dask, server, monkeypatch):
-    @flow
-    def probe(address):
-        with cluster.open_cluster(address) as workers:
-            with pytest.raises(ZeroDivisionError):
-                workers.start("divide", partial(truediv, 1, 0))()
-            pid = workers.start("pid", os.getpid)()
-            is_task = workers.start("where", is_in_prefect_task)()
-            return pid, is_task, workers.warnings
-
-    def is_in_prefect_task():
-        from prefect.context import TaskRunContext
-
-        return TaskRunContext.get() is not None
-
+def test_a_steps_own_fault_is_not_blamed_on_the_cluster(dask):
     pids = [worker.pid for worker in dask.with_workers(2).living()]
-    with ExitStack() as stack:
-        if server != "temporary":
-            stack.enter_context(temporary_settings({PREFECT_API_URL: prefect_url()}))
-        if server == "out of reach":  # what the workers find at its address is something else
-            url, asked = stack.enter_context(web_server(404))
-            with temporary_settings({PREFECT_API_URL: url}):
-                as_seen = cluster.get_current_settings()
-            monkeypatch.setattr(cluster, "get_current_settings", lambda: as_seen)
-        pid, is_task, warnings = probe(dask.address)
-    assert pid in pids and warnings == []
-    assert is_task == (server == "in reach")
-    assert server != "out of reach" or len(asked) == 2
+    with cluster.open_cluster(dask.address) as workers:
+        with pytest.raises(ZeroDivisionError):
+            workers.call(partial(truediv, 1, 0))
+        assert workers.call(os.getpid) in pids and workers.warnings == []
 
 
 def test_the_rows_are_those_of_a_local_run_even_if_a_worker_is_killed(tmp_path, dask, cli):
     expected = outputs(clean_run())
     portfolio(tmp_path, dask.with_workers(2).setting)
-    with temporary_settings({PREFECT_API_URL: prefect_url()}):
-        before = dask.tasks_done()
-        first = cli(*backfill(tmp_path, last=DAYS[1]))
-        midway = dask.tasks_done()
-        assert all(midway[worker] > before[worker] for worker in before)
-        with dask.killing_workers_at_work(1):
-            second = cli(*backfill(tmp_path, first=DAYS[2]))
+    before = dask.tasks_done()
+    first = cli(*backfill(tmp_path, last=DAYS[1]))
+    midway = dask.tasks_done()
+    assert all(midway[worker] > before[worker] for worker in before)
+    with dask.killing_workers_at_work(1):
+        second = cli(*backfill(tmp_path, first=DAYS[2]))
     [(survivor, done)] = dask.tasks_done().items()
     assert done - midway[survivor] >= 2 * (sum(midway.values()) - sum(before.values()))
     assert "not on Dask" not in first.err + second.err
     assert outputs(tmp_path) == expected
-
-
-def test_a_frozen_worker_does_not_keep_a_run_from_giving_way(dask, monkeypatch):
-    def morning_is_waiting():
-        raise Interrupted
-
-    @flow
-    def probe(address, pids):
-        with cluster.open_cluster(address) as workers, ExitStack() as thaw:
-            workers.while_waiting = morning_is_waiting
-            for pid in pids:
-                os.kill(pid, signal.SIGSTOP)
-                thaw.callback(os.kill, pid, signal.SIGCONT)
-            for is_small in (True, False):
-                with pytest.raises(Interrupted):
-                    workers.start("pid", os.getpid, is_small=is_small)()
-            return workers.warnings
-
-    monkeypatch.setattr(cluster, "_POLL_S", 0.1)
-    pids = [worker.pid for worker in dask.with_workers(1).living()]
-    with temporary_settings({PREFECT_API_URL: prefect_url()}):
-        assert probe(dask.address, pids) == []
 
 
 def buys_alone(folder, setting, why):

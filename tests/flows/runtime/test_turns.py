@@ -62,7 +62,7 @@ def test_a_second_command_waits_and_names_the_holder(tmp_path, sql):
 
 def test_the_morning_works_after_a_failed_night(tmp_path, monkeypatch):
     expected, folder = bought_on(clean_run(), DAYS[2]).read_bytes(), portfolio(tmp_path)
-    monkeypatch.setattr(night, "farm_night", lambda *_: 1 / 0)
+    monkeypatch.setattr(night, "estimate_curtailment", lambda *_: 1 / 0)
     with pytest.raises(pipeline.RunFailed, match="ZeroDivisionError"):
         pipeline.nightly(str(folder), DAYS[2])
     [result] = pipeline.morning(str(folder), DAYS[2])
@@ -71,14 +71,14 @@ def test_the_morning_works_after_a_failed_night(tmp_path, monkeypatch):
 
 
 def test_a_night_that_hangs_still_gives_way(tmp_path, monkeypatch):
-    folder, began, may_end, real = portfolio(tmp_path), Event(), Event(), night.farm_night
+    folder, began, may_end, real = portfolio(tmp_path), Event(), Event(), night.estimate_curtailment
 
     def hang(*arguments):
         began.set()
         may_end.wait()
         return real(*arguments)
 
-    monkeypatch.setattr(night, "farm_night", hang)
+    monkeypatch.setattr(night, "estimate_curtailment", hang)
     with ThreadPoolExecutor() as threads:
         try:
             hanging = threads.submit(pipeline.nightly, str(folder), DAYS[2])

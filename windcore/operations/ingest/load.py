@@ -41,6 +41,11 @@ class Ingested:
     warnings: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
 
+    @property
+    def troubles(self) -> list[str]:
+        warnings = [f"Warning: {line}" for line in self.warnings]
+        return warnings + [f"Set aside {line}" for line in self.set_aside]
+
 
 def ingest(project: Project, warehouse: Warehouse, *, keep_going: bool = False) -> Ingested:
     """Load every new or changed file in one transaction, and store the inputs' problems.

@@ -1,0 +1,93 @@
+"""The stored results, each with the fingerprint of what it was computed from."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from windcore.core.calendar import DAY
+from windcore.settings.farm import build_farms
+from windcore.settings.model import Settings
+from windcore.steps import late_data
+from windcore.steps.fingerprints import Fingerprints
+from windcore.steps.job import Job, StepResult
+from windcore.steps.plan import Planner
+from windcore.store import digests, purchases, results
+from windcore.store.input_index import Fingerprint, JobKey
+from windcore.store.results import Record
+from windcore.store.warehouse import Warehouse
+
+_FITS_KEPT = 3
+
+
+class Cache:
+    def __init__(self, settings: Settings, warehouse: Warehouse) -> None:
+        self._settings, self._warehouse, self._farms = settings, warehouse, build_farms(settings)
+        self.stored: dict[JobKey, Fingerprint] = {}
+        # By kind and farm: the day of the fit in use, and the last one read, as parsing is slow.
+        self.fits_in_use: dict[tuple[str, str], date] = {}
+        self._parsed: dict[tuple[str, str], tuple[Fingerprint, StepResult]] = {}
+
+    def take_stock(self) -> None:
+        """Look again at the inputs and the results, after an ingest or another writer's turn."""
+        with self._warehouse.access() as db:
+            self.index, stored = digests.load_index(db), results.load_fingerprints(db)
+            self.stored.clear()
+            self.stored.update(stored)
+            self.planner = Planner(self._settings, self._farms, self.index)
+            self.fingerprints = Fingerprints(self.index, self.stored)
+
+    def plan_night(self, run_day: date) -> list[Job]:
+        with self._warehouse.access() as db:
+            return self.planner.night(run_day, purchases.period_minutes(db, run_day - DAY))
+
+    def recall(self, job: Job, wanted: Fingerprint) -> StepResult | None:
+        """Return a job's stored data and notes, if they still hold."""
+        with self._warehouse.access() as db:
+            if self.stored.get(job.key) != wanted:
+                return None
+            if (parsed := self._parsed.get(job.key[:2])) and parsed[0] == wanted:
+                return parsed[1]
+            notes, text = results.load_job(db, job.key)
+        data = job.gives.from_json(text) if job.gives and text else None
+        result = StepResult(data=data, notes=tuple(notes))
+        if job.is_fit:
+            self._parsed[job.name, job.farm] = wanted, result
+        return result
+
+    def save(self, records: Sequence[Record]) -> None:
+        """Store results. Call it within a step."""
+        results.save(self._warehouse.db, records, self.stored)
+        self.stored.update({record.key: record.fingerprint for record in records})
+
+    def is_latest(self, job: Job) -> bool:
+        return not any(key[:2] == job.key[:2] and key[2] > job.day for key in self.stored)
+
+    def forget_old_fits(self) -> None:
+        """Drop fits that no day is likely to ask for. They are large, and can be made again."""
+        with self._warehouse.access():
+            old = [
+                key
+                for kind, in_use in self.fits_in_use.items()
+                for key in sorted(key for key in self.stored if key[:2] == kind)[:-_FITS_KEPT]
+                if key[2] != in_use
+            ]
+            if old:
+                with self._warehouse.step() as db:
+                    results.forget(db, old)
+                self.take_stock()
+
+    def nights_on_other_periods(self) -> list[date]:
+        with self._warehouse.access() as db:
+            return sorted(day + DAY for day in purchases.days_accounted_on_other_periods(db))
+
+    def stale_nights(self) -> dict[date, set[str]]:
+        """List the nights to redo by run day, each with its farms; if with none, all."""
+        with self._warehouse.access() as db:
+            stale = late_data.stale_nights(results.changes(db), self.fingerprints, self.plan_night)
+            return stale | {day: set() for day in self.nights_on_other_periods()}
+
+    def mark_caught_up(self) -> None:
+        """Forget which days changed, unless work that they touch is still to be redone."""
+        with self._warehouse.access() as db:
+            if results.changes(db) and not self.stale_nights():
+                with self._warehouse.step():
+                    digests.clear_changed_days(db)

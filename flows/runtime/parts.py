@@ -1,0 +1,73 @@
+"""The two parts of a day: which jobs each has to do, and how a morning is issued."""
+
+from collections.abc import Collection
+from datetime import date
+
+from windcore.core import clock
+from windcore.core.calendar import DAY
+from windcore.core.kinds import PORTFOLIO
+from windcore.operations.issuing import issuing
+from windcore.store import purchases
+
+from .outcome import Result
+from .run import Run
+from .work import Work
+
+
+def _forced(run: Run, force: bool, farms: Collection[str]) -> set[str]:
+    every_farm = (farm.id for farm in run.project.settings.farm)
+    return {PORTFOLIO, *(farms or every_farm)} if force else set()
+
+
+class Night(Work):
+    part = "nightly"
+
+    def __init__(
+        self,
+        run: Run,
+        day: date,
+        *,
+        in_bulk: bool = False,
+        force: bool = False,
+        farms: Collection[str] = (),
+    ) -> None:
+        with run.warehouse.access():
+            jobs = run.cache.plan_night(day)
+            goals = [job for job in jobs if not farms or job.farm in (PORTFOLIO, *farms)]
+            super().__init__(run, day, goals, _forced(run, force, farms), in_bulk)
+
+
+class Morning(Work):
+    part = "morning"
+
+    def __init__(
+        self,
+        run: Run,
+        day: date,
+        *,
+        in_bulk: bool = False,
+        force: bool = False,
+        farms: Collection[str] = (),
+    ) -> None:
+        delivery_s = run.project.settings.calendar.start_s(day + DAY)
+        self._is_live = not in_bulk and clock.now().timestamp() < delivery_s
+        with run.warehouse.access() as db:
+            goals = []
+            if self._is_live or not purchases.is_record(db, day + DAY):
+                purchase = run.cache.planner.morning(day, is_live=self._is_live)
+                winds = [job for job in purchase.uses.values() if job.name == "wind_forecast"]
+                others = (job for job in winds if farms and job.farm not in farms)
+                # The purchase follows when no other farm stands in the way.
+                is_whole = all(map(run.cache.fingerprints.is_up_to_date, others))
+                goals = [purchase] if is_whole else [job for job in winds if job.farm in farms]
+            super().__init__(run, day, goals, _forced(run, force or self._is_live, farms), in_bulk)
+        self.has_demand = ("demand_forecast", PORTFOLIO) in self._jobs
+
+    def _store(self) -> Result:
+        run, day = self._run, self._day
+        with run.warehouse.access() as db, issuing(run.project, run.warehouse, day + DAY) as issue:
+            # A live morning may have had its turn while this one gave way.
+            if self._is_skipped or (not self._is_live and purchases.is_record(db, day + DAY)):
+                return Result(self.part, day, "up to date")
+            with run.warehouse.step():
+                return self._save(*issue(self._records(), is_live=self._is_live))

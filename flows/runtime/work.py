@@ -1,0 +1,206 @@
+"""A night or a morning under way. Its steps' results are stored together, in one transaction."""
+
+import traceback
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+
+from windcore.core import clock
+from windcore.core.errors import WindcoreError
+from windcore.core.files import PRIVATE_FOLDER
+from windcore.core.problems import Problem
+from windcore.steps.fingerprints import FAILED
+from windcore.steps.job import Job, Mapped, StepInputs, StepResult
+from windcore.store import problems, results
+from windcore.store.input_index import JobKey
+from windcore.store.reader import Inputs
+from windcore.store.results import Record
+
+from .outcome import Result
+from .run import Run
+
+
+class UpstreamFailed(WindcoreError):
+    """A step has nothing to work on."""
+
+
+@dataclass(frozen=True)
+class _Done:
+    job: Job
+    # On a failure, the job's fallback.
+    result: StepResult
+    is_new: bool = True
+    error: Exception | None = None
+    # Whether it failed, or used one that did. It is then tried again by the next run.
+    is_tainted: bool = False
+
+
+class Work:
+    part: str
+
+    def __init__(
+        self, run: Run, day: date, goals: Sequence[Job], forced: Collection[str], in_bulk: bool
+    ) -> None:
+        """The `forced` farms are computed even if they are up to date."""
+        self._run, self._day, self._goals, self._started_at = run, day, goals, clock.now()
+        # These keep to the inputs as they are now, so rows that come meanwhile leave it stale.
+        self._fingerprints = run.cache.fingerprints
+        self._reader = Inputs(run.warehouse.db, run.project.settings.calendar, run.cache.index)
+        self._jobs = {job.key[:2]: job for goal in goals for job in goal.with_all_it_uses()}
+        self._done: dict[JobKey, _Done] = {}
+        self._due: set[JobKey] = set()
+        self._needed = {job.key for job in self._jobs.values() if job.is_result}
+        for job in self._jobs.values():
+            if job.is_fit:
+                run.cache.fits_in_use[job.name, job.farm] = job.day
+            elif job.is_stored and (job.farm in forced or not self._holds(job)):
+                self._make_due(job)
+        self._is_skipped = not goals or (in_bulk and not self._due)
+        self.farms = list(dict.fromkeys(job.farm for job in self._jobs.values() if job.farm))
+        self.result: Result | None = None
+
+    def _holds(self, job: Job) -> bool:
+        return self._fingerprints.is_up_to_date(job)
+
+    def _make_due(self, job: Job) -> None:
+        """Fits are made only for work that is due, so a dropped one is not made for nothing."""
+        self._due.add(job.key)
+        for other in job.uses.values():
+            self._needed.add(other.key)
+            if not (other.is_stored and self._holds(other)):
+                self._make_due(other)
+
+    def job(self, name: str, farm: str) -> Job:
+        return self._jobs[name, farm]
+
+    @property
+    def errors(self) -> list[Exception]:
+        return [done.error for done in self._in_order() if done.error]
+
+    def _in_order(self) -> Iterator[_Done]:
+        return (self._done[job.key] for job in self._jobs.values() if job.key in self._done)
+
+    def produce_all(self) -> None:
+        """Take every step, with the farms side by side."""
+        if not self._is_skipped:
+            of_farms = [j for j in self._jobs.values() if j.farm and j.is_result]
+            self._run.workers.side_by_side([partial(self._obtain, job) for job in of_farms])
+            for job in self._jobs.values():
+                if job.is_result:
+                    self._obtain(job)
+
+    def _obtain(self, job: Job) -> _Done:
+        if job.key not in self._done:
+            self._needed.add(job.key)
+            try:
+                self.produce(job)
+            except Exception:
+                if job.key not in self._done:  # the fault is the warehouse's, not the job's
+                    raise
+        return self._done[job.key]
+
+    def produce(self, job: Job) -> str | None:
+        """Compute a job and say what it found, unless its stored result holds.
+
+        If it fails, its fallback takes its place before the error is raised.
+        """
+        if job.key not in self._needed:
+            return None
+        may_hold = job.is_stored and job.key not in self._due
+        if may_hold and (stored := self._run.cache.recall(job, self._fingerprints.of(job))):
+            self._done[job.key] = _Done(job, stored, is_new=False)
+            return None
+        used = {name: self._obtain(other) for name, other in job.uses.items()}
+        is_tainted = any(other.is_tainted for other in used.values())
+        try:
+            result = self._compute(job, used)
+        except Exception as error:
+            own = None if isinstance(error, UpstreamFailed) else error
+            self._keep(
+                _Done(job, job.fallback() if job.fallback else StepResult(), True, own, True)
+            )
+            raise
+        self._keep(_Done(job, result, is_tainted=is_tainted))
+        return result.summary
+
+    def _compute(self, job: Job, used: dict[str, _Done]) -> StepResult:
+        workers = self._run.workers
+        for other in used.values():
+            if other.is_tainted and not other.result.tables and other.result.data is None:
+                raise UpstreamFailed(f"{other.job.name} failed, and has no fallback.")
+        with workers.slot:
+            with self._run.warehouse.access() as db:
+                self._reader.db = db  # it is a new one after giving way
+                rows = {name: self._reader.read(window) for name, window in job.reads.items()}
+            data = {name: other.result.data for name, other in used.items()}
+            result = workers.call(partial(job.compute, StepInputs(rows, data)))
+            if isinstance(result, Mapped):
+                parts = [partial(workers.call, part) for part in result.parts]
+                return result.gather(workers.side_by_side(parts))
+        return result
+
+    def _keep(self, done: _Done) -> None:
+        job = done.job
+        if done.error:
+            log_path = self._run.project.folder / PRIVATE_FOLDER / "faults.log"
+            with suppress(OSError), log_path.open("a", encoding="utf-8") as log:
+                print(*job.key, "\n", *traceback.format_exception(done.error), file=log)
+        if job.is_fit:  # many days share it, so it is stored at once
+            with self._run.warehouse.step():
+                self._run.cache.save([self._record(done)])
+        if job.is_stored and not done.error:
+            for other in (self._done[o.key] for o in job.uses.values() if not o.is_stored):
+                self._done[other.job.key] = replace(other, result=replace(other.result, data=None))
+        self._done[job.key] = done
+
+    def _record(self, done: _Done) -> Record:
+        """The rows and notes of steps that are not stored go with the job that they lead to."""
+        job, parts = done.job, [done.result]
+        if done.result.tables:
+            parts += [self._done[o.key].result for o in job.uses.values() if not o.is_stored]
+        return Record(
+            job.key,
+            FAILED if done.is_tainted else self._fingerprints.of(job),
+            [note for part in parts for note in part.notes],
+            done.result.data.to_json() if done.result.data else None,
+            {name: rows for part in parts for name, rows in part.tables.items()},
+        )
+
+    def _records(self) -> list[Record]:
+        return [self._record(d) for d in self._in_order() if d.is_new and d.job.is_result]
+
+    def store(self) -> str:
+        """Store all that was computed with the run's record, once. Say how it went."""
+        if self.result is None:
+            self.result = self._store()
+            self._run.results.append(self.result)
+        return " ".join([f"The {self.part} run is {self.result.status}.", *self.result.notes])
+
+    def _store(self) -> Result:
+        if self._is_skipped:
+            return Result(self.part, self._day, "up to date")
+        with self._run.warehouse.step():
+            return self._save(self._records())
+
+    def _save(self, records: Sequence[Record], faults: Sequence[str] = ()) -> Result:
+        run, db, notes, faults = self._run, self._run.warehouse.db, [], list(faults)
+        run.cache.save(records)
+        for done in self._in_order():
+            job, about = done.job, f"{done.job.farm}: " * bool(done.job.farm)
+            notes += [about + note for note in done.result.notes]
+            if done.error:
+                faults.append(f"{about}{job.name} failed: {done.error!r}")
+            has_looked = done.is_new and not done.is_tainted and job.is_result and job.farm
+            if has_looked and run.cache.is_latest(job):
+                check = f"{job.name} {job.farm}"
+                problems.record_findings(db, check, done.result.problems, share=True)
+        if self._day == run.day:
+            on_dask = [Problem(kind="fallback", message=text) for text in run.workers.warnings]
+            problems.record_findings(db, "cluster", on_dask)
+            notes += [*run.set_aside, *(problem.message for problem in problems.open_problems(db))]
+        lines = tuple(dict.fromkeys([*faults, *notes, *run.workers.warnings]))
+        status = "failed" if faults else "degraded" if lines else "ok"
+        results.log_run(db, self.part, self._day, status, self._started_at, lines)
+        return Result(self.part, self._day, status, lines)
