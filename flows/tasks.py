@@ -52,7 +52,11 @@ def finish(work: Work, last_step: Future) -> Future:
 
 
 def _produce(work: Work, name: str, farm: str) -> Done:
-    summary = work.produce(work.job(name, farm))
+    try:
+        summary = work.produce(work.job(name, farm))
+    except Exception:
+        get_run_logger().exception("The step failed.")
+        raise
     get_run_logger().info(summary or "Its stored result still holds.")
     return None if summary else Completed(name="Cached")
 

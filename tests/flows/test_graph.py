@@ -6,7 +6,6 @@ from datetime import date
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter
-from prefect.logging.handlers import APILogHandler
 
 from tests import farm
 from tests.processes import PATIENCE_S
@@ -17,19 +16,23 @@ DAY = date(2024, 3, 5)
 
 
 class Seen:
-    def __init__(self, state, last="publish"):
+    def __init__(self, state):
         self.state, self._id = state, state.state_details.flow_run_id
-        APILogHandler.flush()
         give_up_at_s = time.monotonic() + PATIENCE_S
         with get_client(sync_client=True) as client:
-            while True:  # the server learns of tasks a little later
+            while True:  # the server learns of tasks and logs a little later
                 runs = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [self._id]}))
                 self.tasks = {run.name: run for run in runs}
-                if last in self.tasks and all(run.state.is_final() for run in runs):
+                self._logs = client.read_logs(LogFilter(flow_run_id={"any_": [self._id]}))
+                has_ended = any("Finished" in x.message for x in self._logs if not x.task_run_id)
+                if (
+                    has_ended
+                    and "publish" in self.tasks
+                    and all(run.state.is_final() for run in runs)
+                ):
                     break
                 assert time.monotonic() < give_up_at_s, list(self.tasks)
                 time.sleep(0.2)
-            self._logs = client.read_logs(LogFilter(flow_run_id={"any_": [self._id]}))
             of_run = ArtifactFilter(flow_run_id={"any_": [self._id]})
             self.artifacts = client.read_artifacts(artifact_filter=of_run)
 

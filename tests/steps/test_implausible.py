@@ -39,10 +39,12 @@ def jobs(site=SITE, first=START, **files):
     data["power_models"] = fits.no_power_models(site, TODAY).data
     recent = {name: each.filter(pl.col("starts_at") >= at(first)) for name, each in rows.items()}
     given = StepInputs(recent, data)
-    return (
-        night.farm_night(site, first, TODAY - DAY, site.calendar.periods(TODAY - DAY), given),
-        wind.wind_forecast(site, first, TODAY + DAY, given),
-    )
+    yesterday = TODAY - DAY
+    data["states"] = night.classify_states(site, first, yesterday, given).data
+    data["gp"] = night.update_gp(yesterday, given).data
+    accounted = night.estimate_curtailment(yesterday, site.calendar.periods(yesterday), given)
+    accounted.tables.update(night.calibrate_mu(yesterday, given).tables)
+    return accounted, wind.wind_forecast(site, first, TODAY + DAY, given)
 
 
 def produced_kw(result):
