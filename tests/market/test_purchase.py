@@ -11,7 +11,7 @@ from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 from windcore.market import optimum
 from windcore.market.costs import ImbalanceCosts
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
-from windcore.settings.model import Purchase, Settings
+from windcore.settings.model import PurchaseRules, Settings
 from windcore.settings.trading_limits import Limits
 from windcore.steps.job import Job, StepInputs
 from windcore.steps.purchase import plan_purchase, purchase
@@ -29,7 +29,7 @@ def normal(mean_kw, sd_kw, periods=24, plain_kw=None):
 
 
 def outcome(data, rows=None, day=DELIVERY, **rules):
-    return purchase(CALENDAR, Purchase(**rules), day, StepInputs(rows or {}, data))
+    return purchase(CALENDAR, PurchaseRules(**rules), day, StepInputs(rows or {}, data))
 
 
 def bought(*arguments, **rules):
@@ -164,7 +164,7 @@ def test_without_the_solver_the_quantile_is_cut_to_the_limits(monkeypatch):
 )
 def test_limits_that_cannot_be_met_are_refused(rules, message):
     with pytest.raises(ValidationError, match=message):
-        Purchase(**rules)
+        PurchaseRules(**rules)
 
 
 def test_the_plan_keeps_to_the_cutoff_and_follows_its_settings():

@@ -34,12 +34,14 @@ _FALLBACKS = {
 
 
 @dataclass(frozen=True)
-class Issued:
+class IssuedNowcast:
     at: datetime
     notes: list[str]
 
 
-def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool = False) -> Issued:
+def issue_nowcast(
+    project: Project, at: datetime | None = None, keep_going: bool = False
+) -> IssuedNowcast:
     """Load what is new, forecast from what was known `at` (by default, now), and publish."""
     settings, farms = project.settings, build_farms(project.settings)
     with open_warehouse(project.folder, tell, "nowcast", urgent=True) as warehouse:
@@ -58,7 +60,7 @@ def issue_nowcast(project: Project, at: datetime | None = None, keep_going: bool
         warehouse.publish()
     used = rows.select("farm", "method").unique(maintain_order=True).rows()
     notes = [f"{name} {_FALLBACKS[method]}" for name, method in used if method in _FALLBACKS]
-    return Issued(at, [*notes, *(f"set aside {why}" for why in ingested.set_aside)])
+    return IssuedNowcast(at, [*notes, *(f"set aside {why}" for why in ingested.set_aside)])
 
 
 def _of_farm(db: Connection, farm: Farm, rules: Nowcast, at: datetime) -> pl.DataFrame:

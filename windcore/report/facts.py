@@ -67,7 +67,7 @@ class Assets:
 
 
 @dataclass(frozen=True)
-class History:
+class TurbineDays:
     """One turbine's recent days."""
 
     intervals: pl.DataFrame

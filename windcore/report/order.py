@@ -9,14 +9,14 @@ HOURS = (pl.col("ends_at") - pl.col("starts_at")).dt.total_seconds() / 3600
 
 
 @dataclass(frozen=True)
-class Order:
+class DayOrder:
     # A producer's day reads better upright, so its amounts are sales above zero.
     is_sale: bool
     # The purchase's rows, with `order_mw`, `order_mwh` and the mean net position `net_mw`.
     periods: pl.DataFrame
 
     @classmethod
-    def of(cls, purchase: pl.DataFrame, timezone: str) -> "Order":
+    def of(cls, purchase: pl.DataFrame, timezone: str) -> "DayOrder":
         needs = (pl.col("demand_mwh").ne_missing(0) | (pl.col("buy_mwh") > 0)).any()
         is_sale = purchase.height > 0 and not purchase.select(needs).item()
         sign = -1 if is_sale else 1

@@ -12,9 +12,9 @@ from windcore.report.facts import (
     RECENT_DAYS,
     TURBINE_DAYS,
     Assets,
-    History,
     Selection,
     Trading,
+    TurbineDays,
 )
 from windcore.store.connection import Connection, frame
 
@@ -223,9 +223,9 @@ class PageRows:
             ),
         )
 
-    def history(self) -> History:
+    def history(self) -> TurbineDays:
         """Read the chosen turbine's intervals, and each day's losses with what is on record."""
-        return History(
+        return TurbineDays(
             intervals=self._rows(f"{_LABELLED} ORDER BY starts_at", TURBINE_DAYS),
             losses=self._rows(
                 f"""

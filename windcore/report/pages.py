@@ -11,9 +11,9 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.report import asset_charts, facts, trading_charts
-from windcore.report.facts import Assets, History, Notice, Selection, Trading
+from windcore.report.facts import Assets, Notice, Selection, Trading, TurbineDays
 from windcore.report.html import render
-from windcore.report.order import Order
+from windcore.report.order import DayOrder
 from windcore.report.plots import Figure
 
 # Long tables slow the first chart, and a farm's own page has the rest.
@@ -74,7 +74,7 @@ def _render(template: str, frame: Frame, **values: Any) -> str:
 def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bool) -> str:
     zone, purchase = frame.calendar.timezone, trading.purchase
     is_fleet = frame.chosen.farm is None and len(frame.farms) > 1
-    order = Order.of(purchase, zone)
+    order = DayOrder.of(purchase, zone)
     # The portfolio's demand would dwarf one farm of many.
     demand = purchase if is_fleet or len(frame.farms) == 1 else purchase.clear()
     return _render(
@@ -106,7 +106,7 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
     )
 
 
-def turbine_page(frame: Frame, assets: Assets, history: History) -> str:
+def turbine_page(frame: Frame, assets: Assets, history: TurbineDays) -> str:
     zone = frame.calendar.timezone
     return _render(
         "turbine.html",

@@ -7,7 +7,7 @@ import polars as pl
 from windcore.core.calendar import Calendar
 from windcore.core.timeline import instants
 from windcore.report.facts import RECENT_DAYS, Selection
-from windcore.report.order import HOURS, Order
+from windcore.report.order import HOURS, DayOrder
 from windcore.report.plots import (
     BLUE,
     COLOURS,
@@ -29,7 +29,7 @@ from windcore.report.plots import (
 )
 
 
-def purchase_chart(order: Order, timezone: str) -> Figure | None:
+def purchase_chart(order: DayOrder, timezone: str) -> Figure | None:
     if order.periods.is_empty():
         return None
     x, x_axis = time_axis(order.periods["starts_at"], timezone)

@@ -79,7 +79,7 @@ class Demand(Section):
     weather_farm: Name | None = None
 
 
-class Purchase(Section):
+class PurchaseRules(Section):
     lot_mw: Annotated[float, Field(ge=0)] = 0.1
     # Against the day-ahead price. Without them, they are estimated from past prices.
     shortfall_cost_eur_mwh: Positive | None = None
@@ -289,7 +289,7 @@ class Settings(Section):
     timezone: Timezone
     market: Market = Market()
     demand: Demand = Demand()
-    purchase: Purchase = Purchase()
+    purchase: PurchaseRules = PurchaseRules()
     calibration: Calibration = Calibration()
     schedule: Schedule = Schedule()
     alerts: Alerts = Alerts()

@@ -18,7 +18,7 @@ _MAX_CONFLICTING_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Record:
+class LoggerRecord:
     # Each row's stamp, in the file's order.
     stamps: pl.Series
     # One row for each instant, in order of time, with `time_s` since the first.
@@ -28,7 +28,7 @@ class Record:
     is_undated: bool
 
 
-def read_record(path: Path, source: Source, max_gap_s: float) -> Record:
+def read_record(path: Path, source: Source, max_gap_s: float) -> LoggerRecord:
     """Read a file as the source's settings describe it, whatever kind they name."""
     kind = READABLE_KINDS[LOGGER]
     if unused := sorted({*source.columns, *source.units} - {*kind.required, *kind.optional}):
@@ -47,7 +47,7 @@ def read_record(path: Path, source: Source, max_gap_s: float) -> Record:
     since = pl.col("time") - pl.col("time").first()
     samples = samples.with_columns(time_s=since.dt.total_microseconds() / 1e6)
     doubts += _gaps(path, samples, max_gap_s)
-    return Record(rows["time"], samples, doubts, is_undated)
+    return LoggerRecord(rows["time"], samples, doubts, is_undated)
 
 
 def _distinct(path: Path, rows: pl.DataFrame, doubts: list[str]) -> pl.DataFrame:

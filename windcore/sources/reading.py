@@ -33,7 +33,7 @@ class ColumnUse:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """How a file was understood."""
 
     # Such as "CSV, UTF-8, separated by ';', header on line 3".
@@ -58,6 +58,6 @@ class Reading:
     rows_read: int
     rejected: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=REJECTED_SCHEMA))
     notes: list[Note] = field(default_factory=list)
-    layout: Layout = Layout()
+    layout: FileLayout = FileLayout()
     # Each turbine's first row in a status log, which may end a stop that another file left open.
     log_starts: pl.DataFrame | None = None

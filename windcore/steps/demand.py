@@ -16,7 +16,7 @@ from windcore.core.kinds import PORTFOLIO
 from windcore.core.timeline import column_on, instants
 from windcore.forecast.demand.features import HISTORY_DAYS, WEATHER_DAYS
 from windcore.forecast.demand.history import (
-    History,
+    DemandHistory,
     LocalDays,
     build_history,
     day_ahead_temperature_c,
@@ -46,7 +46,7 @@ class Customers:
             reads |= windows(["weather"], self.farm.id, weather_from - DAY, last + DAY, as_of)
         return reads
 
-    def history(self, first: date, last: date, inputs: StepInputs) -> tuple[History, Floats]:
+    def history(self, first: date, last: date, inputs: StepInputs) -> tuple[DemandHistory, Floats]:
         """Return what was measured, and the user's own forecast of it."""
         days, temperature_c = LocalDays(self.calendar, first, last), None
         if self.farm:

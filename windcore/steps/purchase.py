@@ -17,7 +17,7 @@ from windcore.forecast.distribution import Distribution, Fitted
 from windcore.market.costs import ImbalanceCosts, estimated_costs, given_costs
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
 from windcore.market.scenarios import Exposure, net_scenarios_kw
-from windcore.settings.model import Purchase, Settings
+from windcore.settings.model import PurchaseRules, Settings
 from windcore.steps.job import Job, StepInputs, StepResult, windows
 
 # Among a purchase's inputs, these start the names of a farm's forecast and of a forecast's fit.
@@ -53,7 +53,7 @@ def plan_purchase(
     )
 
 
-def purchase(calendar: Calendar, rules: Purchase, day: date, inputs: StepInputs) -> StepResult:
+def purchase(calendar: Calendar, rules: PurchaseRules, day: date, inputs: StepInputs) -> StepResult:
     """Buy what is expected to cost least, and note what simpler recipes would have bought."""
     periods = calendar.periods(day)
     local_hour, series = _local_hour(calendar, periods), _series(inputs)
@@ -120,7 +120,7 @@ def _plain_net_kw(series: Exposure) -> Floats:
 
 
 def _hourly_costs(
-    calendar: Calendar, rules: Purchase, today: date, inputs: StepInputs
+    calendar: Calendar, rules: PurchaseRules, today: date, inputs: StepInputs
 ) -> ImbalanceCosts:
     if rules.shortfall_cost_eur_mwh and rules.surplus_cost_eur_mwh:
         return given_costs(rules.shortfall_cost_eur_mwh, rules.surplus_cost_eur_mwh)

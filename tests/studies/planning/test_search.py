@@ -24,7 +24,7 @@ from windcore.studies.planning.search.anneal import Scope, _joined_m, _span, ann
 from windcore.studies.planning.search.find import search
 from windcore.studies.planning.search.ground import ground_of, is_allowed
 from windcore.studies.planning.search.keys import SearchKeys
-from windcore.studies.planning.search.problem import Problem
+from windcore.studies.planning.search.problem import LayoutProblem
 
 LAND = Land(
     shapely.Polygon([(3, -7), (2100, 130.5), (1800, 1700), (900, 1100), (-150, 1500)]),
@@ -171,7 +171,7 @@ def test_the_clock_cuts_the_work_short_and_says_so():
 @pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen"])
 def test_the_running_score_stays_near_the_exact_one(model):
     keys = SearchKeys(objective="energy", max_turbines=15)
-    p = Problem(keys, TYPES, OLD, LAND, ROSE.climate(), WakeRules(model), COSTS)
+    p = LayoutProblem(keys, TYPES, OLD, LAND, ROSE.climate(), WakeRules(model), COSTS)
     scope = Scope(1, 15, np.array([-1e9, -1e9, 1e9, 1e9]), p.ground.spots_m)
     rng = np.random.default_rng(0)
     layout, scored = anneal(p.wakes, p.ground, p.goal, scope, np.empty((0, 3)), 0.1, 1e-3, 3e7, rng)

@@ -6,7 +6,7 @@ import pytest
 from windcore.studies.planning.costs.sizing import Catalogue
 from windcore.studies.planning.costs.tables import load_costs
 from windcore.studies.planning.costs.wiring import (
-    Problem,
+    WiringProblem,
     decode,
     encode,
     greedy_strings,
@@ -20,7 +20,7 @@ def problem(points, rated_kw):
     """The substation is at the origin."""
     length_m = np.linalg.norm(points[:, None] - np.vstack([points, [0, 0]]), axis=2)
     rated_kw = np.full(len(points), float(rated_kw))
-    return Problem(length_m, rated_kw, rated_kw / 2, Catalogue(CABLES, 1.0, 700))
+    return WiringProblem(length_m, rated_kw, rated_kw / 2, Catalogue(CABLES, 1.0, 700))
 
 
 def test_the_thesis_genome():

@@ -9,14 +9,16 @@ from scipy.integrate import solve_ivp, trapezoid
 
 from windcore.studies.simulation.dynamics import integrate, torque_coefficient
 from windcore.studies.simulation.example import gusty_wind
-from windcore.studies.simulation.model import Wind, simulate
+from windcore.studies.simulation.model import WindSamples, simulate
 from windcore.studies.simulation.small_turbine import PARTS, SmallTurbine
 
 BOTH_VANES = pytest.mark.parametrize("vane_kg_m2", [0.03, 192.0])
 
 
 def steady(speed_ms, seconds=7200, **constants):
-    wind = Wind(np.arange(float(seconds)), np.full(seconds, speed_ms), np.full(seconds, 270.0))
+    wind = WindSamples(
+        np.arange(float(seconds)), np.full(seconds, speed_ms), np.full(seconds, 270.0)
+    )
     return simulate(SmallTurbine(**constants), wind)
 
 
@@ -44,7 +46,7 @@ def test_the_limiters():
 
 def test_a_wound_up_controller_stalls_the_rotor_after_a_storm():
     time_s = np.arange(4000.0)
-    wind = Wind(time_s, np.where(time_s < 2000, 15.0, 6.0), np.zeros(4000))
+    wind = WindSamples(time_s, np.where(time_s < 2000, 15.0, 6.0), np.zeros(4000))
     held, wound = (simulate(SmallTurbine(anti_windup=on), wind) for on in (True, False))
     assert held.power_kw[-1] == pytest.approx(2.79, abs=0.05)
     assert wound.rotor_speed_rpm[-1] < held.rotor_speed_rpm[-1] / 2
@@ -143,7 +145,7 @@ def test_it_agrees_with_a_tight_integration_of_the_printed_equations(vane_kg_m2)
 )
 def test_no_wind_drives_it_out_of_bounds(vane_kg_m2, rows):
     steps_s, speed_ms, direction_deg = np.array(rows, dtype=float).T
-    wind = Wind(np.cumsum(steps_s), speed_ms, direction_deg)
+    wind = WindSamples(np.cumsum(steps_s), speed_ms, direction_deg)
     motion = simulate(SmallTurbine(vane_inertia_kg_m2=vane_kg_m2), wind)
     assert ((motion.power_kw >= 0) & (motion.power_kw <= 10 + 1e-9)).all()
     assert (np.abs(motion.yaw_error_deg) <= 180).all()

@@ -6,7 +6,7 @@ from datetime import datetime, time
 import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask, first_known
-from windcore.forecast.demand.history import History, known_mean
+from windcore.forecast.demand.history import DemandHistory, known_mean
 from windcore.forecast.demand.holidays import DaysOff, Region
 
 HISTORY_DAYS = 56
@@ -19,7 +19,7 @@ _UNIT_C = 5.0
 
 
 @dataclass(frozen=True)
-class Features:
+class DemandFeatures:
     """Arrays by day, local hour and feature. Demand is `base_kw + scale_kw × prediction`."""
 
     base_kw: Floats
@@ -32,7 +32,7 @@ class Features:
     unusual: Mask
 
 
-def build_features(history: History, region: Region, rows: Ints) -> Features:
+def build_features(history: DemandHistory, region: Region, rows: Ints) -> DemandFeatures:
     """Describe the days at these rows of the history."""
     known_kw = _as_known_kw(history, rows)
     # The latest known value of each weekday, so that a gap does not tilt the week's mean.
@@ -55,7 +55,7 @@ def build_features(history: History, region: Region, rows: Ints) -> Features:
         lags += [kind[rows, None] * lag / 2 for lag in (relative[:, 1, [latest]], relative[:, 2])]
     calendar, season, unusual = _calendar(history, off, rows)
     weather = _stack(_weather(history.temperature_c, rows))
-    return Features(
+    return DemandFeatures(
         base_kw, scale_kw, _stack(lags), weather, _stack(calendar), _stack(season), unusual
     )
 
@@ -69,7 +69,7 @@ def _earlier(values: Floats, rows: Ints, days: int) -> Floats:
     return np.where((rows >= days)[:, None], values[np.maximum(rows - days, 0)], np.nan)
 
 
-def _as_known_kw(history: History, rows: Ints) -> Floats:
+def _as_known_kw(history: DemandHistory, rows: Ints) -> Floats:
     """Return demand by day, days before it and hour, without what came after that day's cutoff."""
     source = rows[:, None] - np.arange(HISTORY_DAYS + 1)
     inside, source = source >= 0, np.maximum(source, 0)
@@ -96,7 +96,7 @@ def _weather(temperature_c: Floats, rows: Ints) -> list[Floats]:
 
 
 def _calendar(
-    history: History, off: DaysOff, rows: Ints
+    history: DemandHistory, off: DaysOff, rows: Ints
 ) -> tuple[list[Floats], list[Floats], Mask]:
     days = history.days
     weekday = np.array([day.weekday() for day in days.dates])[:, None]

@@ -63,7 +63,7 @@ class LocalDays:
 
 
 @dataclass(frozen=True)
-class History:
+class DemandHistory:
     days: LocalDays
     # For each period.
     demand_kw: Floats
@@ -73,7 +73,9 @@ class History:
     temperature_c: Floats
 
 
-def build_history(days: LocalDays, demand: pl.DataFrame, temperature_c: Floats | None) -> History:
+def build_history(
+    days: LocalDays, demand: pl.DataFrame, temperature_c: Floats | None
+) -> DemandHistory:
     demand_kw = column_on(days.periods, demand, "demand_kw", min_cover=0.5)
     # An hour is known once the last of its rows has come.
     period_s = np.zeros(len(days.periods))
@@ -89,7 +91,7 @@ def build_history(days: LocalDays, demand: pl.DataFrame, temperature_c: Floats |
     if temperature_c is not None:
         hourly_c = days.table(temperature_c)
         hourly_c = first_known(hourly_c, np.roll(hourly_c, 1, axis=1))  # the skipped hour
-    return History(days, demand_kw, hourly_kw, available_s, hourly_c)
+    return DemandHistory(days, demand_kw, hourly_kw, available_s, hourly_c)
 
 
 def day_ahead_temperature_c(farm: Farm, days: LocalDays, weather: pl.DataFrame) -> Floats:

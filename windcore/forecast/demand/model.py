@@ -7,7 +7,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, first_known
 from windcore.forecast.demand.features import build_features
-from windcore.forecast.demand.history import History, LocalDays, known_mean
+from windcore.forecast.demand.history import DemandHistory, LocalDays, known_mean
 from windcore.forecast.demand.holidays import Region
 from windcore.forecast.demand.regression import Regression, fit_regression, predict_hours
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
@@ -32,7 +32,7 @@ class DemandForecast:
     notes: tuple[str, ...] = ()
 
 
-def fit_demand(history: History, region: Region, own_kw: Floats) -> DemandModel:
+def fit_demand(history: DemandHistory, region: Region, own_kw: Floats) -> DemandModel:
     """Fit the regression. Past levels are those of the user's own forecast where it was used."""
     days = history.days
     features = build_features(history, region, np.arange(len(days.dates)))
@@ -48,7 +48,7 @@ def fit_demand(history: History, region: Region, own_kw: Floats) -> DemandModel:
 
 
 def predict_demand(
-    model: DemandModel, history: History, region: Region, own_kw: Floats
+    model: DemandModel, history: DemandHistory, region: Region, own_kw: Floats
 ) -> DemandForecast:
     """Forecast the history's last day. `own_kw` is the user's forecast over all its periods."""
     days = history.days

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore.core.arrays import Floats, Mask, PlainData, StoredFloats, first_known, ratio
-from windcore.forecast.demand.features import Features
+from windcore.forecast.demand.features import DemandFeatures
 from windcore.forecast.demand.history import known_mean
 from windcore.forecast.distribution import LEVELS
 
@@ -53,7 +53,7 @@ class Hourly:
     uses_weather: bool
 
 
-def fit_regression(features: Features, actual_kw: Floats) -> tuple[Regression, Floats] | None:
+def fit_regression(features: DemandFeatures, actual_kw: Floats) -> tuple[Regression, Floats] | None:
     """Return the fit and its standardised errors by day and hour; None with too few days."""
     target = _bounded((actual_kw - features.base_kw) / features.scale_kw)
     usable = np.isfinite(target)
@@ -96,7 +96,7 @@ def fit_regression(features: Features, actual_kw: Floats) -> tuple[Regression, F
     return regression, standard
 
 
-def predict_hours(regression: Regression, features: Features) -> Hourly:
+def predict_hours(regression: Regression, features: DemandFeatures) -> Hourly:
     """Forecast the one day that `features` describe."""
     means, width = regression.means, regression.means.shape[1]
     products, (row, column) = np.empty((24, width, width)), np.triu_indices(width)
@@ -126,7 +126,7 @@ def _bounded(relative: Floats) -> Floats:
     return np.clip(relative, -_MAX_RELATIVE, _MAX_RELATIVE)
 
 
-def _columns(features: Features, unit: float) -> Floats:
+def _columns(features: DemandFeatures, unit: float) -> Floats:
     lags = _bounded(features.lags) / unit
     return np.dstack([lags, features.weather, 2 * features.calendar, features.season])
 

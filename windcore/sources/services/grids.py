@@ -16,7 +16,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
-from windcore.sources.reading import Layout, Note, Reading
+from windcore.sources.reading import FileLayout, Note, Reading
 from windcore.sources.services import bilinear
 from windcore.sources.services.levels import SURFACE_M, Variable, gather
 
@@ -57,7 +57,7 @@ def read_grid(path: Path, source: Source, calendar: Calendar, farm: FarmSettings
     if rows.drop_nulls(["u_ms", "v_ms"]).is_empty():
         raise InputError("its wind is missing at the points around the farm. Use another grid.")
     rows = _with_clock(rows, source, notes)
-    layout = Layout(
+    layout = FileLayout(
         f"{'GRIB' if is_grib else 'NetCDF'}, interpolated bilinearly",
         tuple(variable.use for variable in variables),
         tuple(ignored),

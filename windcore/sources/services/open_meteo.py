@@ -13,7 +13,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
-from windcore.sources.reading import ColumnUse, Layout, Note, Reading
+from windcore.sources.reading import ColumnUse, FileLayout, Note, Reading
 from windcore.sources.services.levels import SURFACE_M, Variable, gather
 
 # A kept reply is {RECEIPT: how and when it was fetched, "reply": what the service sent}.
@@ -78,7 +78,7 @@ def read_document(
     if not rows["wind_speed_ms"].count():
         raise InputError("every wind speed in it is null. Ask for another model, height or period.")
     used = {"time", *(variable.header for variable in variables)}
-    layout = Layout(
+    layout = FileLayout(
         f"Open-Meteo JSON, {block}",
         (ColumnUse("time", "time", "ISO 8601" if zone else "epoch"), *(v.use for v in variables)),
         tuple(name for name in reply[block] if name not in used),

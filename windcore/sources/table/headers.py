@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 from windcore.core.kinds import TIME_COLUMNS
 from windcore.sources.table.synonyms import BY_KIND, FILLERS, NOT_THE_MEAN, SYNONYMS
-from windcore.sources.table.units import Unit, find_unit, is_any_unit, squash, units_of
+from windcore.sources.table.units import FileUnit, find_unit, is_any_unit, squash, units_of
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 # As in "Actual Total Load [MW] - BZN|FR".
@@ -28,7 +28,7 @@ _MAX_HEADER_LETTERS = 120
 class Match:
     # Lower is better. 0 is the canonical name itself.
     rank: int
-    unit: Unit | None = None
+    unit: FileUnit | None = None
     height_m: float | None = None
     # What stood in brackets and was not understood.
     aside: str = ""
@@ -83,7 +83,7 @@ def match(header: str, column: str, kind: str) -> Match | None:
     return None
 
 
-def unit_in(header: str, column: str) -> Unit | None:
+def unit_in(header: str, column: str) -> FileUnit | None:
     """Return the unit that a header states in brackets, or as its last word."""
     words = re.split(r"[\s_]+", header.strip())
     texts = [*_BRACKETS.findall(header), *(words[-1:] if len(words[-1]) > 1 and words[1:] else [])]

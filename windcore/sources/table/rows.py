@@ -8,7 +8,7 @@ from windcore.core.errors import InputError
 from windcore.core.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import with_intervals
-from windcore.sources.reading import ColumnUse, Layout, Note
+from windcore.sources.reading import ColumnUse, FileLayout, Note
 from windcore.sources.table import values
 from windcore.sources.table.columns import Pick, Series, choose_series, position_of
 from windcore.sources.table.event_columns import says_cancelled, without_doubtful_id
@@ -18,7 +18,7 @@ from windcore.sources.table.screening import Screen
 from windcore.sources.table.sheet import LINE, Sheet
 from windcore.sources.table.stamps import Stamps, parse_stamps
 from windcore.sources.table.times import TimeColumn, find_times
-from windcore.sources.table.units import Unit
+from windcore.sources.table.units import FileUnit
 from windcore.sources.table.zones import stated_zone, to_instants
 
 _KEYS = ("turbine", "height_m", "model", "lead_hours")
@@ -31,7 +31,7 @@ class SheetRows:
     rows_read: int
     rejected: pl.DataFrame
     notes: list[Note]
-    layout: Layout
+    layout: FileLayout
 
 
 def read_sheet(sheet: Sheet, source: Source, timezone: str, farm: FarmSettings | None) -> SheetRows:
@@ -88,7 +88,7 @@ class _SheetReader:
             rows = self._as_events(rows, cancelled.filter(screen.kept))
         used = {position for _, position in self._uses}
         local = (stamps[main].rows["offset_s"].is_null() & screen.kept).any()
-        layout = Layout(
+        layout = FileLayout(
             sheet.format,
             tuple(dict.fromkeys(self._uses.values())),
             tuple(text for n, text in enumerate(sheet.headers) if n not in used and text),
@@ -304,7 +304,7 @@ class _SheetReader:
             converted = converted + 180
         return values.within_limits(name, header, unit, converted, source.kind, self._notes)
 
-    def _multiplier(self, rows: pl.DataFrame, unit: Unit, header: str) -> pl.Series | float:
+    def _multiplier(self, rows: pl.DataFrame, unit: FileUnit, header: str) -> pl.Series | float:
         if unit.times == "capacity":
             turbines = self._farm.turbine if self._farm else []
             by_turbine = {name: t.rated_kw for t in turbines for name in (t.id, *t.aliases)}

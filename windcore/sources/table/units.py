@@ -8,7 +8,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
-class Unit:
+class FileUnit:
     name: str
     # A pattern on the unit as `squash` leaves it.
     spellings: str
@@ -20,52 +20,55 @@ class Unit:
 
 _PER_MWH = "(per)?mwh"
 _POWER = (
-    Unit("kW", "kw|kilowatts?"),
-    Unit("MW", "mw|megawatts?", 1e3),
-    Unit("GW", "gw", 1e6),
-    Unit("W", "w|watts?", 1e-3),
-    Unit("kWh", "kwh", times="per_hour"),
-    Unit("MWh", "mwh", 1e3, times="per_hour"),
-    Unit("Wh", "wh", 1e-3, times="per_hour"),
-    Unit("pu", "pu|perunit|share", times="capacity"),
-    Unit("%", "pct|percent", 0.01, times="capacity"),
+    FileUnit("kW", "kw|kilowatts?"),
+    FileUnit("MW", "mw|megawatts?", 1e3),
+    FileUnit("GW", "gw", 1e6),
+    FileUnit("W", "w|watts?", 1e-3),
+    FileUnit("kWh", "kwh", times="per_hour"),
+    FileUnit("MWh", "mwh", 1e3, times="per_hour"),
+    FileUnit("Wh", "wh", 1e-3, times="per_hour"),
+    FileUnit("pu", "pu|perunit|share", times="capacity"),
+    FileUnit("%", "pct|percent", 0.01, times="capacity"),
 )
 # By the ending of a canonical column's name. The first of each is the canonical unit.
-UNITS: dict[str, tuple[Unit, ...]] = {
+UNITS: dict[str, tuple[FileUnit, ...]] = {
     "kw": _POWER,
     "eur_mwh": (
-        Unit("EUR/MWh", f"(eur|euros?)({_PER_MWH})?|currency{_PER_MWH}"),
-        Unit("EUR/kWh", "(eur|euros?)(per)?kwh", 1e3),
-        Unit("ct/kWh", "(ct?|cents?|ceur)(per)?kwh", 10),
-        Unit("another currency/MWh", f"(gbp|usd|chf|dkk|sek|nok|pln){_PER_MWH}"),
+        FileUnit("EUR/MWh", f"(eur|euros?)({_PER_MWH})?|currency{_PER_MWH}"),
+        FileUnit("EUR/kWh", "(eur|euros?)(per)?kwh", 1e3),
+        FileUnit("ct/kWh", "(ct?|cents?|ceur)(per)?kwh", 10),
+        FileUnit("another currency/MWh", f"(gbp|usd|chf|dkk|sek|nok|pln){_PER_MWH}"),
     ),
     "mwh": (
-        Unit("MWh", "mwh"),
-        Unit("kWh", "kwh", 1e-3),
-        Unit("MW", "mw", times="hours"),
-        Unit("kW", "kw", 1e-3, times="hours"),
+        FileUnit("MWh", "mwh"),
+        FileUnit("kWh", "kwh", 1e-3),
+        FileUnit("MW", "mw", times="hours"),
+        FileUnit("kW", "kw", 1e-3, times="hours"),
     ),
     "ms": (
-        Unit("m/s", "ms1?|mps|msec|met(er|re)s?(per)?second"),
-        Unit("km/h", "kmh1?|kph|kmph|kmhr", 1 / 3.6),
-        Unit("knots", "kn|kts?|knots?|knoten|noeuds|nudos", 1852 / 3600),
-        Unit("mph", "mph", 0.44704),
+        FileUnit("m/s", "ms1?|mps|msec|met(er|re)s?(per)?second"),
+        FileUnit("km/h", "kmh1?|kph|kmph|kmhr", 1 / 3.6),
+        FileUnit("knots", "kn|kts?|knots?|knoten|noeuds|nudos", 1852 / 3600),
+        FileUnit("mph", "mph", 0.44704),
     ),
     "c": (
-        Unit("°C", "(deg(rees?)?|grad|o)?(c|celsius|celcius)|deg"),
-        Unit("K", "k|kelvin", offset=-273.15),
-        Unit("°F", "(deg(rees?)?|o)?(f|fahrenheit)", 5 / 9, -160 / 9),
+        FileUnit("°C", "(deg(rees?)?|grad|o)?(c|celsius|celcius)|deg"),
+        FileUnit("K", "k|kelvin", offset=-273.15),
+        FileUnit("°F", "(deg(rees?)?|o)?(f|fahrenheit)", 5 / 9, -160 / 9),
     ),
     "pa": (
-        Unit("Pa", "pa|pascals?"),
-        Unit("hPa", "hpa|mbar?|mb|millibars?", 100),
-        Unit("kPa", "kpa", 1e3),
-        Unit("bar", "bar", 1e5),
+        FileUnit("Pa", "pa|pascals?"),
+        FileUnit("hPa", "hpa|mbar?|mb|millibars?", 100),
+        FileUnit("kPa", "kpa", 1e3),
+        FileUnit("bar", "bar", 1e5),
     ),
-    "deg": (Unit("°", "deg(rees?|res?)?|grad(os)?|o"), Unit("rad", "rad(ians?)?", 180 / math.pi)),
-    "rpm": (Unit("rpm", "rpm|1min|min1|umin|trmin"), Unit("rad/s", "rads", 30 / math.pi)),
-    "m": (Unit("m", "m|met(er|re)s?"), Unit("ft", "ft|feet", 0.3048)),
-    "hours": (Unit("h", "h|hrs?|hours?"), Unit("min", "min(utes?)?", 1 / 60)),
+    "deg": (
+        FileUnit("°", "deg(rees?|res?)?|grad(os)?|o"),
+        FileUnit("rad", "rad(ians?)?", 180 / math.pi),
+    ),
+    "rpm": (FileUnit("rpm", "rpm|1min|min1|umin|trmin"), FileUnit("rad/s", "rads", 30 / math.pi)),
+    "m": (FileUnit("m", "m|met(er|re)s?"), FileUnit("ft", "ft|feet", 0.3048)),
+    "hours": (FileUnit("h", "h|hrs?|hours?"), FileUnit("min", "min(utes?)?", 1 / 60)),
 }
 _SIGNS = str.maketrans(
     {"°": "deg", "%": "pct", "€": "eur", "£": "gbp", "$": "usd", "ß": "ss", "œ": "oe"}
@@ -78,16 +81,16 @@ def squash(text: str) -> str:
     return re.sub(r"[^a-z0-9]", "", plain)
 
 
-def units_of(column: str) -> tuple[Unit, ...]:
+def units_of(column: str) -> tuple[FileUnit, ...]:
     return next((units for end, units in UNITS.items() if column.endswith(f"_{end}")), ())
 
 
-def find_unit(column: str, text: str) -> Unit | None:
+def find_unit(column: str, text: str) -> FileUnit | None:
     squashed = squash(text)
     return next((u for u in units_of(column) if re.fullmatch(u.spellings, squashed)), None)
 
 
-def find_set_unit(column: str, text: str) -> Unit | None:
+def find_set_unit(column: str, text: str) -> FileUnit | None:
     """Find a unit as `units` gives it: a minus before a power or an energy turns its sign."""
     unit = find_unit(column, text)
     if unit is None or not text.lstrip().startswith(("-", "−")):

@@ -8,7 +8,7 @@ from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.columns import Pick
 from windcore.sources.table.numbers import Numbers
-from windcore.sources.table.units import Unit, find_set_unit, find_unit, units_of
+from windcore.sources.table.units import FileUnit, find_set_unit, find_unit, units_of
 
 _SENTINELS = (-9999.0, -99999.0, -9999.9, -9999.99, -32768.0)
 # These can be a real price or volume.
@@ -62,7 +62,9 @@ def without_sentinels(
     return values.set(flagged, None)
 
 
-def unit_of(name: str, header: str, pick: Pick, numbers: Numbers, source: Source) -> Unit | None:
+def unit_of(
+    name: str, header: str, pick: Pick, numbers: Numbers, source: Source
+) -> FileUnit | None:
     """Return the unit that the settings, the cells or the header state, in that order."""
     if name in source.units:
         unit = find_set_unit(name, source.units[name])
@@ -77,7 +79,7 @@ def unit_of(name: str, header: str, pick: Pick, numbers: Numbers, source: Source
     return in_cells or pick.match.unit
 
 
-def assumed_unit(name: str, values: pl.Series) -> Unit:
+def assumed_unit(name: str, values: pl.Series) -> FileUnit:
     """Choose a unit for a column that states none: only air's values can tell theirs."""
     units, middle = units_of(name), values.median()
     if name in ("temperature_c", "pressure_pa") and isinstance(middle, float):
@@ -90,7 +92,11 @@ def assumed_unit(name: str, values: pl.Series) -> Unit:
 
 
 def check_power(
-    header: str, unit: Unit, power_kw: pl.Series, wind_ms: pl.Series | None, rated_kw: float | None
+    header: str,
+    unit: FileUnit,
+    power_kw: pl.Series,
+    wind_ms: pl.Series | None,
+    rated_kw: float | None,
 ) -> None:
     """Refuse power that is out by a factor of a thousand from the size that the settings give."""
     peak_kw = power_kw.quantile(0.9)
@@ -111,7 +117,7 @@ def _follows(power_kw: pl.Series, wind_ms: pl.Series | None) -> bool:
 
 
 def within_limits(
-    name: str, header: str, unit: Unit, values: pl.Series, kind: str, notes: list[Note]
+    name: str, header: str, unit: FileUnit, values: pl.Series, kind: str, notes: list[Note]
 ) -> pl.Series:
     """Blank impossible values. When most are, the unit is wrong, and that is an error."""
     is_turbine_power = (kind, name) == ("scada", "power_kw")

@@ -60,7 +60,7 @@ class Placement:
 
 
 @dataclass(frozen=True)
-class Origin:
+class MapOrigin:
     """Where on Earth x and y are 0."""
 
     latitude: float
@@ -92,7 +92,7 @@ class Land:
     # Rows of x, y and depth, each of which holds for the places nearest to it.
     soundings_m: Floats = field(default_factory=lambda: np.zeros((1, 3)))
     port_distance_km: float = 0.0
-    origin: Origin | None = None
+    origin: MapOrigin | None = None
 
     @cached_property
     def buildable(self) -> Geometry:

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from windcore.core.errors import InputError
 from windcore.studies.simulation.files import write
-from windcore.studies.simulation.model import Wind, simulate
+from windcore.studies.simulation.model import WindSamples, simulate
 from windcore.studies.simulation.small_turbine import SmallTurbine
 
 MACHINE = SmallTurbine(
@@ -17,12 +17,12 @@ MACHINE = SmallTurbine(
 )
 
 
-def gusty_wind(seconds: int, seed: int = 0) -> Wind:
+def gusty_wind(seconds: int, seed: int = 0) -> WindSamples:
     """Make wind at 1 Hz: about 6.5 m/s, wandering across north."""
     noise = np.random.default_rng(seed).normal(size=(2, seconds))
     gusts, swings = lfilter([0.31], [1, -0.95], noise)
     speed_ms, direction_deg = np.maximum(6.5 + 1.4 * gusts, 0), (350 + 25 * swings) % 360
-    return Wind(np.arange(float(seconds)), speed_ms.round(2), direction_deg.round(1))
+    return WindSamples(np.arange(float(seconds)), speed_ms.round(2), direction_deg.round(1))
 
 
 def example_rows(seconds: int = 1200) -> pl.DataFrame:

@@ -13,8 +13,8 @@ from windcore.core.files import replacing
 from windcore.operations.trial import Choices
 from windcore.settings.load import read_toml, validate
 from windcore.settings.model import Source
-from windcore.sources.logger import Record, read_record
-from windcore.studies.simulation.model import Wind, simulate
+from windcore.sources.logger import LoggerRecord, read_record
+from windcore.studies.simulation.model import WindSamples, simulate
 from windcore.studies.simulation.small_turbine import PARTS, SmallTurbine
 from windcore.timeseries.smoothers import nmse_pct
 
@@ -27,8 +27,8 @@ _FURLING_MS = 14
 
 @dataclass(frozen=True)
 class Case:
-    record: Record
-    wind: Wind
+    record: LoggerRecord
+    wind: WindSamples
     # NaN during the warm-up; None if the file has no power.
     scored_kw: Floats | None
 
@@ -73,7 +73,7 @@ def load_case(path: Path, choices: Choices, max_gap_s: float, warm_up_s: float) 
     time_s, speed_ms, direction_deg = (
         samples[name].to_numpy() for name in ("time_s", "wind_speed_ms", "wind_direction_deg")
     )
-    wind = Wind(time_s, speed_ms, direction_deg, max_gap_s)
+    wind = WindSamples(time_s, speed_ms, direction_deg, max_gap_s)
     if "power_kw" not in samples.columns:
         return Case(record, wind, None)
     scored_kw = np.full(len(time_s), np.nan)

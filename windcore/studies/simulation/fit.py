@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
-from windcore.studies.simulation.model import Wind, simulate
+from windcore.studies.simulation.model import WindSamples, simulate
 from windcore.studies.simulation.small_turbine import SmallTurbine
 
 _VANE = "vane_inertia_kg_m2"
@@ -49,7 +49,7 @@ class Fit:
     converged: bool
 
 
-def fit(start: SmallTurbine, wind: Wind, power_kw: Floats) -> Fit:
+def fit(start: SmallTurbine, wind: WindSamples, power_kw: Floats) -> Fit:
     used = np.isfinite(power_kw + wind.speed_ms + wind.direction_deg)
     measured_kw = power_kw[used]
     if len(measured_kw) < _MIN_ROWS or measured_kw.mean() <= 0:

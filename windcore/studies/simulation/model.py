@@ -11,7 +11,7 @@ from windcore.timeseries.smoothers import Smoother
 
 
 @dataclass(frozen=True)
-class Wind:
+class WindSamples:
     """Samples at rising instants. NaN is unknown."""
 
     time_s: Floats
@@ -26,7 +26,7 @@ class Wind:
         return np.split(known, np.flatnonzero(np.diff(self.time_s[known]) > self.max_gap_s) + 1)
 
 
-def simulate(turbine: SmallTurbine, wind: Wind) -> Motion:
+def simulate(turbine: SmallTurbine, wind: WindSamples) -> Motion:
     speed_ms, direction_deg = wind.speed_ms, wind.direction_deg
     if turbine.holt:
         holt = Smoother("holt", turbine.holt_alpha, turbine.holt_beta)

@@ -17,7 +17,7 @@ from windcore.studies.planning.costs.sizing import Catalogue, Size
 from windcore.studies.planning.costs.tables import CableType, Costs, SubstationType
 from windcore.studies.planning.costs.wiring import (
     SUBSTATION,
-    Problem,
+    WiringProblem,
     greedy_strings,
     search_wiring,
     served,
@@ -128,9 +128,11 @@ class _Designer:
         moves = shapely.shortest_line(self.room, shapely.points(spots))
         return np.asarray(shapely.get_coordinates(moves)[::2])
 
-    def problem(self, spot: Floats, catalogue: Catalogue) -> Problem:
+    def problem(self, spot: Floats, catalogue: Catalogue) -> WiringProblem:
         length_m = np.c_[self.between_m, self.router.lengths_m(spot[None], self.points)[0]]
-        return Problem(length_m, self.rated_kw, np.sqrt(self.products_kw2.diagonal()), catalogue)
+        return WiringProblem(
+            length_m, self.rated_kw, np.sqrt(self.products_kw2.diagonal()), catalogue
+        )
 
     def design(self, rows: list[CableType]) -> Network:
         catalogue = self.catalogue(rows)

@@ -22,7 +22,7 @@ _RESTARTS = 3
 
 
 @dataclass(frozen=True)
-class Problem:
+class WiringProblem:
     length_m: Floats
     rated_kw: Floats
     # Each turbine's own. Their sum is a little above a string's, which is near enough to rank by.
@@ -79,7 +79,7 @@ def encode(wiring: Ints) -> tuple[Ints, Ints]:
     return order + 1, np.where(parents < 0, -parents, -order.argsort()[parents] - 1)
 
 
-def greedy_strings(problem: Problem) -> Ints:
+def greedy_strings(problem: WiringProblem) -> Ints:
     """String the turbines together from the farthest inwards, with no branches."""
     home_m, limit_kw = problem.length_m[:, SUBSTATION], problem.limit_kw
     wiring, free = np.full(len(home_m), SUBSTATION), np.ones(len(home_m), dtype=bool)
@@ -98,7 +98,7 @@ def greedy_strings(problem: Problem) -> Ints:
     return wiring
 
 
-def improve(problem: Problem, wiring: Ints, order: Ints) -> Ints:
+def improve(problem: WiringProblem, wiring: Ints, order: Ints) -> Ints:
     """Hang each turbine, with all behind it, on its best neighbour until nothing gains."""
     neighbours = problem.length_m[:, :-1].argsort(axis=1)[:, : _NEIGHBOURS + 1]
     carries, gained = served(wiring), True
@@ -115,7 +115,7 @@ def improve(problem: Problem, wiring: Ints, order: Ints) -> Ints:
     return wiring
 
 
-def search_wiring(problem: Problem, seed: int = 0) -> Ints:
+def search_wiring(problem: WiringProblem, seed: int = 0) -> Ints:
     """Evolve genomes from a few good wirings, and polish the best. Branches are allowed."""
     rng = np.random.default_rng(seed)
     count = len(problem.rated_kw)

@@ -10,7 +10,7 @@ from scipy.special import ndtri, pdtr
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
-from windcore.studies.planning.export.designs import Design, feasible_designs
+from windcore.studies.planning.export.designs import LinkDesign, feasible_designs
 from windcore.studies.planning.export.keys import ExportKeys
 from windcore.studies.planning.export.parts import Stage
 from windcore.studies.planning.model import HOURS_A_YEAR
@@ -24,7 +24,7 @@ FarmAt = Callable[[float], tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class Link:
-    design: Design
+    design: LinkDesign
     breakdown_eur: dict[str, float]
     # A mean year's, in the site's own wind.
     loss_mwh: float
@@ -105,7 +105,7 @@ def compare_links(
         return stage.loss_mw(power_mw, stage.count), stage.loss_mw(power_mw, stage.count - 1)
 
     cost_eur = np.empty((len(designs), len(lives.probability)))
-    accounts: list[tuple[Design, dict[str, float], float, float, float]] = []
+    accounts: list[tuple[LinkDesign, dict[str, float], float, float, float]] = []
     for row, design in enumerate(designs):
         breakdown_eur = {
             k: eur for stage in design.stages for k, eur in stage.investment_eur.items()
@@ -166,7 +166,7 @@ def _mean_time_down(stage: Stage) -> float:
 
 
 def _energies_mwh(
-    design: Design,
+    design: LinkDesign,
     losses_mw: Callable[[Stage], tuple[Floats, Floats]],
     power_mw: Floats,
     hours: Floats,

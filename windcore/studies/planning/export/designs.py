@@ -15,7 +15,7 @@ STATION_COUNTS = 4
 
 
 @dataclass(frozen=True)
-class Design:
+class LinkDesign:
     technology: str
     kv: float
     # The cables come first.
@@ -26,14 +26,14 @@ class Design:
         return f"{self.technology} {self.kv:g} kV, " + ", ".join(s.name for s in self.stages)
 
 
-def feasible_designs(keys: ExportKeys, rated_mw: float) -> tuple[list[Design], list[str]]:
+def feasible_designs(keys: ExportKeys, rated_mw: float) -> tuple[list[LinkDesign], list[str]]:
     """Return the designs, and the reason for each voltage that has none."""
-    designs: list[Design] = []
+    designs: list[LinkDesign] = []
     reasons: list[str] = []
     for technology, kv, options in _options(keys, rated_mw):
         if lacking := [reason for reason, stages in options.items() if not stages]:
             reasons.append(f"{technology} at {kv:g} kV is ruled out: {lacking[0]}.")
-        designs += [Design(technology, kv, stages) for stages in product(*options.values())]
+        designs += [LinkDesign(technology, kv, stages) for stages in product(*options.values())]
     if not designs:
         raise InputError(
             f"No export link carries {rated_mw:g} MW over {keys.distance_km:g} km. "

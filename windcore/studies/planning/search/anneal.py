@@ -12,7 +12,7 @@ from numba import njit
 
 from windcore.core.arrays import Floats, Ints
 from windcore.studies.planning.search.ground import Ground, is_allowed, spot_near
-from windcore.studies.planning.search.wakes import Farm, QuickWakes, change_kw
+from windcore.studies.planning.search.wakes import QuickWakes, Rotors, change_kw
 
 # A layout that breaks a cap or is short of turbines scores below this, the more so the lower.
 BROKEN = -1e15
@@ -78,7 +78,7 @@ def anneal(
     """Return a layout and its score. Rows of `start` that do not fit are passed over."""
     old = len(goal.existing)
     size, directions = old + scope.most + 1, len(wakes.east)
-    farm = Farm(np.zeros((size, 3)), np.zeros((size, directions)), np.zeros((size, directions)))
+    farm = Rotors(np.zeros((size, 3)), np.zeros((size, directions)), np.zeros((size, directions)))
     turbines = farm.turbines
     tree, links = np.zeros((size, 4)), np.zeros(size, np.int64)
     # Not literals, for each of which Numba would compile a function again.

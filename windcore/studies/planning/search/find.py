@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from windcore.core.errors import InputError
 from windcore.studies.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
-from windcore.studies.planning.search.genetic import Run
+from windcore.studies.planning.search.genetic import Evolution
 from windcore.studies.planning.search.keys import SearchKeys
-from windcore.studies.planning.search.problem import Problem
+from windcore.studies.planning.search.problem import LayoutProblem
 from windcore.studies.planning.wind.rose import Climate
 
 
@@ -40,8 +40,8 @@ def search(
 
     `keys.seconds` sets the work, and also when the clock stops it, unless `limit_s` does.
     """
-    problem = Problem(keys, machines, existing, land, climate, rules, costs)
-    run = Run(problem, on_progress, clock, keys.seconds if limit_s is None else limit_s)
+    problem = LayoutProblem(keys, machines, existing, land, climate, rules, costs)
+    run = Evolution(problem, on_progress, clock, keys.seconds if limit_s is None else limit_s)
     finalists = run.finalists()
     if not finalists:
         raise InputError(_why_none(keys, max(len(member.layout) for member in run.members)))

@@ -14,7 +14,7 @@ from windcore.core.arrays import Floats
 from windcore.studies.planning.search.anneal import BROKEN, Scope, anneal
 from windcore.studies.planning.search.crowd import squeeze
 from windcore.studies.planning.search.ground import layout_count
-from windcore.studies.planning.search.problem import Problem
+from windcore.studies.planning.search.problem import LayoutProblem
 
 # About half of what one core of the benchmarks' machine does in a second.
 _WORK_A_SECOND = 2.8e8
@@ -36,10 +36,10 @@ class Member(NamedTuple):
     score: float
 
 
-class Run:
+class Evolution:
     def __init__(
         self,
-        problem: Problem,
+        problem: LayoutProblem,
         on_progress: Callable[[float], None],
         clock: Callable[[], float],
         limit_s: float,
@@ -255,7 +255,7 @@ def _stages(hot: float, work: float) -> Iterator[tuple[float, float, float]]:
             yield *pair, share / count
 
 
-def _work(problem: Problem) -> float:
+def _work(problem: LayoutProblem) -> float:
     """Return the work that `seconds` buys, or less on a grid that has few layouts."""
     work = problem.keys.seconds * _WORK_A_SECOND
     if problem.ground.on_grid and problem.most < 30:

@@ -25,7 +25,7 @@ from windcore.studies.planning.search.wakes import quick_wakes
 from windcore.studies.planning.wind.rose import Climate
 
 
-class Problem:
+class LayoutProblem:
     """A layout here is rows of x, y and kind, for the new turbines alone."""
 
     def __init__(

@@ -42,7 +42,7 @@ class QuickWakes(NamedTuple):
     reach_m: float
 
 
-class Farm(NamedTuple):
+class Rotors(NamedTuple):
     """Room for a layout. Its turbines fill the first rows."""
 
     # Rows of x, y and kind.
@@ -128,7 +128,7 @@ def _mean_kw(table_kw: Floats, kind: int, direction: int, squares: float) -> flo
 
 
 @njit(cache=True, error_model="numpy")
-def change_kw(w: QuickWakes, farm: Farm, n: int, sign: int, keep: bool) -> tuple[float, int]:
+def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tuple[float, int]:
     """Return what turbine n adds to those before it (sign 1), or what its going does (−1).
 
     The others' rows change only with `keep`. The second figure is the work done.

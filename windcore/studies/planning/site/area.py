@@ -7,7 +7,7 @@ import shapely
 from shapely import Geometry, LineString, Point, Polygon
 
 from windcore.core.errors import InputError
-from windcore.studies.planning.model import Land, Origin
+from windcore.studies.planning.model import Land, MapOrigin
 from windcore.studies.planning.site.geojson import read_shapes
 from windcore.studies.planning.site_keys import AreaKeys, Shape
 
@@ -22,7 +22,7 @@ class SiteMap:
         self._keys, self._folder = keys, folder
         self.origin = self.crs = None
         if keys.latitude is not None and keys.longitude is not None:
-            self.origin = Origin(keys.latitude, keys.longitude)
+            self.origin = MapOrigin(keys.latitude, keys.longitude)
         self.boundary = self._union("boundary")
         west, south, east, north = self.boundary.bounds
         if max(east - west, north - south) > _FAR_M:
@@ -67,7 +67,7 @@ class SiteMap:
             if np.allclose(sorted((x_m, y_m)), home, atol=0.5):
                 raise InputError(f"{what} looks like degrees. Give it as latitude and longitude.")
 
-    def _known_origin(self, what: str) -> Origin:
+    def _known_origin(self, what: str) -> MapOrigin:
         if self.origin is None:
             raise InputError(
                 f"{what} is in degrees, but the boundary is in metres. Give area.latitude and "
@@ -114,5 +114,5 @@ class SiteMap:
             return parts
         if self.origin is None and key == "boundary":
             west, south, *_ = shapely.total_bounds(parts)
-            self.origin = Origin(float(south), float(west))
+            self.origin = MapOrigin(float(south), float(west))
         return list(shapely.transform(parts, self._known_origin(given).to_metres))

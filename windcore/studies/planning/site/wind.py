@@ -18,7 +18,12 @@ from windcore.store.published import open_views
 from windcore.store.reader import read
 from windcore.studies.planning.site.farm import named_farm
 from windcore.studies.planning.wind.fit import fitted_wind
-from windcore.studies.planning.wind.record import Record, mast_record, scada_record, weather_record
+from windcore.studies.planning.wind.record import (
+    WindRecord,
+    mast_record,
+    scada_record,
+    weather_record,
+)
 from windcore.studies.planning.wind.resource import Wind, WindKeys, assumed_shear, stated_wind
 from windcore.timeseries.air import PROFILE_COLUMNS
 
@@ -123,7 +128,7 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
     raise InputError(f"[wind]: farm {name!r} in {folder}. {why}")
 
 
-def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: FarmSettings) -> Record:
+def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: FarmSettings) -> WindRecord:
     if not rows["wind_speed_ms"].count():
         raise InputError("it has no wind speeds. Check the file, and its columns.")
     near_m = keys.height_m or farm.hub_height_m

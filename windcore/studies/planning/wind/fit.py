@@ -9,7 +9,7 @@ from scipy.special import gamma
 from windcore.core.arrays import Floats, Ints, Mask, ratio
 from windcore.core.errors import InputError
 from windcore.physics.air import density_kg_m3
-from windcore.studies.planning.wind.record import Record, duration
+from windcore.studies.planning.wind.record import WindRecord, duration
 from windcore.studies.planning.wind.resource import Wind, WindKeys, assumed_shear
 from windcore.studies.planning.wind.rose import Rose, Shear
 
@@ -23,7 +23,7 @@ _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MONTHS = np.arange(12)
 
 
-def fitted_wind(record: Record, keys: WindKeys, source: str, elevation_m: float = 0) -> Wind:
+def fitted_wind(record: WindRecord, keys: WindKeys, source: str, elevation_m: float = 0) -> Wind:
     """Raises InputError when the record is too short, or cannot be a site's wind."""
     used = np.isfinite(record.speed_ms)
     speed_ms, from_deg = record.speed_ms[used], record.direction_deg[used]
@@ -154,7 +154,7 @@ def _sector_shares(speed_ms: Floats, from_deg: Floats, weight: Floats, count: in
     return shares
 
 
-def _measured_shear(record: Record, notes: list[str]) -> Shear:
+def _measured_shear(record: WindRecord, notes: list[str]) -> Shear:
     if len(record.profile_ms) < 2:
         return assumed_shear(record.height_m, notes)
     heights_m, means_ms = np.transpose(list(record.profile_ms.items()))
@@ -170,7 +170,7 @@ def _measured_shear(record: Record, notes: list[str]) -> Shear:
 
 
 def _density_kg_m3(
-    record: Record, used: Mask, weight: Floats, elevation_m: float, notes: list[str]
+    record: WindRecord, used: Mask, weight: Floats, elevation_m: float, notes: list[str]
 ) -> float:
     """Average by the wind's energy, since windy seasons are often the cold ones."""
     energy = weight * record.speed_ms[used] ** 3

@@ -24,7 +24,7 @@ _WAKE_BIN_DEG = 15
 
 
 @dataclass(frozen=True)
-class Record:
+class WindRecord:
     """Arrays have a value for each time, and NaN where it is not known or not believed."""
 
     times_s: Ints
@@ -39,7 +39,7 @@ class Record:
     notes: list[str]
 
 
-def mast_record(rows: pl.DataFrame, near_m: float) -> Record:
+def mast_record(rows: pl.DataFrame, near_m: float) -> WindRecord:
     """Take the anemometer nearest a height, and let the others stand in where it fails."""
     heights_m, level = np.unique(floats(rows["height_m"]), return_inverse=True)
     grid, profiles = _side_by_side(rows, level, PROFILE_COLUMNS)
@@ -61,7 +61,7 @@ def mast_record(rows: pl.DataFrame, near_m: float) -> Record:
     return _at_one_height(grid.starts_s, hours, heights_m, profiles, near_m, notes)
 
 
-def weather_record(rows: pl.DataFrame, near_m: float, preferred: list[str]) -> Record:
+def weather_record(rows: pl.DataFrame, near_m: float, preferred: list[str]) -> WindRecord:
     """Take one model, the preferred or else the longest, and its freshest run for each time."""
     rows = rows.with_columns(reanalysis=pl.col("issued_at").is_null())
     run = ["model", "reanalysis", "issued_at", "starts_at"]
@@ -93,7 +93,9 @@ def weather_record(rows: pl.DataFrame, near_m: float, preferred: list[str]) -> R
     return _at_one_height(times_s, hours, heights_m, profiles, near_m, [note])
 
 
-def scada_record(rows: pl.DataFrame, farm: FarmSettings, to_farm_hub: dict[str, float]) -> Record:
+def scada_record(
+    rows: pl.DataFrame, farm: FarmSettings, to_farm_hub: dict[str, float]
+) -> WindRecord:
     """Take the least waked turbines. `to_farm_hub` brings each one's wind to the farm's height."""
     names = rows["turbine"].unique().sort().to_list()
     column = rows["turbine"].cast(pl.Enum(names)).to_physical().cast(pl.Int64).to_numpy()
@@ -120,7 +122,7 @@ def scada_record(rows: pl.DataFrame, farm: FarmSettings, to_farm_hub: dict[str, 
         notes.append(
             f"The hubs are taken to be at {farm.hub_height_m:g} m. Set the farm's hub_height_m."
         )
-    return Record(
+    return WindRecord(
         grid.starts_s,
         hours,
         farm.hub_height_m,
@@ -188,7 +190,7 @@ def _at_one_height(
     profiles: dict[str, Floats],
     near_m: float,
     notes: list[str],
-) -> Record:
+) -> WindRecord:
     speeds_ms = profiles["wind_speed_ms"]
     known = np.isfinite(speeds_ms)
     cover = hours @ known
@@ -218,7 +220,7 @@ def _at_one_height(
     )
     notes += _vane_doubts(from_deg, profiles["wind_direction_deg"], speed_ms, heights_m)
     air = (speed_ms, from_deg, temperature_c, pressure_pa)
-    return Record(times_s, hours, float(heights_m[main]), *air, profile_ms, notes)
+    return WindRecord(times_s, hours, float(heights_m[main]), *air, profile_ms, notes)
 
 
 def _one_direction_deg(vanes_deg: Floats) -> Floats:
