@@ -101,11 +101,11 @@ def la_haute_borne(data: Path) -> pl.DataFrame:
     )
 
 
-def la_haute_borne_rows(data: Path, scada: pl.DataFrame, site: Farm) -> dict[str, pl.DataFrame]:
+def la_haute_borne_rows(data: Path, scada: pl.DataFrame, farm: Farm) -> dict[str, pl.DataFrame]:
     """Return SCADA and ERA5 as a job is handed them, for benchmarks that call the models."""
     era5 = Source(kind="weather", path="-", reanalysis=True, timezone="UTC")
-    tables = read_source(data / ERA5, era5, site.calendar).tables
-    tables |= to_tables(scada, Source(kind="scada", path="-"), site.calendar)
+    tables = read_source(data / ERA5, era5, farm.calendar).tables
+    tables |= to_tables(scada, Source(kind="scada", path="-"), farm.calendar)
     return {
         name: pl.concat([no_rows(name), tables.get(name, no_rows(name))], how="diagonal_relaxed")
         for name in FARM_TABLES
@@ -159,12 +159,12 @@ def query(folder: Path, sql: str) -> pl.DataFrame:
         return db.sql(sql).pl()
 
 
-def panel_of(site: Farm, rows: dict[str, pl.DataFrame], first: date, last: date) -> FarmData:
-    span = instants(site.calendar.day_edges_s(first, last)[[0, -1]])
+def farm_data_of(farm: Farm, rows: dict[str, pl.DataFrame], first: date, last: date) -> FarmData:
+    span = instants(farm.calendar.day_edges_s(first, last)[[0, -1]])
     inside = pl.col("starts_at").is_between(*span, closed="left")
-    return build_farm_data(site, first, last, {name: r.filter(inside) for name, r in rows.items()})
+    return build_farm_data(farm, first, last, {name: r.filter(inside) for name, r in rows.items()})
 
 
-def la_haute_borne_site() -> Farm:
+def la_haute_borne_farm() -> Farm:
     source = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "-"'
     return build_farms(settings_of(f'timezone = "UTC"\n{FARM}{source}'))[0]

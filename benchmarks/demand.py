@@ -49,7 +49,7 @@ def french_load(data: Path) -> pl.DataFrame:
 def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
     """Carry out the shipped jobs against the project's warehouse."""
     settings = load_settings(folder)
-    sites, frames = build_farms(settings), []
+    farms, frames = build_farms(settings), []
     fits: dict[JobKey, PlainData | None] = {}
     times_s: dict[str, list[float]] = {}
     with connect(folder / "warehouse.duckdb", read_only=True) as db:
@@ -64,7 +64,7 @@ def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
             return outcome.data
 
         for day in days_between(first, last):
-            job = plan_demand(settings, sites, index, "", day)
+            job = plan_demand(settings, farms, index, "", day)
             fit = job.uses["demand_model"]
             model = fits[fit.key] = fits.get(fit.key) or carry_out(fit)
             assert model is not None

@@ -8,10 +8,10 @@ import polars as pl
 from common import (
     TURBINES,
     arguments,
+    farm_data_of,
     la_haute_borne,
+    la_haute_borne_farm,
     la_haute_borne_rows,
-    la_haute_borne_site,
-    panel_of,
 )
 from orders import draw_orders, obey
 
@@ -24,18 +24,18 @@ from windcore.steps.plan import FIT_WINDOW
 
 def states(data: Path, scada: pl.DataFrame) -> pl.DataFrame:
     """Label each month by the fit on the year before it, as the nightly flow does."""
-    site, months = la_haute_borne_site(), []
-    rows = la_haute_borne_rows(data, scada, site)
+    farm, months = la_haute_borne_farm(), []
+    rows = la_haute_borne_rows(data, scada, farm)
     for month in range(1, 13):
         first, last = date(2015, month, 1), date(2015 + month // 12, month % 12 + 1, 1) - DAY
         reference_curves = fit_reference_curves(
-            panel_of(site, rows, first - FIT_WINDOW, first - DAY)
+            farm_data_of(farm, rows, first - FIT_WINDOW, first - DAY)
         )
-        panel = panel_of(site, rows, first, last)
+        farm_data = farm_data_of(farm, rows, first, last)
         labels = {
-            "time": instants(np.repeat(panel.grid.starts_s, len(TURBINES))),
-            "turbine": TURBINES * len(panel.grid),
-            "state": names(State, classify(panel, reference_curves).state.ravel()),
+            "time": instants(np.repeat(farm_data.grid.starts_s, len(TURBINES))),
+            "turbine": TURBINES * len(farm_data.grid),
+            "state": names(State, classify(farm_data, reference_curves).state.ravel()),
         }
         months.append(pl.DataFrame(labels))
     return pl.concat(months)

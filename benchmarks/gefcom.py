@@ -86,29 +86,29 @@ def farms_2014(data: Path) -> dict[str, Files]:
 
 @dataclass(frozen=True)
 class Series:
-    outlook: DayAheadWeather
+    weather: DayAheadWeather
     features: Features
-    load: np.ndarray
+    power_pu: np.ndarray
 
 
 def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Series]:
     """Build the shipped features. μ is left at 1, since a month ahead has no recent output."""
     listed = "".join(f'[[farm]]\nid = "{name}"\ncapacity_kw = {CAPACITY_KW}\n' for name in farms)
-    sites, models, meters = build_farms(settings_of(HEAD + listed)), {}, {}
-    for site in sites:
-        files = farms[site.id]
+    built, models, meters = build_farms(settings_of(HEAD + listed)), {}, {}
+    for farm in built:
+        files = farms[farm.id]
         source = Source(kind="weather", path="-", reanalysis="issued_at" not in files["weather"])
-        rows = to_tables(files["weather"], source, site.calendar)["weather"]
+        rows = to_tables(files["weather"], source, farm.calendar)["weather"]
         rows = pl.concat([no_rows("weather"), rows], how="diagonal_relaxed")
-        models[site.id] = weather_models(site, rows.sort("starts_at", "issued_at", "height_m"))
-        meters[site.id] = to_tables(files["meter"], Source(kind="meter", path="-"), site.calendar)
+        models[farm.id] = weather_models(farm, rows.sort("starts_at", "issued_at", "height_m"))
+        meters[farm.id] = to_tables(files["meter"], Source(kind="meter", path="-"), farm.calendar)
     series = {}
-    for site in sites:
-        outlook = day_ahead_weather(site, models[site.id], first, last)
-        others = {name: runs for name, runs in models.items() if name != site.id}
+    for farm in built:
+        weather = day_ahead_weather(farm, models[farm.id], first, last)
+        others = {name: runs for name, runs in models.items() if name != farm.id}
         features = wind_features(
-            site, outlook, models[site.id], others, np.ones(len(outlook.periods))
+            farm, weather, models[farm.id], others, np.ones(len(weather.periods))
         )
-        load = column_on(outlook.periods, meters[site.id]["meter"], "power_kw") / CAPACITY_KW
-        series[site.id] = Series(outlook, features, load)
+        power_pu = column_on(weather.periods, meters[farm.id]["meter"], "power_kw") / CAPACITY_KW
+        series[farm.id] = Series(weather, features, power_pu)
     return series

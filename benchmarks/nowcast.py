@@ -35,12 +35,12 @@ def backfilled(data: Path, folder: Path, name: str) -> None:
     )
 
 
-def replay(project: Project, site: Farm, first: date, last: date) -> dict[str, np.ndarray]:
+def replay(project: Project, farm: Farm, first: date, last: date) -> dict[str, np.ndarray]:
     """Forecast from every period, refitting each midnight. Arrays are horizon × origin."""
-    rules, calendar = project.settings.nowcast, site.calendar
+    rules, calendar = project.settings.nowcast, farm.calendar
     periods = calendar.periods(first - rules.history_days * DAY, last + DAY)
     produced_kw, day_ahead_kw = (
-        column_on(periods, query(project.folder, f"FROM {view}").filter(farm=site.id), column)
+        column_on(periods, query(project.folder, f"FROM {view}").filter(farm=farm.id), column)
         for view, column in (("production", "produced_kw"), ("forecasts", "mean_kw"))
     )
     horizons = range(1, HORIZON_HOURS * 60 // calendar.period_minutes + 1)
@@ -71,25 +71,25 @@ def replay(project: Project, site: Farm, first: date, last: date) -> dict[str, n
                 best = fitted([s for s in choices if s.name == name], produced_kw[past], steps)
                 found[name][cells] = tracks[best].ahead(steps)[origins]
     return {
-        name: (kw if name == "measured" else kw.clip(0, site.ceiling_kw)) / site.capacity_kw
+        name: (kw if name == "measured" else kw.clip(0, farm.ceiling_kw)) / farm.capacity_kw
         for name, kw in found.items()
     }
 
 
 def report(project: Project, first: date, last: date) -> None:
-    farms = [replay(project, site, first, last) for site in build_farms(project.settings)]
-    loads = {name: np.hstack([farm[name] for farm in farms]) for name in farms[0]}
-    known = np.isfinite(sum(loads.values()))
-    measured = np.where(known, loads.pop("measured"), np.nan)
+    farms = [replay(project, farm, first, last) for farm in build_farms(project.settings)]
+    powers_pu = {name: np.hstack([farm[name] for farm in farms]) for name in farms[0]}
+    known = np.isfinite(sum(powers_pu.values()))
+    measured = np.where(known, powers_pu.pop("measured"), np.nan)
     minutes = project.settings.market.period_minutes * np.arange(1, len(measured) + 1)
     print(f"{known[0].sum():,} forecasts at each horizon")
     scores = {
-        "nRMSE": lambda load: 100 * np.sqrt(np.nanmean((measured - load) ** 2, axis=1)),
-        "nMAE": lambda load: 100 * np.nanmean(abs(measured - load), axis=1),
-        "NMSE": lambda load: np.array(list(map(nmse_pct, measured, load))),
+        "nRMSE": lambda power_pu: 100 * np.sqrt(np.nanmean((measured - power_pu) ** 2, axis=1)),
+        "nMAE": lambda power_pu: 100 * np.nanmean(abs(measured - power_pu), axis=1),
+        "NMSE": lambda power_pu: np.array(list(map(nmse_pct, measured, power_pu))),
     }
     for title, score in scores.items():
-        table = pl.DataFrame({name: score(load) for name, load in loads.items()})
+        table = pl.DataFrame({name: score(power_pu) for name, power_pu in powers_pu.items()})
         worse = table["blend"] > table.drop("blend").min_horizontal()
         with pl.Config(tbl_rows=-1, tbl_cols=-1, float_precision=2, tbl_width_chars=140):
             print(f"{title}, %", table.insert_column(0, pl.Series("minutes", minutes)))

@@ -9,10 +9,10 @@ from common import (
     FIRST_DAY,
     arguments,
     best_time_s,
+    farm_data_of,
     la_haute_borne,
+    la_haute_borne_farm,
     la_haute_borne_rows,
-    la_haute_borne_site,
-    panel_of,
     peak_gb,
     settings_of,
 )
@@ -45,9 +45,9 @@ def rmse_kw(errors_kw: np.ndarray) -> np.ndarray:
     return np.sqrt(np.nanmean(np.square(errors_kw), axis=0))
 
 
-def la_haute_borne_errors(site: Farm, rows: dict[str, pl.DataFrame]) -> None:
+def la_haute_borne_errors(farm: Farm, rows: dict[str, pl.DataFrame]) -> None:
     """Predict each day of 2015 with the models of the night before, on the shipped calendar."""
-    past = panel_of(site, rows, FIRST_DAY, date(2014, 12, 31))
+    past = farm_data_of(farm, rows, FIRST_DAY, date(2014, 12, 31))
     normal = classify(past, fit_reference_curves(past)).normal
     speeds = {"IEC bins of 2014": "wind_speed_ms", "the same with density": "normalised_wind_ms"}
     bins = {
@@ -61,29 +61,30 @@ def la_haute_borne_errors(site: Farm, rows: dict[str, pl.DataFrame]) -> None:
     for day in days_between(date(2015, 1, 1), date(2015, 12, 31)):
         if fit_day(day, FIRST_DAY) != fitted_on:
             fitted_on = fit_day(day, FIRST_DAY)
-            year = panel_of(site, rows, fitted_on - FIT_WINDOW, fitted_on - DAY)
+            year = farm_data_of(farm, rows, fitted_on - FIT_WINDOW, fitted_on - DAY)
             reference_curves = fit_reference_curves(year)
             fit = fit_farm(year, classify(year, reference_curves), fitted_on - HOLDOUT_DAYS * DAY)
-        panel = panel_of(site, rows, day - RECENT_WINDOW, day)
-        labels = classify(panel, reference_curves)
-        scored = labels.normal & (panel.grid.starts_s >= site.calendar.start_s(day))[:, None]
-        models = recalibrate(panel, labels, fit, day - DAY)
+        farm_data = farm_data_of(farm, rows, day - RECENT_WINDOW, day)
+        labels = classify(farm_data, reference_curves)
+        scored = labels.normal & (farm_data.grid.starts_s >= farm.calendar.start_s(day))[:, None]
+        models = recalibrate(farm_data, labels, fit, day - DAY)
         predicted_kw = {
             name: [
-                bins[name][n].power_kw(u.curve, getattr(panel, speed)[:, n])
-                for n, u in enumerate(site.units)
+                bins[name][n].power_kw(u.curve, getattr(farm_data, speed)[:, n])
+                for n, u in enumerate(farm.units)
             ]
             for name, speed in speeds.items()
         }
         for name in ("bins", "gp"):
             predicted_kw[f"{name}, recalibrated daily"] = [m.by_name[name].power_kw for m in models]
         for name, power_kw in predicted_kw.items():
-            error_kw = np.where(scored, np.transpose(power_kw) - panel.power_kw, np.nan)
-            errors_kw.setdefault(name, []).append(error_kw[panel.rows_of(day)])
+            error_kw = np.where(scored, np.transpose(power_kw) - farm_data.power_kw, np.nan)
+            errors_kw.setdefault(name, []).append(error_kw[farm_data.rows_of(day)])
         for n, turbine in enumerate(models):
             gp, ok = turbine.by_name["gp"], scored[:, n]
             inside += list(
-                abs(gp.power_kw - panel.power_kw[:, n])[ok] <= 1.96 * gp.process.deviation_kw(ok)
+                abs(gp.power_kw - farm_data.power_kw[:, n])[ok]
+                <= 1.96 * gp.process.deviation_kw(ok)
             )
     by_model = {name: rmse_kw(np.concatenate(parts)) for name, parts in errors_kw.items()}
     for name, each_kw in by_model.items():
@@ -93,7 +94,7 @@ def la_haute_borne_errors(site: Farm, rows: dict[str, pl.DataFrame]) -> None:
     print(
         f"inside its 95 % band: {np.mean(inside):.1%} of {len(inside):,} rows (target 93 to 97 %)"
     )
-    update_s = best_time_s(lambda: recalibrate(panel, labels, fit, day)) / len(site.units)
+    update_s = best_time_s(lambda: recalibrate(farm_data, labels, fit, day)) / len(farm.units)
     refit_s = gpflow_refit_s(year)
     print(f"a turbine's daily update {1000 * update_s:.1f} ms; a warm GPflow refit {refit_s:.2f} s")
     print(f"{refit_s / update_s:.0f} times as fast (target 80); peak memory {peak_gb():.2f} GB")
@@ -120,25 +121,25 @@ def gpflow_refit_s(year: FarmData) -> float:
 
 def homer_errors(data: Path) -> None:
     settings = settings_of(HOMER)
-    [site], [path] = build_farms(settings), data.glob("res_homer/*.parquet")
-    scada = read_source(path, settings.source[0], site.calendar).tables["scada"]
+    [farm], [path] = build_farms(settings), data.glob("res_homer/*.parquet")
+    scada = read_source(path, settings.source[0], farm.calendar).tables["scada"]
     rows = {name: no_rows(name) for name in FARM_TABLES}
     rows["scada"] = pl.concat([rows["scada"], scada], how="diagonal_relaxed")
     first, split, last = date(2023, 7, 1), date(2023, 7, 26), date(2023, 7, 31)
-    panel = panel_of(site, rows, first, last)
-    labels = classify(panel, fit_reference_curves(panel_of(site, rows, first, split - DAY)))
-    models = recalibrate(panel, labels, fit_farm(panel, labels, split), split - DAY)
-    scored = labels.normal & (panel.grid.starts_s >= site.calendar.start_s(split))[:, None]
+    farm_data = farm_data_of(farm, rows, first, last)
+    labels = classify(farm_data, fit_reference_curves(farm_data_of(farm, rows, first, split - DAY)))
+    models = recalibrate(farm_data, labels, fit_farm(farm_data, labels, split), split - DAY)
+    scored = labels.normal & (farm_data.grid.starts_s >= farm.calendar.start_s(split))[:, None]
     for name in ("bins", "gp", "cp", "gp_published", "gp_hybrid"):
         power_kw = np.transpose([turbine.by_name[name].power_kw for turbine in models])
         print(
             f"Homer {name:13} RMSE "
-            f"{rmse_kw(np.where(scored, power_kw - panel.power_kw, np.nan)).round(1)} kW"
+            f"{rmse_kw(np.where(scored, power_kw - farm_data.power_kw, np.nan)).round(1)} kW"
         )
 
 
 if __name__ == "__main__":
     data = arguments(__doc__).parse_args().data
     homer_errors(data)
-    lhb = la_haute_borne_site()
+    lhb = la_haute_borne_farm()
     la_haute_borne_errors(lhb, la_haute_borne_rows(data, la_haute_borne(data), lhb))

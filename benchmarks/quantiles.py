@@ -18,12 +18,12 @@ def forecast(
     series: Series, first_day: int, end_day: int, levels: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Learn from the days before `first_day`; return truth, mean and quantiles from it on."""
-    times_s, features = series.outlook.periods.middles_s, series.features
-    day = series.outlook.days.number(times_s)
-    past = (day < first_day) & np.isfinite(series.load) & series.outlook.known
-    learned = learn(features.rows(past), series.load[past], times_s[past], day[past])
-    ahead = (day >= first_day) & (day < end_day) & series.outlook.known
-    return series.load[ahead], *learned.predict(
+    times_s, features = series.weather.periods.middles_s, series.features
+    day = series.weather.days.number(times_s)
+    past = (day < first_day) & np.isfinite(series.power_pu) & series.weather.known
+    learned = learn(features.rows(past), series.power_pu[past], times_s[past], day[past])
+    ahead = (day >= first_day) & (day < end_day) & series.weather.known
+    return series.power_pu[ahead], *learned.predict(
         features.rows(ahead), times_s[ahead], day[ahead], levels
     )
 

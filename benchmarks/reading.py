@@ -55,13 +55,13 @@ def main(data: Path, peers: str, scratch: Path) -> None:
     path.write_bytes(text)
     toml = f'timezone = "UTC"\n{FARM}{SOURCE}'
     settings = settings_of(toml)
-    [site], empty = build_farms(settings), {table: no_rows(table) for table in FARM_TABLES}
+    [farm], empty = build_farms(settings), {table: no_rows(table) for table in FARM_TABLES}
 
     def read_and_label() -> None:
-        reading = read_source(path, settings.source[0], site.calendar, site.settings)
+        reading = read_source(path, settings.source[0], farm.calendar, farm.settings)
         scada = pl.concat([empty["scada"], reading.tables["scada"]], how="diagonal_relaxed")
-        panel = build_farm_data(site, FIRST_DAY, LAST_DAY, empty | {"scada": scada})
-        classify(panel, fit_reference_curves(panel))
+        farm_data = build_farm_data(farm, FIRST_DAY, LAST_DAY, empty | {"scada": scada})
+        classify(farm_data, fit_reference_curves(farm_data))
 
     peer_s, peer_gb = peer_figures(peers, OPENOA, path)
     ours_s = best_time_s(read_and_label)

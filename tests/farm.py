@@ -162,7 +162,7 @@ def results(folder, views=RESULT_VIEWS, where="true"):
         return {v: db.execute(f"FROM {v} WHERE {where} ORDER BY ALL").fetchall() for v in views}
 
 
-def site(turbines=("T1", "T2"), calibration=None, **farm):
+def hill(turbines=("T1", "T2"), calibration=None, **farm):
     sheet = {"rated_kw": 2000, "rotor_diameter_m": 90}
     listed = [sheet | ({"id": each} if isinstance(each, str) else each) for each in turbines]
     settings = {
@@ -174,20 +174,20 @@ def site(turbines=("T1", "T2"), calibration=None, **farm):
     return build_farms(Settings.model_validate(settings))[0]
 
 
-def stored_rows(of_site, **files):
+def stored_rows(farm, **files):
     """Return canonical rows as the reader hands them to a job."""
     with connect(":memory:") as db:
         schema.upgrade(db, Path(":memory:"))
         for kind, rows in files.items():
             source = Source(kind=kind, farm="hill", path="-")
-            for table, frame in to_tables(rows, source, of_site.calendar).items():
+            for table, frame in to_tables(rows, source, farm.calendar).items():
                 insert(db, table, frame.with_columns(farm=pl.lit("hill")))
         span = at(date(1990, 1, 1)), at(date(2090, 1, 1))
         return {table: read(db, table, "hill", *span, None) for table in FARM_TABLES}
 
 
-def panel(of_site=None, **files):
-    of_site = of_site or site()
+def data(farm=None, **files):
+    farm = farm or hill()
     stamps = files.get("scada", files.get("meter"))["time"]
-    rows = stored_rows(of_site, **files)
-    return build_farm_data(of_site, stamps.min().date(), stamps.max().date(), rows)
+    rows = stored_rows(farm, **files)
+    return build_farm_data(farm, stamps.min().date(), stamps.max().date(), rows)

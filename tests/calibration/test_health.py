@@ -16,15 +16,15 @@ POWER = pl.col("power_kw")
 
 def health(scada, turbines=TURBINES, history_days=199):
     """Assess the last day, with states and baseline refitted on all that came before it."""
-    site, day = farm.site(turbines), END - DAY
-    rows = farm.stored_rows(site, scada=scada)
-    past = build_farm_data(site, day - history_days * DAY, day - DAY, rows)
+    hill, day = farm.hill(turbines), END - DAY
+    rows = farm.stored_rows(hill, scada=scada)
+    past = build_farm_data(hill, day - history_days * DAY, day - DAY, rows)
     reference_curves = fit_reference_curves(past)
     baseline = HealthBaseline.from_json(
         fit_health(past, classify(past, reference_curves)).to_json()
     )
-    panel = build_farm_data(site, day - 40 * DAY, day, rows)
-    return health_rows(panel, classify(panel, reference_curves), baseline, day).fill_nan(None)
+    data = build_farm_data(hill, day - 40 * DAY, day, rows)
+    return health_rows(data, classify(data, reference_curves), baseline, day).fill_nan(None)
 
 
 def last(days, turbine=None):

@@ -12,9 +12,9 @@ LAST_DAY = at(START + 11 * DAY), at(START + 12 * DAY)
 
 
 def mu(**files):
-    panel = farm.panel(**files)
-    labels = classify(panel, fit_reference_curves(panel))
-    fitted = mu_inputs(panel, labels).fit(panel.grid.edges_s[-1:], 72)
+    data = farm.data(**files)
+    labels = classify(data, fit_reference_curves(data))
+    fitted = mu_inputs(data, labels).fit(data.grid.edges_s[-1:], 72)
     return fitted.value[0], fitted.window_hours[0]
 
 

@@ -34,8 +34,8 @@ def winter(year):
 
 
 def inputs(scada, **others):
-    panel = farm.panel(farm.site(TURBINES), scada=scada, **others)
-    return mu_inputs(panel, classify(panel, fit_reference_curves(panel)))
+    data = farm.data(farm.hill(TURBINES), scada=scada, **others)
+    return mu_inputs(data, classify(data, fit_reference_curves(data)))
 
 
 def mu_on(of_inputs, *days):

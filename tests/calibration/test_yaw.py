@@ -9,8 +9,8 @@ from windcore.filtering.classify import classify, fit_reference_curves
 
 
 def offsets(scada):
-    panel = farm.panel(scada=scada)
-    return fit_yaw_offsets(panel, classify(panel, fit_reference_curves(panel)))
+    data = farm.data(scada=scada)
+    return fit_yaw_offsets(data, classify(data, fit_reference_curves(data)))
 
 
 def test_each_turbine_s_offset_is_recovered():

@@ -33,7 +33,7 @@ def project(folder, keys=SIZE):
     return folder
 
 
-def site_of(folder):
+def farm_of(folder):
     return build_farms(Project.load(folder).settings)[0]
 
 
@@ -55,9 +55,9 @@ def test_search_forgives_spelling_but_not_numbers():
 
 
 def test_a_model_gives_figures_and_thrust(tmp_path):
-    site = site_of(project(tmp_path, 'model = "vestas v82 1.65MW 82m"\nlatitude = 48.5'))
-    [unit] = site.turbines
-    assert (site.settings.turbine[0].rated_kw, unit.rotor_diameter_m, unit.latitude) == (
+    farm = farm_of(project(tmp_path, 'model = "vestas v82 1.65MW 82m"\nlatitude = 48.5'))
+    [unit] = farm.turbines
+    assert (farm.settings.turbine[0].rated_kw, unit.rotor_diameter_m, unit.latitude) == (
         1650,
         82,
         48.5,
@@ -72,7 +72,7 @@ def test_a_model_gives_figures_and_thrust(tmp_path):
 def test_the_command_and_the_settings_design_the_same_curve(cli, tmp_path, train):
     options = ("--drive-train", train, "--cut-out-ms", 22, "--format", "json")
     rows = json.loads(cli("turbines", "design", *SIZE_OPTIONS, *options).out)
-    curve = site_of(project(tmp_path, f'{SIZE}drive_train = "{train}"\ncut_out_ms = 22')).turbines
+    curve = farm_of(project(tmp_path, f'{SIZE}drive_train = "{train}"\ncut_out_ms = 22')).turbines
     speeds_ms, powers_kw = np.transpose([list(row.values()) for row in rows])
     assert curve[0].curve.at(speeds_ms) == pytest.approx(powers_kw, abs=1e-3)
     assert (powers_kw.max(), speeds_ms[-1], powers_kw[-1]) == (2000, 22, 0)
@@ -81,7 +81,7 @@ def test_the_command_and_the_settings_design_the_same_curve(cli, tmp_path, train
 def test_own_points_are_held_to_cut_out_and_dates_may_be_text(tmp_path):
     keys = "power_curve = [[3, -5], [8, 900], [14, 2000]]\ncut_out_ms = 25\n"
     dates = 'commissioned = "2020-01-02"\nretired = 2030-01-02'
-    [unit] = site_of(project(tmp_path, SIZE + keys + dates)).turbines
+    [unit] = farm_of(project(tmp_path, SIZE + keys + dates)).turbines
     assert unit.curve.at(np.array([3.0, 11.0, 25.0, 26.0])).tolist() == [0, 1450, 2000, 0]
     assert (unit.commissioned, unit.retired) == (date(2020, 1, 2), date(2030, 1, 2))
 
@@ -117,10 +117,10 @@ def test_an_added_type_is_used_and_an_edit_changes_the_farm(cli, tmp_path):
     assert "--replace" in cli(*add, status=2).err
     cli(*add, "--replace")
     assert "350.5" in cli("turbines", "show", "mine", "-p", tmp_path).out
-    before = site_of(tmp_path)
+    before = farm_of(tmp_path)
     [path] = (tmp_path / "turbines").iterdir()
     path.write_text(path.read_text().replace("350.5", "360"))
-    after = site_of(tmp_path)
+    after = farm_of(tmp_path)
     assert after.settings != before.settings
     assert after.turbines[0].curve.at(np.array(6.0)) == 360
 

@@ -29,17 +29,17 @@ def unconstrained():
     return farm.scada(days=20, wind=wind_ms)
 
 
-def methods_for(site=None, nacelle=None, **files):
-    panel = farm.panel(site, **files)
-    reference_curves = fit_reference_curves(panel)
-    labels = classify(panel, reference_curves)
-    unfitted = FarmFit(until=START, units=[TurbineFit() for _ in panel.farm.units])
-    models = recalibrate(panel, labels, unfitted, LAST)
-    return Methods(panel, labels, models, reference_curves, nacelle or NacelleBias())
+def methods_for(hill=None, nacelle=None, **files):
+    data = farm.data(hill, **files)
+    reference_curves = fit_reference_curves(data)
+    labels = classify(data, reference_curves)
+    unfitted = FarmFit(until=START, units=[TurbineFit() for _ in data.farm.units])
+    models = recalibrate(data, labels, unfitted, LAST)
+    return Methods(data, labels, models, reference_curves, nacelle or NacelleBias())
 
 
-def losses(site=None, nacelle=None, **files):
-    methods = methods_for(site, nacelle, **files)
+def losses(hill=None, nacelle=None, **files):
+    methods = methods_for(hill, nacelle, **files)
     return day_losses(methods, methods.data.rows_of(LAST))
 
 
@@ -88,14 +88,14 @@ def test_the_german_formulas_by_hand():
 
 
 def test_a_method_without_its_inputs_names_its_stand_in_or_leaves_the_loss_unknown():
-    site, stopped = farm.site(curtailment_method="bins"), {"power_kw": 0.0, "wind_speed_ms": None}
+    hill, stopped = farm.hill(curtailment_method="bins"), {"power_kw": 0.0, "wind_speed_ms": None}
     scada = farm.edited(unconstrained(), during(*SPELL, "T1"), **stopped)
-    rows = losses(site, scada=scada, orders=farm.orders((*SPELL, 0), turbine="T1")).settled
+    rows = losses(hill, scada=scada, orders=farm.orders((*SPELL, 0), turbine="T1")).settled
     assert rows.select("method", "flag").unique().rows() == [("best", "bins lacks its inputs")]
     assert rows["lost_mwh"].sum() == pytest.approx(cut_mwh(scada), rel=0.05)
 
     scada = farm.edited(unconstrained(), during(*SPELL), **stopped)
-    lost = losses(site, scada=scada, orders=farm.orders((*SPELL, 0)))
+    lost = losses(hill, scada=scada, orders=farm.orders((*SPELL, 0)))
     assert lost.settled.select("method", "flag").unique().rows() == [(None, "no method applies")]
     assert lost.settled["lost_mwh"].is_nan().all() and lost.events["unknown_intervals"][0] == 48
 
@@ -122,7 +122,7 @@ def test_an_order_that_starts_inside_an_interval_answers_for_its_share():
 def test_no_loss_beyond_the_export_limit_or_a_derating():
     scada, orders = farm.capped(unconstrained(), during(*SPELL), 0), farm.orders((*SPELL, 0))
     assert total_mwh(
-        losses(farm.site(export_limit_kw=1000), scada=scada, orders=orders)
+        losses(farm.hill(export_limit_kw=1000), scada=scada, orders=orders)
     ) == pytest.approx(4)
     outages = farm.orders((*SPELL, 250), (*SPELL, 0), turbine=pl.Series(["T1", "T2"]))
     outages = outages.rename({"limit_kw": "available_kw"})
@@ -134,7 +134,7 @@ def test_a_plant_that_steers_itself_is_not_paid_for_going_under_its_ceiling():
         "scada": farm.capped(unconstrained(), during(*SPELL), 200),
         "orders": farm.orders((*SPELL, 900)),
     }
-    steered, itself = (losses(farm.site(grid_steers=flag), **files) for flag in (True, False))
+    steered, itself = (losses(farm.hill(grid_steers=flag), **files) for flag in (True, False))
     assert total_mwh(steered) - total_mwh(itself) == pytest.approx(4 * 0.5)
 
 
@@ -153,8 +153,8 @@ def test_detected_curtailment_and_stops_are_kept_apart():
 def test_a_farm_known_only_by_its_meter():
     scada = farm.capped(unconstrained(), during(*SPELL), 300)
     mast = unconstrained().filter(turbine="T2").select("time", WIND, height_m=100.0)
-    site = farm.site(turbines=(), capacity_kw=4000)
-    lost = losses(site, meter=farm.meter(scada, 1), mast=mast, orders=farm.orders((*SPELL, 600)))
+    hill = farm.hill(turbines=(), capacity_kw=4000)
+    lost = losses(hill, meter=farm.meter(scada, 1), mast=mast, orders=farm.orders((*SPELL, 600)))
     assert lost.settled["turbine"].is_null().all()
     assert total_mwh(lost) == pytest.approx(cut_mwh(scada), rel=0.05)
 
@@ -199,11 +199,11 @@ def test_synthetic_stops_rank_the_methods():
 def test_invariants(start_min, minutes, split, limit_kw, turbine, method):
     start = at(LAST) + timedelta(minutes=start_min)
     middle, end = (start + timedelta(minutes=round(share * minutes)) for share in (split, 1))
-    site, ordered_kw = farm.site(curtailment_method=method), limit_kw * (1 if turbine else 2)
+    hill, ordered_kw = farm.hill(curtailment_method=method), limit_kw * (1 if turbine else 2)
     named = {"turbine": turbine} if turbine else {}
     scada = farm.capped(unconstrained(), during(start, end, turbine), limit_kw)
     whole, halves = (
-        losses(site, scada=scada, orders=farm.orders(*spans, **named))
+        losses(hill, scada=scada, orders=farm.orders(*spans, **named))
         for spans in (
             [(start, end, ordered_kw)],
             [(start, middle, ordered_kw), (middle, end, ordered_kw)],

@@ -20,9 +20,9 @@ def air(speed_ms, direction_deg):
     return replace(Air.unknown(len(speed_ms)), speed_ms=speed_ms, direction_deg=direction_deg)
 
 
-def labelled(panel, state):
-    codes = np.broadcast_to(state, panel.power_kw.shape).astype(np.int8)
-    return Labels(codes, np.zeros_like(codes), panel.power_kw)
+def labelled(data, state):
+    codes = np.broadcast_to(state, data.power_kw.shape).astype(np.int8)
+    return Labels(codes, np.zeros_like(codes), data.power_kw)
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +32,8 @@ def blank():
         for name, east_m in zip(IDS, ROTORS.east_m, strict=True)
     ]
     mast_longitude = float(np.degrees(MAST.east_m[0] / EARTH_RADIUS_M))
-    site = farm.site(turbines, mast_latitude=0.0, mast_longitude=mast_longitude)
-    return farm.panel(site, scada=farm.scada(days=4, turbines=IDS))
+    hill = farm.hill(turbines, mast_latitude=0.0, mast_longitude=mast_longitude)
+    return farm.data(hill, scada=farm.scada(days=4, turbines=IDS))
 
 
 def simulated(blank, limit_kw):
@@ -53,17 +53,17 @@ def simulated(blank, limit_kw):
         share = np.where(available_kw > limit_kw, limit_kw / np.maximum(available_kw, 1e-9), 1)
         thrust = curtailed_thrust(free_thrust, share)
     mast_ms = free_ms[:, 0] * wakes.speed_share(direction_deg, thrust, MAST)[:, 0]
-    made_kw = np.minimum(available_kw, limit_kw)
-    panel = replace(blank, power_kw=made_kw, mast=air(mast_ms, direction_deg))
-    labels = labelled(panel, np.where(share < 1, State.CURTAILED, State.NORMAL))
-    return panel, labels, power_kw(free_thrust)
+    actual_kw = np.minimum(available_kw, limit_kw)
+    data = replace(blank, power_kw=actual_kw, mast=air(mast_ms, direction_deg))
+    labels = labelled(data, np.where(share < 1, State.CURTAILED, State.NORMAL))
+    return data, labels, power_kw(free_thrust)
 
 
 @pytest.mark.parametrize("limit_kw", [2000, 600, 200, 0])
 def test_the_correction_removes_the_bias_of_a_waked_mast(blank, limit_kw):
-    panel, labels, true_kw = simulated(blank, limit_kw)
+    data, labels, true_kw = simulated(blank, limit_kw)
     raw, corrected = (
-        theoretical_kw(panel, labels, correct_mast=on).sum() / true_kw.sum() - 1
+        theoretical_kw(data, labels, correct_mast=on).sum() / true_kw.sum() - 1
         for on in (False, True)
     )
     print(f"limit {limit_kw} kW: bias {raw:+.2%} uncorrected, {corrected:+.2%} corrected")
@@ -74,16 +74,16 @@ def test_the_correction_removes_the_bias_of_a_waked_mast(blank, limit_kw):
 
 def test_a_standing_turbine_casts_no_wake_but_gets_a_value(blank):
     count = len(blank.grid)
-    panel = replace(blank, weather=air(np.full(count, 8.0), np.full(count, 270.0)))
-    stopped = theoretical_kw(panel, labelled(panel, [State.STOPPED, 0, 0, 0]))
+    data = replace(blank, weather=air(np.full(count, 8.0), np.full(count, 270.0)))
+    stopped = theoretical_kw(data, labelled(data, [State.STOPPED, 0, 0, 0]))
     assert stopped[:, 0] == pytest.approx(stopped[:, 1])
     assert (stopped[:, 2] < 0.7 * stopped[:, 1]).all()
-    unbuilt = replace(panel, in_service=panel.in_service * [0, 1, 1, 1])
-    assert theoretical_kw(unbuilt, labelled(panel, 0)) == pytest.approx(stopped)
+    unbuilt = replace(data, in_service=data.in_service * [0, 1, 1, 1])
+    assert theoretical_kw(unbuilt, labelled(data, 0)) == pytest.approx(stopped)
 
 
 def test_it_is_unknown_without_wind_direction_or_positions(blank):
-    panel, labels, _ = simulated(blank, 600)
-    no_vane = replace(panel, mast=air(panel.mast.speed_ms, np.nan * panel.mast.speed_ms))
-    for lacking in (blank, no_vane, replace(panel, farm=farm.site(IDS))):
+    data, labels, _ = simulated(blank, 600)
+    no_vane = replace(data, mast=air(data.mast.speed_ms, np.nan * data.mast.speed_ms))
+    for lacking in (blank, no_vane, replace(data, farm=farm.hill(IDS))):
         assert np.isnan(theoretical_kw(lacking, labels)).all()

@@ -22,9 +22,9 @@ def windy_scada(speed_ms=9.0):
     return farm.scada(wind=wind_ms)
 
 
-def states(of_site=None, **files):
-    panel = farm.panel(of_site, **files)
-    labels = classify(panel, fit_reference_curves(panel))
+def states(hill=None, **files):
+    data = farm.data(hill, **files)
+    labels = classify(data, fit_reference_curves(data))
     words = [
         names(State, labels.state[ROWS, n])
         + "/"
@@ -78,7 +78,7 @@ def test_level_power_at_rating_is_normal():
 
 def test_the_yaw_threshold_is_a_setting():
     scada = farm.edited(windy_scada(), T1, yaw_error_deg=20.0)
-    assert states(farm.site(calibration={"max_yaw_error_deg": 25}), scada=scada)[0] == {"normal/"}
+    assert states(farm.hill(calibration={"max_yaw_error_deg": 25}), scada=scada)[0] == {"normal/"}
 
 
 def test_an_order_counts_only_where_it_binds():
@@ -95,13 +95,13 @@ def test_a_turbine_that_was_down_before_an_order_is_stopped():
 
 
 def test_a_turbine_not_yet_commissioned_is_neither_stopped_nor_curtailed():
-    site = farm.site(turbines=("T1", {"id": "T2", "commissioned": DAY_9 + DAY}))
+    hill = farm.hill(turbines=("T1", {"id": "T2", "commissioned": DAY_9 + DAY}))
     scada = farm.capped(windy_scada(), during(*SPELL), 0)
     scada = scada.filter(~during(at(START), at(DAY_9 + DAY), "T2"))
-    panel = farm.panel(site, scada=scada, orders=farm.orders((*SPELL, 0)))
-    labels = classify(panel, fit_reference_curves(panel))
+    data = farm.data(hill, scada=scada, orders=farm.orders((*SPELL, 0)))
+    labels = classify(data, fit_reference_curves(data))
     assert labels.are(State.CURTAILED)[ROWS].tolist() == [[True, False]] * 24
-    assert panel.curve_kw[ROWS, 1].max() == panel.power_kw[ROWS, 1].max() == 0
+    assert data.curve_kw[ROWS, 1].max() == data.power_kw[ROWS, 1].max() == 0
 
 
 def test_the_band_recovers_its_curve_and_leaves_each_tail_outside():
@@ -120,8 +120,8 @@ def test_the_band_recovers_its_curve_and_leaves_each_tail_outside():
 
 
 def test_the_farm_has_a_band_of_its_own():
-    panel = farm.panel(scada=farm.scada())
-    band = fit_farm_band(panel, classify(panel, fit_reference_curves(panel)))
+    data = farm.data(scada=farm.scada())
+    band = fit_farm_band(data, classify(data, fit_reference_curves(data)))
     speed_ms = np.array([9.0])
     assert band.fitted.power_kw(speed_ms) == pytest.approx(1.8 * farm.CURVE.at(speed_ms), rel=0.05)
     assert 0 < band.k_inf < 0.3

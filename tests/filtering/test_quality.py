@@ -19,8 +19,8 @@ SCADA = farm.scada(days=7, wind=8 + (farm.wind_ms(7 * 144) - 8) / 4)
 
 
 def labelled(**files):
-    panel = farm.panel(**files)
-    return panel, classify(panel, fit_reference_curves(panel))
+    data = farm.data(**files)
+    return data, classify(data, fit_reference_curves(data))
 
 
 def first_turbine(**files):
@@ -55,11 +55,11 @@ def test_a_day_without_data_is_unknown_unless_an_outage_is_on_record():
 
 
 def test_rows_reach_their_views():
-    panel, labels = labelled(scada=SCADA)
+    data, labels = labelled(scada=SCADA)
     tables = {
-        "data_quality": quality_rows(panel, labels, TODAY),
-        "turbine_health": health_rows(panel, labels, HealthBaseline(), TODAY),
-        "yaw_offsets": yaw_rows(panel.farm, YawOffsets()),
+        "data_quality": quality_rows(data, labels, TODAY),
+        "turbine_health": health_rows(data, labels, HealthBaseline(), TODAY),
+        "yaw_offsets": yaw_rows(data.farm, YawOffsets()),
     }
     with connect(":memory:") as db:
         schema.upgrade(db, Path(":memory:"))

@@ -9,7 +9,7 @@ from windcore.core.calendar import DAY
 from windcore.forecast.nowcast.model import farm_nowcast
 from windcore.settings.operations import Nowcast
 
-TODAY, SITE = date(2024, 3, 4), farm.site()
+TODAY, HILL = date(2024, 3, 4), farm.hill()
 NOW = farm.at(TODAY, 12)
 
 
@@ -18,14 +18,14 @@ def expected_kw(stop, available_at, foreseen, measured_until=NOW):
     scada = farm.scada(days=4).with_columns(power_kw=600.0).filter(pl.col("time") < measured_until)
     outage = {"starts_at": stop[0], "ends_at": stop[1], "available_at": available_at}
     rows = farm.stored_rows(
-        SITE,
+        HILL,
         scada=farm.edited(scada, farm.during(*stop, "T2"), power_kw=0.0),
         outages=pl.DataFrame([outage | {"turbine": "T2"}]),
     )
     is_lowered = pl.col("starts_at").is_between(*stop, closed="left") & foreseen
-    rows["forecasts"] = pl.DataFrame(SITE.calendar.periods(farm.START, TODAY).columns())
+    rows["forecasts"] = pl.DataFrame(HILL.calendar.periods(farm.START, TODAY).columns())
     rows["forecasts"] = rows["forecasts"].with_columns(mean_kw=1200.0 - 600 * is_lowered)
-    nowcast = farm_nowcast(SITE, Nowcast(history_days=3), TODAY, int(NOW.timestamp()), rows)
+    nowcast = farm_nowcast(HILL, Nowcast(history_days=3), TODAY, int(NOW.timestamp()), rows)
     return nowcast["power_kw"].to_list()
 
 

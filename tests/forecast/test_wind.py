@@ -14,27 +14,27 @@ from windcore.steps.job import StepInputs
 DAYS = 45
 TODAY = START + (DAYS - 1) * DAY
 TOMORROW = TODAY + DAY
-SITE = farm.site()
+HILL = farm.hill()
 
 
-def given(site=SITE, model=None, days=DAYS, **files):
+def given(hill=HILL, model=None, days=DAYS, **files):
     first = TODAY - (days - 1) * DAY
     known = during(at(first), at(TODAY, 8))
     files = {"scada": farm.scada(days=DAYS), "weather": farm.weather(days=DAYS)} | files
-    rows = farm.stored_rows(site, **(files | {"scada": files["scada"].filter(known)}))
-    data = {"yardsticks": fits.reference_curves(site, first, TODAY, StepInputs(rows, {})).data}
+    rows = farm.stored_rows(hill, **(files | {"scada": files["scada"].filter(known)}))
+    data = {"yardsticks": fits.reference_curves(hill, first, TODAY, StepInputs(rows, {})).data}
     return StepInputs(rows, data | {"wind_model": model})
 
 
 @cache
 def fitted(days=DAYS):
-    model = wind.wind_model(SITE, TODAY - (days - 1) * DAY, TODAY, given(days=days)).data
+    model = wind.wind_model(HILL, TODAY - (days - 1) * DAY, TODAY, given(days=days)).data
     return WindModel.from_json(model.to_json())
 
 
-def forecast(site=SITE, days=DAYS, **files):
-    inputs = given(site, fitted(days), days, **files)
-    outcome = wind.wind_forecast(site, TODAY - 39 * DAY, TOMORROW, inputs)
+def forecast(hill=HILL, days=DAYS, **files):
+    inputs = given(hill, fitted(days), days, **files)
+    outcome = wind.wind_forecast(hill, TODAY - 39 * DAY, TOMORROW, inputs)
     return outcome.data, set(outcome.tables["forecasts"]["method"]), outcome
 
 
@@ -77,7 +77,7 @@ def test_announced_outages_orders_and_the_export_limit_apply_afterwards():
     assert halved.mean_kw == pytest.approx(free.mean_kw * np.repeat([0.5, 1], 48))
     ordered = forecast(orders=farm.orders((*morning, 200)))[0]
     assert ordered.quantiles_kw[:48] == pytest.approx(free.quantiles_kw[:48].clip(max=200))
-    limited = forecast(farm.site(export_limit_kw=500))[0]
+    limited = forecast(farm.hill(export_limit_kw=500))[0]
     assert limited.quantiles_kw.max() == 500 and limited.mean_kw.max() <= 500
 
 
@@ -85,7 +85,7 @@ def test_ordered_curtailment_is_not_learned_as_low_wind():
     afternoons = [(at(START + n * DAY, 12), at(START + n * DAY, 20), 0) for n in range(DAYS - 1)]
     scada = farm.capped(farm.scada(days=DAYS), pl.col("time").dt.hour().is_between(12, 19), 0)
     model = wind.wind_model(
-        SITE, START, TODAY, given(scada=scada, orders=farm.orders(*afternoons))
+        HILL, START, TODAY, given(scada=scada, orders=farm.orders(*afternoons))
     ).data
     assert model.climatology[0] == pytest.approx(fitted().climatology[0], rel=0.02)
 
@@ -102,10 +102,10 @@ def test_another_model_fills_in_where_the_first_ends():
 
 def test_a_neighbours_missing_weather_does_not_bias_the_forecast():
     steady = farm.weather(days=DAYS).with_columns(wind_speed_ms=pl.lit(9.0))
-    theirs = farm.stored_rows(SITE, weather=farm.weather(days=DAYS))["weather"]
+    theirs = farm.stored_rows(HILL, weather=farm.weather(days=DAYS))["weather"]
     inputs = given(weather=steady)  # so all that is learned comes from the neighbour
     rows = {**inputs.rows, wind.WEATHER_AT + "dale": theirs}
-    model = wind.wind_model(SITE, START, TODAY, StepInputs(rows, inputs.data)).data
+    model = wind.wind_model(HILL, START, TODAY, StepInputs(rows, inputs.data)).data
     data = {**inputs.data, "wind_model": WindModel.from_json(model.to_json())}
-    alone = wind.wind_forecast(SITE, TODAY - 39 * DAY, TOMORROW, StepInputs(inputs.rows, data)).data
+    alone = wind.wind_forecast(HILL, TODAY - 39 * DAY, TOMORROW, StepInputs(inputs.rows, data)).data
     assert alone.mean_kw.mean() == pytest.approx(4000 * model.climatology[0], rel=0.15)

@@ -18,7 +18,7 @@ from windcore.timeseries.farm_data import build_farm_data
 DAYS = 20
 TODAY = START + (DAYS - 1) * DAY
 MIDDLE = START + 10 * DAY
-SITE, METERED = farm.site(), farm.site(turbines=(), capacity_kw=4000)
+HILL, METERED = farm.hill(), farm.hill(turbines=(), capacity_kw=4000)
 SCADA = farm.scada(days=DAYS).filter(during(at(START), at(TODAY, 8)))
 METER = farm.meter(SCADA)
 ALWAYS, SINCE, UNTIL = (START, TODAY + DAY), (MIDDLE, TODAY + DAY), (START, MIDDLE)
@@ -30,21 +30,21 @@ def scaled(factor, days=ALWAYS, rows=METER):
     return farm.edited(rows, during(start, end), power_kw=factor * pl.col("power_kw"))
 
 
-def jobs(site=SITE, first=START, **files):
+def jobs(hill=HILL, first=START, **files):
     """Return the outcomes of the night and of the morning, which read from `first` on."""
-    rows = farm.stored_rows(site, weather=farm.weather(days=DAYS), **files)
-    reference_curves = fits.reference_curves(site, START, TODAY, StepInputs(rows, {})).data
+    rows = farm.stored_rows(hill, weather=farm.weather(days=DAYS), **files)
+    reference_curves = fits.reference_curves(hill, START, TODAY, StepInputs(rows, {})).data
     data = {"yardsticks": fits.ReferenceCurves.from_json(reference_curves.to_json())}
-    data["wind_model"] = wind.wind_model(site, START, TODAY, StepInputs(rows, data)).data
-    data["power_models"] = fits.no_power_models(site, TODAY).data
+    data["wind_model"] = wind.wind_model(hill, START, TODAY, StepInputs(rows, data)).data
+    data["power_models"] = fits.no_power_models(hill, TODAY).data
     recent = {name: each.filter(pl.col("starts_at") >= at(first)) for name, each in rows.items()}
     given = StepInputs(recent, data)
     yesterday = TODAY - DAY
-    data["states"] = night.classify_states(site, first, yesterday, given).data
+    data["states"] = night.classify_states(hill, first, yesterday, given).data
     data["gp"] = night.update_gp(yesterday, given).data
-    accounted = night.estimate_curtailment(yesterday, site.calendar.periods(yesterday), given)
+    accounted = night.estimate_curtailment(yesterday, hill.calendar.periods(yesterday), given)
     accounted.tables.update(night.calibrate_mu(yesterday, given).tables)
-    return accounted, wind.wind_forecast(site, first, TODAY + DAY, given)
+    return accounted, wind.wind_forecast(hill, first, TODAY + DAY, given)
 
 
 def produced_kw(result):
@@ -86,7 +86,7 @@ def test_the_turbines_stand_in_for_a_meter_that_cannot_be_right(factor, days, un
 
 @pytest.mark.parametrize("factor", [-1, 1 / 6, -1 / 6, 1e-3, 1e-3 / 6])
 def test_the_advice_gives_the_right_rows(factor, tmp_path, cli, sql):
-    [problem] = farm.panel(scada=SCADA, meter=scaled(factor)).problems
+    [problem] = farm.data(scada=SCADA, meter=scaled(factor)).problems
     cli("ingest", "-p", farm.project(tmp_path, meter=scaled(factor)))
     with (tmp_path / "windcore.toml").open("a", encoding="utf-8") as settings:
         settings.write(re.search(r"units = \{.*?\}", problem.message)[0])
@@ -106,9 +106,9 @@ def test_a_minus_turns_only_a_power_or_an_energy(tmp_path, cli):
 
 @pytest.mark.parametrize(("factor", "words"), [(0, "reads far less"), (6, 'power_kw = "kW"')])
 def test_a_meter_that_is_dead_or_too_high_is_left_out_too(factor, words):
-    panel = farm.panel(scada=SCADA, meter=scaled(factor, SINCE))
-    assert loss_factor(panel) == pytest.approx(0.98)
-    assert [words in problem.message for problem in panel.problems] == [True]
+    data = farm.data(scada=SCADA, meter=scaled(factor, SINCE))
+    assert loss_factor(data) == pytest.approx(0.98)
+    assert [words in problem.message for problem in data.problems] == [True]
 
 
 def test_a_sign_that_turns_in_the_days_last_hour_is_caught():
@@ -131,7 +131,7 @@ def test_a_farms_only_meter_is_doubted_when_it_tops_out_as_energy_would():
     def problems(factor):
         gale = farm.weather(days=DAYS).with_columns(wind_speed_ms=pl.lit(15.0))
         meter = scaled(factor, SINCE, METER.with_columns(power_kw=pl.lit(3900.0)))
-        return farm.panel(METERED, meter=meter, weather=gale).problems
+        return farm.data(METERED, meter=meter, weather=gale).problems
 
     assert '"kWh"' in problems(1 / 6)[0].message
     assert problems(1) == problems(0.5) == problems(0) == ()
@@ -140,12 +140,12 @@ def test_a_farms_only_meter_is_doubted_when_it_tops_out_as_energy_would():
 def test_a_dead_farm_that_draws_a_little_power_is_believed():
     dead = during(at(MIDDLE), at(TODAY + DAY))
     meter = farm.edited(METER, dead, power_kw=-60.0)
-    for panel in (
-        farm.panel(scada=farm.edited(SCADA, dead, power_kw=-20.0), meter=meter),
-        farm.panel(scada=SCADA.filter(~dead), meter=meter),
-        farm.panel(METERED, meter=meter),
+    for data in (
+        farm.data(scada=farm.edited(SCADA, dead, power_kw=-20.0), meter=meter),
+        farm.data(scada=SCADA.filter(~dead), meter=meter),
+        farm.data(METERED, meter=meter),
     ):
-        assert panel.problems == () and not panel.meter_implausible.any()
+        assert data.problems == () and not data.meter_implausible.any()
 
 
 def test_a_meter_is_believed_beside_frozen_silent_or_finer_scada():
@@ -155,7 +155,7 @@ def test_a_meter_is_believed_beside_frozen_silent_or_finer_scada():
     hourly = SCADA, METER.group_by_dynamic("time", every="1h").agg(pl.mean("power_kw"))
     late = SCADA, METER.with_columns(pl.col("time").dt.offset_by("10m"))
     for scada, meter in (frozen, silent, hourly, late):
-        assert farm.panel(scada=scada, meter=meter).problems == ()
+        assert farm.data(scada=scada, meter=meter).problems == ()
 
 
 @pytest.mark.parametrize("has_meter", [True, False])
@@ -164,7 +164,7 @@ def test_a_new_turbine_counts_from_its_first_row(has_meter):
     scada = SCADA.filter(~during(at(START), at(built), "T2"))
     files = {"scada": scada} | ({"meter": farm.meter(scada)} if has_meter else {})
     yesterday, morning = jobs(**files)
-    _, stated = jobs(farm.site(("T1", {"id": "T2", "commissioned": built})), **files)
+    _, stated = jobs(farm.hill(("T1", {"id": "T2", "commissioned": built})), **files)
     assert morning.data.mean_kw.tolist() == stated.data.mean_kw.tolist()
     assert mwh(morning) == pytest.approx(mwh(sound()[1]), rel=0.05)
     [problem] = morning.problems
@@ -193,8 +193,6 @@ def test_a_gap_in_a_turbines_rows_is_no_beginning():
 
 def test_a_turbine_whose_export_begins_late_stood_if_the_meter_says_so():
     scada = SCADA.filter(~during(at(START), at(MIDDLE), "T2"))
-    panel = build_farm_data(
-        SITE, START, TODAY, farm.stored_rows(SITE, scada=scada, meter=METER), {}
-    )
-    assert panel.problems == () and panel.in_service.all()
-    assert loss_factor(panel) == pytest.approx(0.98)
+    data = build_farm_data(HILL, START, TODAY, farm.stored_rows(HILL, scada=scada, meter=METER), {})
+    assert data.problems == () and data.in_service.all()
+    assert loss_factor(data) == pytest.approx(0.98)

@@ -23,7 +23,7 @@ def plain_day_ahead_ms(runs, cutoff_s, at_s, skip_newest):
 
 @pytest.mark.parametrize("skip_newest", [0, 1])
 def test_days_on_one_axis_get_what_each_would_get_alone(skip_newest):
-    farm, first, last = simulated.site(), date(2024, 3, 4), date(2024, 3, 10)
+    farm, first, last = simulated.hill(), date(2024, 3, 4), date(2024, 3, 10)
     rows = simulated.stored_rows(farm, weather=simulated.weather())
     [runs], days = weather_models(farm, rows["weather"]), DeliveryDays(farm, first, last)
     selected = runs.day_ahead(days, skip_newest)

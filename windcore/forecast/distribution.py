@@ -13,7 +13,7 @@ class Distribution(PlainData):
     mean_kw: StoredFloats
     # A row for each period and a column for each of LEVELS.
     quantiles_kw: StoredFloats
-    # What the plain recipe would have said: curve × μ for wind, and last week's for demand.
+    # What the baseline would have said: curve × μ for wind, and last week's for demand.
     plain_kw: StoredFloats | None = None
 
 

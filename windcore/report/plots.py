@@ -12,16 +12,9 @@ Trace = dict[str, Any]
 Values = Iterable[float | None]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-)
-INK, GREY, _GRID = "#1c2733", "#8a96a3", "#e8ecf0"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK)
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2733")
+BLUE, ORANGE, GREEN, PINK, SKY, RED, INK = COLOURS
+GREY, _GRID = "#8a96a3", "#e8ecf0"
 
 
 def as_text(words: str) -> str:

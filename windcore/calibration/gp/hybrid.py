@@ -84,7 +84,7 @@ def _scatter_kw(speed_ms: Floats, error_kw: Floats) -> Floats:
 
 
 class Updated:
-    """A fitted process on a later panel, to which rows are added without refitting."""
+    """A fitted process on later data, to which rows are added without refitting."""
 
     def __init__(
         self, hybrid: Hybrid, training: TrainingSet, fit_age_days: float, rated_kw: float

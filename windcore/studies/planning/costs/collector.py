@@ -130,9 +130,8 @@ class _Designer:
 
     def problem(self, spot: Floats, catalogue: Catalogue) -> WiringProblem:
         length_m = np.c_[self.between_m, self.router.lengths_m(spot[None], self.points)[0]]
-        return WiringProblem(
-            length_m, self.rated_kw, np.sqrt(self.products_kw2.diagonal()), catalogue
-        )
+        rms_kw = np.sqrt(self.products_kw2.diagonal())
+        return WiringProblem(length_m, self.rated_kw, rms_kw, catalogue)
 
     def design(self, rows: list[CableType]) -> Network:
         catalogue = self.catalogue(rows)

@@ -33,7 +33,6 @@ class Link:
     lifetime_cost_eur: float
     # The same over the scenarios and their faults. One life in ten costs P90 or more.
     expected_cost_eur: float
-    certainty_equivalent_cost_eur: float
     sd_eur: float
     p90_cost_eur: float
 
@@ -128,7 +127,6 @@ def compare_links(
         Link(
             *accounts[row],
             expected_cost_eur=-float(choice.expected_eur[row]),
-            certainty_equivalent_cost_eur=-float(choice.certainty_equivalent_eur[row]),
             sd_eur=float(choice.sd_eur[row]),
             p90_cost_eur=-float(choice.p10_eur[row]),
         )
