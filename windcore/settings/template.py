@@ -13,7 +13,7 @@ _EXAMPLE_KW = 2000
 _MARKET = """
 # [market]                           # the values shown are the defaults
 # issue_time = "09:00"               # when the purchase is due
-# data_cutoff = "08:30"              # nothing that became known later is used
+# data_cutoff = "08:30"              # when the morning starts, and the clock of a backtest
 # period_minutes = 15                # or 30, 60
 # [demand], [purchase], [schedule], [alerts] and [compute]: see docs/reference/settings.md.
 """
