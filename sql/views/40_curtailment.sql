@@ -59,7 +59,7 @@ COMMENT ON COLUMN curtailment_events.evidence IS 'order or setpoint, which can b
 COMMENT ON COLUMN curtailment_events.lost_mwh IS 'Energy lost, in the intervals where it is known.';
 COMMENT ON COLUMN curtailment_events.lost_p05_mwh IS 'The loss is above this with 95 % probability.';
 COMMENT ON COLUMN curtailment_events.lost_p95_mwh IS 'The loss is below this with 95 % probability.';
-COMMENT ON COLUMN curtailment_events.trials IS 'Make-believe events behind the interval. 0 means too few: the interval is then a wide guess.';
+COMMENT ON COLUMN curtailment_events.trials IS 'Synthetic events behind the interval. 0 means too few: the interval is then a wide guess.';
 COMMENT ON COLUMN curtailment_events.unknown_intervals IS 'Turbine intervals whose loss is not known, and is left out.';
 
 CREATE OR REPLACE VIEW curtailment_months AS
@@ -99,7 +99,7 @@ CREATE OR REPLACE VIEW method_errors AS
 SELECT farm, day, method, turbines, trials, bias_pct, error_pct
 FROM store.method_errors;
 
-COMMENT ON VIEW method_errors IS 'How each method did on make-believe four-hour stops, laid over the farm''s windy free running in the 40 days before.';
+COMMENT ON VIEW method_errors IS 'How each method did on synthetic four-hour stops, laid over the farm''s windy free running in the 40 days before.';
 COMMENT ON COLUMN method_errors.farm IS 'The farm''s id.';
 COMMENT ON COLUMN method_errors.day IS 'Local date.';
 COMMENT ON COLUMN method_errors.method IS 'The method.';
