@@ -15,12 +15,17 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from prefect import settings
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import WorkPoolCreate
+
+from tests.processes import Process
 
 ROOT = Path(__file__).parent.parent
 DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
 COMPOSE = (ROOT / "deploy" / "compose.yaml").read_text()
 SERVICES = yaml.safe_load(COMPOSE)["services"]
 UNIT = (ROOT / "deploy" / "windcore.service").read_text()
+POOL = ROOT / "deploy" / "prefect.yaml"
 
 
 def unit_command():
@@ -44,7 +49,9 @@ def test_the_prefect_command_and_settings_exist_in_the_pinned_version():
     command = SERVICES["prefect"]["command"]
     usage = subprocess.check_output([sys.executable, "-m", *command[:3], "--help"], text=True)
     assert flags(command) <= flags(re.findall(r"[\w-]+", usage))
-    named = set(re.findall(r"(PREFECT_\w+)[=:]", DOCKERFILE + COMPOSE)) - {"PREFECT_AUTH"}
+    named = set(re.findall(r"(PREFECT_\w+)[=:]", DOCKERFILE + COMPOSE + POOL.read_text())) - {
+        "PREFECT_AUTH"
+    }
     assert named and not [name for name in named if not hasattr(settings, name)]
 
 
@@ -91,3 +98,18 @@ def test_systemd_accepts_the_unit(tmp_path):
     unit.write_text(UNIT.replace(unit_command()[0], sys.executable))
     checked = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert checked.returncode == 0 and unit.name not in checked.stderr, checked.stderr
+
+
+def test_prefect_deploys_the_flows_to_a_work_pool(tmp_path):
+    shutil.copy(POOL, tmp_path)
+    deploy = (sys.executable, "-m", "prefect", "deploy", "--all", "--no-prompt")
+    with get_client(sync_client=True) as client:
+        client.create_work_pool(WorkPoolCreate(name="windcore", type="process"))
+        with Process(*deploy, cwd=tmp_path) as deploying:
+            deploying.ends()
+        for kind, schedules in {"morning": 1, "nightly": 1, "backfill": 0, "nowcast": 1}.items():
+            made = client.read_deployment_by_name(f"{kind}/windcore")
+            assert made.entrypoint == f"windcore_flows.pipeline.{kind}"
+            assert (made.work_pool_name, len(made.schedules)) == ("windcore", schedules)
+            assert made.parameters.keys() <= made.parameter_openapi_schema["properties"].keys()
+            assert made.global_concurrency_limit.limit == 1
