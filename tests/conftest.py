@@ -12,7 +12,8 @@ from hypothesis import settings
 # Before Prefect is imported: the tests get their own temporary server, never the user's.
 _PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcore-prefect-")
 os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
-os.environ.pop("PREFECT_API_URL", None)
+for _name in ("PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
+    os.environ.pop(_name, None)
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401

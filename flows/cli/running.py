@@ -17,11 +17,11 @@ def prepare(folder: Path) -> None:
     from windcore.operations.project import Project
     from windcore.settings.farm import build_farms
 
-    from ..runtime.prefect_setup import make_prefect_home
+    from ..runtime.prefect_setup import choose_prefect_server
 
     project = Project.load(folder)
     build_farms(project.settings)
-    make_prefect_home()
+    choose_prefect_server(project.folder)
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:

@@ -1,7 +1,7 @@
 """The command that runs a project unattended."""
 
-import os
 import signal
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -10,32 +10,45 @@ import typer
 
 from windcore.core.errors import WindcoreError
 
-from ..scheduler.signals import STOP_SIGNALS, stop_handled_by
 from .options import HERE, ProjectOption
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _serve(folder: Path, port: int, stack: ExitStack) -> None:
+    """Keep the server and the scheduler running. What must be stopped goes on `stack`."""
     from filelock import FileLock, Timeout
 
-    from windcore.core.files import PRIVATE_FOLDER
     from windcore.operations.project import Project
     from windcore.settings.farm import build_farms
 
-    from ..scheduler.server import open_server
+    from ..runtime.alerts import notify
+    from ..runtime.prefect_setup import SERVE_LOCK, SERVE_NOTE
+    from ..scheduler import child
+    from ..scheduler.server import LOG, open_server
 
-    project = Project.load(folder.resolve())
+    project = Project.load(folder)
     build_farms(project.settings)
-    try:
-        stack.enter_context(FileLock(project.folder / PRIVATE_FOLDER / "serve.lock", timeout=0))
+    try:  # another command may hold the lock for an instant, to see whether it is free
+        stack.enter_context(FileLock(folder / SERVE_LOCK, timeout=0.5))
     except Timeout:
         raise WindcoreError(
-            f"`windcore serve` is already running on {project.folder}. Stop that one first."
+            f"`windcore serve` is already running on {folder}. Stop that one first."
         ) from None
-    server = stack.enter_context(open_server(project.folder, port))
-    os.environ.update(server.client_env)  # Prefect reads it as it is imported
-    from ..scheduler.loop import schedule
-
-    schedule(project, server, stack)
+    env, server = stack.enter_context(open_server(folder, port))
+    (folder / SERVE_NOTE).write_text(env["PREFECT_API_URL"].partition("?")[0].rstrip("/"))
+    loop = stack.enter_context(child.running(f"{child.__package__}.loop", str(folder), env=env))
+    while (status := loop.poll()) is None and (server is None or server.poll() is None):
+        time.sleep(0.2)
+    if status in (1, 2):  # it has said why
+        raise typer.Exit(status)
+    if status is not None:
+        fault = WindcoreError(f"The scheduler {child.ending(status)}.")
+    elif server:
+        ending = child.ending(server.returncode)
+        fault = WindcoreError(f"The Prefect server {ending}. Its log is {folder / LOG}.")
+    notify(project, error=fault)
+    raise fault
 
 
 def serve(
@@ -48,12 +61,14 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run each night and morning on schedule, and catch up after downtime."""
-    with stop_handled_by(signal.default_int_handler), ExitStack() as stack:
+    with ExitStack() as stack:
+        for number in _STOP_SIGNALS:
+            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         try:
-            _serve(folder, port, stack)
+            _serve(folder.resolve(), port, stack)
         except KeyboardInterrupt:
             pass
         finally:
-            for number in STOP_SIGNALS:  # a second signal must not cut the tidying short
+            for number in _STOP_SIGNALS:  # a second signal must not cut the tidying short
                 signal.signal(number, signal.SIG_IGN)
     print("Stopped.")

@@ -3,7 +3,6 @@
 from collections.abc import Set
 from datetime import date, datetime
 from pathlib import Path
-from typing import NamedTuple
 
 from windcore.core.calendar import DAY, days_between
 from windcore.core.files import PUBLISHED
@@ -11,10 +10,7 @@ from windcore.settings.model import Settings
 from windcore.store.published import open_published
 from windcore.store.purchase_files import purchase_path
 
-
-class Work(NamedTuple):
-    flow: str
-    parameters: dict[str, date]
+Work = tuple[str, dict[str, date]]  # a flow and its parameters
 
 
 def work_done(folder: Path, today: date) -> set[tuple[str, date]]:
@@ -34,7 +30,7 @@ def missed_work(settings: Settings, done: Set[tuple[str, date]], now: datetime) 
     today = now.astimezone(calendar.zone).date()
     work = []
     if now.timestamp() >= calendar.cutoff_s(today) and ("morning", today) not in done:
-        work.append(Work("morning", {"day": today}))
+        work.append(("morning", {"day": today}))
     # Gaps count, not just the days since the latest run: a catch-up may itself be cut short.
     first_run = min((day for _, day in done), default=today)
     earliest = max(first_run, today - settings.schedule.catch_up_days * DAY)
@@ -44,8 +40,8 @@ def missed_work(settings: Settings, done: Set[tuple[str, date]], now: datetime) 
         if not {("morning", day), ("nightly", day)} <= done
     ]
     if missed:
-        work.append(Work("backfill", {"first": missed[0], "last": missed[-1]}))
+        work.append(("backfill", {"first": missed[0], "last": missed[-1]}))
     night = datetime.combine(today, settings.schedule.nightly_time, calendar.zone)
     if now.timestamp() >= night.timestamp() and ("nightly", today) not in done:
-        work.append(Work("nightly", {"day": today}))
+        work.append(("nightly", {"day": today}))
     return work

@@ -1,4 +1,4 @@
-"""Child processes that never outlive the scheduler, even when it is killed outright."""
+"""Child processes that never outlive `windcore serve`, even when it is killed outright."""
 
 import os
 import runpy
@@ -6,38 +6,36 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import IO
 
 Child = subprocess.Popen[bytes]
-_GRACE_S = 10
+_GRACE_S = 20
 
 
-def start(
+@contextmanager
+def running(
     module: str, *arguments: str, env: Mapping[str, str], log: IO[bytes] | None = None
-) -> Child:
-    """Run a module in a process group of its own, which a terminal's Ctrl-C does not reach."""
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, module, *arguments],
-        env={**os.environ, **env},
+) -> Iterator[Child]:
+    """Run a module in a process group, which Ctrl-C does not reach and which ends as a whole."""
+    with subprocess.Popen(
+        [sys.executable, "-m", __name__, module, *arguments],
+        # No imports from the current folder, in the child or in its own children.
+        env={**os.environ, "PYTHONSAFEPATH": "1", "PYTHONIOENCODING": "utf-8", **env},
         stdin=subprocess.PIPE,
         stdout=log,
         stderr=log,
         start_new_session=True,
-    )
-
-
-def stop(*children: Child) -> None:
-    """End the children and whatever they have started."""
-    for child in children:
-        child.terminate()
-    for child in children:
-        with suppress(subprocess.TimeoutExpired):
-            child.wait(_GRACE_S)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
-        child.communicate()
+    ) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_GRACE_S)
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(child.pid, signal.SIGKILL)
 
 
 def ending(status: int) -> str:

@@ -5,11 +5,9 @@ import re
 import secrets
 from datetime import time
 from pathlib import Path
-from typing import Any
-from uuid import UUID
 
-from prefect import Flow
 from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import RunnerDeployment
 from prefect.types.entrypoint import EntrypointType
 
 from windcore import __version__
@@ -20,12 +18,7 @@ from windcore.settings.model import Settings
 from .. import pipeline
 
 _NOWCAST_DELAY_MINUTES = 2
-FLOWS: dict[str, Flow[..., Any]] = {
-    "morning": pipeline.morning,
-    "nightly": pipeline.nightly,
-    "backfill": pipeline.backfill,
-    "nowcast": pipeline.nowcast,
-}
+FLOWS = ("morning", "nowcast", "backfill", "nightly")  # the most urgent first
 
 
 def daily_times(settings: Settings) -> dict[str, time]:
@@ -58,16 +51,15 @@ def deployment_name(folder: Path) -> str:
     return re.sub(r"[^\w-]+", "-", f"{folder.name}-{mark}")
 
 
-def deploy(project: Project, name: str) -> dict[str, UUID]:
-    """Create or renew the deployments, and return their ids by flow."""
-    timed, ids = schedules(project.settings), {}
-    for kind, flow in FLOWS.items():
-        deployment: Any = flow.to_deployment(
-            name,
-            schedules=[timed[kind]] if kind in timed else [],
-            parameters={"project": str(project.folder), "keep_going": True},
-            version=__version__,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        ids[kind] = deployment.apply()
-    return ids
+def deployment(project: Project, kind: str) -> RunnerDeployment:
+    schedule = schedules(project.settings).get(kind)
+    described = RunnerDeployment.from_flow(
+        getattr(pipeline, kind),
+        deployment_name(project.folder),
+        schedules=[schedule] if schedule else [],
+        parameters={"project": str(project.folder), "keep_going": True},
+        version=__version__,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    described.entrypoint = f"{pipeline.__name__}.{kind}"  # wherever the flow is defined
+    return described

@@ -1,107 +1,124 @@
-"""Starts the runs that Prefect has due, each in a process of its own.
+"""Decides which due run goes to Prefect's runners next, and says how each has ended."""
 
-Prefect's own runner starts everything overdue at once and cannot keep a slot for one flow.
-"""
-
+import re
 import time
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from typing import cast
 from uuid import UUID
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas import filters
-from prefect.client.schemas.objects import FlowRun, State, StateType
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Cancelled, Crashed, Pending
+from prefect.runner import Runner
+from prefect.states import Cancelled, Crashed
 
+from windcore.core.calendar import DAY
 from windcore.core.errors import WindcoreError
 from windcore.operations.project import Project
 
 from ..runtime.alerts import notify
-from . import child, worker
 from .catch_up import missed_work, work_done
-from .output import say
-from .signals import stop_postponed
+from .deployments import FLOWS, daily_times, deployment
+from .slot import Slot
 
 _CATCH_UP, _RETRY = "catch-up", "retry"
-# Nothing starts during a morning, so one that hangs must not do so for ever.
-_MORNING_LIMIT_H = 3
-_UNDER_WAY = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
+_MORNING_LIMIT_H = 3  # not the flow's own time-out, which cannot end a call into native code
+_STOP_PATIENCE_S = 10
+_SLEPT_S = 120
+_QUEUE_FILLED_WITHIN = timedelta(seconds=70)
 
 
-@dataclass(frozen=True)
-class _Running:
-    run: FlowRun
-    label: str
-    process: child.Child
-    started_at_s: float
+def say(line: str) -> None:
+    print(re.sub(r"(?<=://)[^/\s]*@", "", " ".join(line.split())), flush=True)
 
 
 class Dispatcher:
-    """Each flow has one slot, so that no number of backfills can take the morning's."""
+    """Each flow has a runner with one slot, so that no backfill can take the morning's."""
 
-    def __init__(
-        self,
-        project: Project,
-        client: SyncPrefectClient,
-        deployments: Mapping[str, UUID],
-        env: Mapping[str, str],
-    ) -> None:
-        self._project, self._client, self._env = project, client, env
-        self._deployments = deployments
-        self._slots: dict[str, _Running] = {}
-        # Set at the start, and whenever time has passed unwatched.
-        self.is_behind = True
+    def __init__(self, project: Project, client: SyncPrefectClient) -> None:
+        self._project, self._client, self._zone = project, client, project.settings.calendar.zone
+        # Not a deployment's concurrency limit, whose slot a dead run keeps until its lease ends.
+        self._runners = {
+            kind: Runner(limit=1, prefetch_seconds=0, pause_on_shutdown=False) for kind in FLOWS
+        }
+        self.deployments = {
+            kind: cast(UUID, runner.add_deployment(deployment(project, kind)))
+            for kind, runner in self._runners.items()
+        }
+        self.slots: dict[str, Slot] = {}
+        self.is_behind, self._stepped_at_s = True, time.time()
 
     def step(self) -> None:
-        for kind, running in list(self._slots.items()):
-            self._watch(kind, running)
-        if "morning" in self._slots:  # nothing else competes with the purchase
+        # The wall clock, since the monotonic one stands still while the machine sleeps.
+        self.is_behind |= time.time() - self._stepped_at_s > _SLEPT_S
+        self._stepped_at_s = time.time()
+        try:
+            self._watch()
+            self._start_next(datetime.now(UTC))
+        except httpx.HTTPError:
+            self.is_behind = True
+            raise
+
+    def _watch(self) -> None:
+        for kind, slot in list(self.slots.items()):
+            if not slot.is_alive():
+                if slot.fault:
+                    raise WindcoreError(f"Prefect could not run the {kind}: {slot.fault}")
+                self._report(kind, slot)
+                del self.slots[kind]
+            elif kind == "morning":  # nothing else starts meanwhile, so it must not hang
+                slot.must_end = time.monotonic() - slot.started_at_s > _MORNING_LIMIT_H * 3600
+
+    def _start_next(self, now: datetime) -> None:
+        if "morning" in self.slots or (self.is_behind and self._is_just_before_a_run(now)):
             return
         if self.is_behind:
-            self._catch_up()
+            self._catch_up(now)
             self.is_behind = False
         due = self._due(datetime.now(UTC))
-        for kind in ("morning", "nowcast", "backfill", "nightly"):
-            waiting = [run for run in due if run.deployment_id == self._deployments[kind]]
-            if waiting and not {kind, "morning"} & set(self._slots):
+        for kind in FLOWS:
+            waiting = [run for run in due if run.deployment_id == self.deployments[kind]]
+            if waiting and not {kind, "morning"} & set(self.slots):
                 while kind == "nowcast" and len(waiting) > 1:
                     self._settle(waiting.pop(0), Cancelled(message="A later one takes its place."))
-                self._start(kind, waiting[0])
+                say(f"Started {self._label(kind, waiting[0])}")
+                self.slots[kind] = Slot(self._runners[kind], waiting[0])
+                self.slots[kind].start()
 
     def stop(self) -> None:
-        child.stop(*(running.process for running in self._slots.values()))
-        for running in self._slots.values():
-            if self._was_cut_short(running):
-                say(f"Interrupted {running.label}. What it had finished is kept.")
-                with suppress(httpx.HTTPError):
-                    self._settle(running.run, Cancelled(message="The scheduler was stopped."))
-        self._slots.clear()
+        give_up_at_s = time.monotonic() + _STOP_PATIENCE_S
+        for slot in self.slots.values():
+            slot.must_end = True
+        for kind, slot in self.slots.items():
+            slot.join(give_up_at_s - time.monotonic())
+            with suppress(httpx.HTTPError):
+                if self._report_outcome(kind, slot.flow_run, self._state(slot.flow_run)):
+                    continue
+                self._settle(slot.flow_run, Cancelled(message="The scheduler was stopped."))
+            say(f"Interrupted {self._label(kind, slot.flow_run)}. What it had finished is kept.")
 
-    def _due(self, now: datetime) -> list[FlowRun]:
-        ids = list(self._deployments.values())
-        runs = self._client.get_scheduled_flow_runs_for_deployments(ids, scheduled_before=now)
-        return [FlowRun.model_validate(run.model_dump()) for run in runs]
+    def _is_just_before_a_run(self, now: datetime) -> bool:
+        """Prefect queues future runs only, once a minute, so it may miss one that is this near."""
+        day = now.astimezone(self._zone).date()
+        times = daily_times(self._project.settings).values()
+        starts = [datetime.combine(day + n * DAY, at, self._zone) for at in times for n in (0, 1)]
+        return any(now < start <= now + _QUEUE_FILLED_WITHIN for start in starts)
 
-    def _settle(self, run: FlowRun, state: State) -> None:
-        with suppress(ObjectNotFound):
-            self._client.set_flow_run_state(run.id, state, force=True)
-
-    def _catch_up(self) -> None:
+    def _catch_up(self, now: datetime) -> None:
         """Replace Prefect's queue of overdue runs by what the warehouse really lacks."""
-        # Prefect fills its queue only now and then, and only from then on. Filling it before
-        # reading the clock leaves no moment that neither the queue nor the catch-up covers.
-        for deployment in self._deployments.values():
-            self._client.request(
-                "POST", "/deployments/{id}/schedule", path_params={"id": deployment}
-            )
-        now = datetime.now(UTC)
-        for run in self._abandoned():
-            self._settle(run, Crashed(message="The scheduler ended while this run was under way."))
-        ours = {running.run.id for running in self._slots.values()}
+        ours = {slot.flow_run.id for slot in self.slots.values()}
+        under_way = {
+            "deployment_id": {"any_": list(self.deployments.values())},
+            "state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}},
+        }
+        for run in self._client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(under_way)
+        ):
+            if run.id not in ours:
+                self._settle(run, Crashed(message="The scheduler ended during this run."))
         while overdue := [
             run
             for run in self._due(now)
@@ -109,32 +126,62 @@ class Dispatcher:
         ]:
             for run in overdue:
                 self._settle(run, Cancelled(message="Overdue: the catch-up takes its place."))
-        settings = self._project.settings
         try:
-            done = work_done(self._project.folder, now.astimezone(settings.calendar.zone).date())
+            done = work_done(self._project.folder, now.astimezone(self._zone).date())
         except WindcoreError as error:  # the morning publishes a new warehouse
             say(f"Earlier runs are unknown: {error}")
             done = set()
-        for kind, days in missed_work(settings, done, now):
+        for kind, days in missed_work(self._project.settings, done, now):
             parameters = {name: day.isoformat() for name, day in days.items()}
             run = self._client.create_flow_run_from_deployment(
-                self._deployments[kind], parameters=parameters, tags=[_CATCH_UP]
+                self.deployments[kind], parameters=parameters, tags=[_CATCH_UP]
             )
             say(f"Catching up: {self._label(kind, run)}")
 
-    def _abandoned(self) -> list[FlowRun]:
-        runs = self._client.read_flow_runs(
-            flow_run_filter=filters.FlowRunFilter(
-                deployment_id=filters.FlowRunFilterDeploymentId(
-                    any_=list(self._deployments.values())
-                ),
-                state=filters.FlowRunFilterState(
-                    type=filters.FlowRunFilterStateType(any_=_UNDER_WAY)
-                ),
+    def _report(self, kind: str, slot: Slot) -> None:
+        run, state = slot.flow_run, self._state(slot.flow_run)
+        if state.is_scheduled() or self._report_outcome(kind, run, state):
+            return
+        if slot.must_end:
+            why = f"it had not ended after {_MORNING_LIMIT_H} hours."
+        elif state.is_cancelled() or state.is_cancelling():
+            say(f"Cancelled {self._label(kind, run)}, as asked in Prefect.")
+            return
+        else:
+            why = state.message or "its process ended without a result."
+        if not state.is_crashed():
+            self._settle(run, Crashed(message=why))
+        if kind == "morning" and _RETRY not in run.tags:
+            parameters = run.parameters | {"day": self._day(run)}
+            self._client.create_flow_run_from_deployment(
+                self.deployments[kind], parameters=parameters, tags=[_RETRY]
             )
-        )
-        ours = {running.run.id for running in self._slots.values()}
-        return [run for run in runs if run.id not in ours]
+        say(message := f"Crashed {self._label(kind, run)}: {why}")
+        notify(self._project, error=WindcoreError(message))
+
+    def _report_outcome(self, kind: str, run: FlowRun, state: State) -> bool:
+        """Say how the flow ended, if it came to its end. It has sent its own alerts."""
+        message = re.sub(r"^Flow run encountered an exception: \w+: ", "", state.message or "")
+        if state.is_failed():
+            say(f"Failed {self._label(kind, run)}: {message}")
+        elif state.is_completed():
+            say(f"Finished {self._label(kind, run)}: {message or 'ok'}")
+        return state.is_failed() or state.is_completed()
+
+    def _due(self, now: datetime) -> list[FlowRun]:
+        ids = list(self.deployments.values())
+        runs = self._client.get_scheduled_flow_runs_for_deployments(ids, scheduled_before=now)
+        return [FlowRun.model_validate(run.model_dump()) for run in runs]
+
+    def _state(self, run: FlowRun) -> State:
+        try:
+            return self._client.read_flow_run(run.id).state or Cancelled()
+        except ObjectNotFound:
+            return Cancelled()
+
+    def _settle(self, run: FlowRun, state: State) -> None:
+        with suppress(ObjectNotFound):
+            self._client.set_flow_run_state(run.id, state, force=True)
 
     def _label(self, kind: str, run: FlowRun) -> str:
         if kind == "backfill":
@@ -143,62 +190,4 @@ class Dispatcher:
 
     def _day(self, run: FlowRun) -> str:
         start = run.expected_start_time or datetime.now(UTC)
-        scheduled = start.astimezone(self._project.settings.calendar.zone).date()
-        return str(run.parameters.get("day") or scheduled)
-
-    def _start(self, kind: str, run: FlowRun) -> None:
-        try:
-            state: State | None = self._client.set_flow_run_state(run.id, Pending()).state
-        except ObjectNotFound:
-            return
-        if state is not None and state.is_pending():  # else it has just been cancelled
-            label = self._label(kind, run)
-            say(f"Started {label}")
-            env = {**self._env, "PREFECT__FLOW_RUN_ID": str(run.id)}
-            with stop_postponed():  # a process that is in no slot would not be stopped
-                process = child.start(worker.__name__, kind, str(run.id), label, env=env)
-                self._slots[kind] = _Running(run, label, process, time.monotonic())
-
-    def _was_cut_short(self, running: _Running) -> bool:
-        """A process takes a moment to exit after its run. Ending it then changes no outcome."""
-        if running.process.returncode in (0, worker.FAILED):
-            return False
-        with suppress(httpx.HTTPError):
-            return self._state_type(running.run) not in (StateType.COMPLETED, StateType.FAILED)
-        return True
-
-    def _is_cancelled(self, run: FlowRun) -> bool:
-        return self._state_type(run) in (StateType.CANCELLING, StateType.CANCELLED)
-
-    def _state_type(self, run: FlowRun) -> StateType | None:
-        try:
-            return self._client.read_flow_run(run.id).state_type
-        except ObjectNotFound:  # deleting a run cancels it
-            return StateType.CANCELLED
-
-    def _watch(self, kind: str, running: _Running) -> None:
-        status = running.process.poll()
-        age_h = (time.monotonic() - running.started_at_s) / 3600
-        hangs = status is None and kind == "morning" and age_h > _MORNING_LIMIT_H
-        if status is None and not hangs and not self._is_cancelled(running.run):
-            return
-        child.stop(running.process)
-        del self._slots[kind]
-        if hangs:
-            self._crashed(kind, running, f"it had not ended after {_MORNING_LIMIT_H} hours.")
-        elif status is None:
-            say(f"Cancelled {running.label}, as asked in Prefect.")
-            self._settle(running.run, Cancelled())
-        elif self._was_cut_short(running):
-            self._crashed(kind, running, f"its process {child.ending(status)}.")
-
-    def _crashed(self, kind: str, running: _Running, why: str) -> None:
-        message = f"Crashed {running.label}: {why}"
-        say(message)
-        notify(self._project, error=WindcoreError(message))
-        self._settle(running.run, Crashed(message=message))
-        if kind == "morning" and _RETRY not in running.run.tags:
-            parameters = running.run.parameters | {"day": self._day(running.run)}
-            self._client.create_flow_run_from_deployment(
-                self._deployments[kind], parameters=parameters, tags=[_RETRY]
-            )
+        return str(run.parameters.get("day") or start.astimezone(self._zone).date())

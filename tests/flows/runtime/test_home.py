@@ -1,12 +1,17 @@
-"""Only the commands that run Prefect need a home folder."""
+"""Prefect's settings: its home, the user's profile, and the server of `windcore serve`."""
 
+import json
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
+from filelock import FileLock
 
 from tests import farm
+from tests.processes import web_server
+from windcore_flows.runtime.prefect_setup import SERVE_LOCK, SERVE_NOTE, choose_prefect_server
 
 
 def windcore(home, *arguments):
@@ -52,3 +57,39 @@ def test_commands_with_prefect_name_the_mend(unwritable, folder, command):
     assert ran.returncode == 2
     [line] = ran.stderr.splitlines()
     assert str(unwritable) in line and "PREFECT_HOME" in line
+
+
+def test_the_users_profile_is_honoured_but_telemetry_stays_off(tmp_path):
+    (tmp_path / ".prefect").mkdir()
+    (tmp_path / ".prefect" / "profiles.toml").write_text(
+        'active = "team"\n[profiles.team]\nPREFECT_API_URL = "http://127.0.0.1:1/api"\n'
+        'PREFECT_SERVER_EPHEMERAL_ENABLED = "false"\nPREFECT_SERVER_ANALYTICS_ENABLED = "true"\n'
+    )
+    show = (
+        "import json, os, windcore_flows; from prefect.settings import Settings; s = Settings();"
+        "os.environ['PREFECT_API_URL'] = '';"
+        "print(json.dumps([s.api.url, s.server.ephemeral.enabled, s.server.analytics_enabled,"
+        "str(s.home), Settings().api.url]))"
+    )
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "XDG_"))}
+    shown = subprocess.check_output([sys.executable, "-c", show], env=env | {"HOME": str(tmp_path)})
+    home = str(tmp_path / ".cache" / "windcore" / "prefect")
+    assert json.loads(shown) == ["http://127.0.0.1:1/api", False, False, home, ""]
+
+
+@pytest.mark.parametrize(
+    "case", ["served", "stale note", "dead server", "wants a password", "another is named"]
+)
+def test_a_command_uses_the_server_of_serve_only_if_it_can(tmp_path, monkeypatch, case):
+    named = {"PREFECT_API_URL": "http://127.0.0.1:1/api"} if case == "another is named" else {}
+    monkeypatch.setattr(os, "environ", os.environ | named)
+    with ExitStack() as server, FileLock(tmp_path / SERVE_LOCK) as lock:
+        url, _ = server.enter_context(web_server(401 if case == "wants a password" else 200))
+        (tmp_path / SERVE_NOTE).write_text(url)
+        if case == "stale note":
+            lock.release()
+        if case == "dead server":
+            server.close()
+        choose_prefect_server(tmp_path)
+    expected = url if case == "served" else named.get("PREFECT_API_URL")
+    assert os.environ.get("PREFECT_API_URL") == expected

@@ -1,16 +1,13 @@
 import json
+import logging
 import os
 import signal
 import socket
 import subprocess
-import sys
-import threading
 import time as clock
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import httpx
@@ -20,14 +17,13 @@ from filelock import FileLock
 from prefect.server.schemas.schedules import CronSchedule
 
 from tests import farm
+from tests.processes import WINDCORE, wait_until, web_server
 from windcore.core.calendar import DAY, Calendar, days_between
 from windcore.settings.load import load_settings
 from windcore.store.results import log_run
 from windcore.store.warehouse import open_warehouse
-from windcore_flows.scheduler import loop
 from windcore_flows.scheduler.catch_up import missed_work
 from windcore_flows.scheduler.deployments import daily, deployment_name
-from windcore_flows.scheduler.server import Server
 
 TODAY = date(2025, 6, 20)
 PARTS = ("morning", "nightly")
@@ -81,23 +77,6 @@ def test_the_catch_up_puts_todays_purchase_first(tmp_path, hour, done, expected)
     assert [(kind, *((TODAY - d).days for d in days.values())) for kind, days in work] == expected
 
 
-def test_waking_from_sleep_starts_a_catch_up(monkeypatch):
-    now_s, naps_s, seen = [0], [2, 7200, 2], []
-
-    def sleep(_):
-        now_s[0] += naps_s.pop(0)
-
-    def step():
-        seen.append(dispatcher.is_behind)
-        dispatcher.is_behind = False
-
-    dispatcher = SimpleNamespace(is_behind=False, step=step)
-    monkeypatch.setattr(loop, "time", SimpleNamespace(time=lambda: now_s[0], sleep=sleep))
-    with pytest.raises(IndexError):
-        loop.dispatch(Server("http://127.0.0.1/api"), dispatcher)
-    assert seen == [False, False, True, False]
-
-
 def test_projects_of_one_name_get_different_deployments(tmp_path):
     first, second = (tmp_path / parent / "R&D 100%" for parent in "ab")
     assert deployment_name(first) == deployment_name(first) != deployment_name(second)
@@ -115,34 +94,14 @@ def test_serve_refuses_bad_settings_a_taken_port_and_a_second_copy(tmp_path, cli
             assert "already running" in cli(*serve, status=1).err
 
 
-@contextmanager
-def listening(status):
-    """Answer every POST with one status, and keep the bodies."""
-    bodies = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            bodies.append(self.rfile.read(int(self.headers["Content-Length"] or 0)).decode())
-            self.send_response(status)
-            self.end_headers()
-
-        do_GET = do_POST
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"127.0.0.1:{server.server_port}", bodies
-        server.shutdown()
-
-
 class Serving:
     def __init__(self, folder, **env):
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
         self.url, self.log = f"http://127.0.0.1:{port}", folder / "serve.log"
-        command = [sys.executable, "-c", "from windcore_flows.cli.main import main; main()"]
         with self.log.open("w") as log:
             self.process = psutil.Popen(
-                [*command, "serve", "-p", folder, "--port", str(port)],
+                [*WINDCORE, "serve", "-p", folder, "--port", str(port)],
                 env=os.environ | env,
                 stdout=log,
                 stderr=subprocess.STDOUT,
@@ -172,7 +131,7 @@ class Serving:
     def child(self, word):
         def find():
             with suppress(psutil.NoSuchProcess):  # another has just ended
-                return [child for child in self.process.children() if word in child.cmdline()]
+                return [c for c in self.process.children(recursive=True) if word in c.cmdline()]
 
         return self.until(find)[0]
 
@@ -180,17 +139,21 @@ class Serving:
         reply = httpx.request(
             method, f"{self.url}/api/{path}", json=body, timeout=60, trust_env=False
         )
+        if reply.status_code == 503:  # SQLite is busy, and Prefect's own client tries again too
+            return self.api(path, method, **body)
         return reply.raise_for_status().content and reply.json()
 
 
-def test_a_refused_password_is_reported_and_not_shown(tmp_path):
+def test_the_profiles_server_is_used_and_its_refused_password_is_not_shown(tmp_path):
     farm.project(tmp_path, farm.METERED)
-    with (
-        listening(401) as (address, _),
-        Serving(tmp_path, PREFECT_API_URL=f"http://ops:s3cret@{address}/api") as serving,
-    ):
-        assert serving.process.wait(400) == 2, serving.text()
-    assert f"http://{address} does not answer properly (HTTP 401)" in serving.text()
+    with web_server(401) as (address, _):
+        with_password = address.replace("//", "//ops:s3cret@")
+        (tmp_path / "profiles.toml").write_text(
+            f'active = "team"\n[profiles.team]\nPREFECT_API_URL = "{with_password}/api"'
+        )
+        with Serving(tmp_path, PREFECT_PROFILES_PATH=str(tmp_path / "profiles.toml")) as serving:
+            assert serving.process.wait(400) == 2, serving.text()
+    assert f"{address} does not answer properly (HTTP 401)" in serving.text()
     assert "s3cret" not in serving.text()
 
 
@@ -199,6 +162,18 @@ def test_serve_fails_when_its_server_dies(tmp_path):
         serving.child("server").kill()
         assert serving.process.wait(400) == 1
     assert "The Prefect server was killed" in serving.text()
+
+
+def test_nothing_outlives_a_serve_that_is_killed(tmp_path):
+    with Serving(farm.project(tmp_path, farm.METERED)) as serving:
+        children = [serving.child("server"), serving.child("windcore_flows.scheduler.loop")]
+
+    def is_gone(child):
+        with suppress(psutil.NoSuchProcess):
+            return child.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    assert wait_until(lambda: all(map(is_gone, children)), "the children to end")
 
 
 def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
@@ -216,11 +191,11 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
         warehouse.publish()
 
     with (
-        listening(200) as (webhook, alerts),
-        Serving(tmp_path, WINDCORE_WEBHOOK_URL=f"http://{webhook}") as serving,
+        web_server(200) as (webhook, alerts),
+        Serving(tmp_path, WINDCORE_WEBHOOK_URL=webhook) as serving,
     ):
-        serving.child("morning").kill()
-        serving.says(f"Crashed morning {today}: its process was killed")
+        serving.child("prefect.engine").kill()
+        serving.says(f"Crashed morning {today}: Process exited with status code: -9")
         assert f"Prefect's UI is at {serving.url}" in serving.text()
         page = httpx.get(serving.url, follow_redirects=True, timeout=60, trust_env=False)
         assert "<html" in page.text
@@ -260,10 +235,19 @@ def test_serve_catches_up_fires_on_schedule_and_stops_cleanly(tmp_path, sql):
         serving.api(f"deployments/{nowcast}/create_flow_run")
         serving.says(f"Finished nowcast {today}")
 
+        beside = subprocess.run(
+            [*WINDCORE, "run", "-p", tmp_path, "--day", str(today)], capture_output=True, text=True
+        )
+        assert beside.returncode == 0 and "INFO" not in beside.stderr, beside.stderr
+        [by_hand] = serving.api("flow_runs/filter", flows={"name": {"any_": ["run"]}})
+        logs = serving.api("logs/filter", logs={"flow_run_id": {"any_": [by_hand["id"]]}})
+        assert logging.INFO in {log["level"] for log in logs}
+
         backfill = deployments["windcore_flows.pipeline.backfill"]["id"]
         period = {"first": str(start), "last": str(start)}
         serving.api(f"deployments/{backfill}/create_flow_run", parameters=period)
-        serving.child("backfill")
+        serving.says(f"Started backfill {start} to {start}")
+        serving.child("prefect.engine")
         children = serving.process.children(recursive=True)
         serving.process.send_signal(signal.SIGTERM)
         assert serving.process.wait(400) == 0
