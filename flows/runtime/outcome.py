@@ -56,9 +56,11 @@ def final_state(results: list[Result]) -> list[Result]:
         create_table_artifact(rows, key="summary", description=f"Runs: {in_words}.")
     if counts["failed"]:
         raise RunFailed(results)
-    if counts["degraded"]:  # Prefect hands the caller a state's data
-        return cast(list[Result], Completed(name="Degraded", message=in_words, data=results))
-    return results
+    if len(results) == 1:
+        in_words = ": ".join(filter(None, [results[0].status, "; ".join(results[0].notes)]))
+    name = "Degraded" if counts["degraded"] else "Completed"
+    # Prefect hands the caller a state's data.
+    return cast(list[Result], Completed(name=name, message=in_words, data=results))
 
 
 def shown_progress(days: Iterable[date], count: int) -> Iterator[date]:

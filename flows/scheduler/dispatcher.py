@@ -165,7 +165,7 @@ class Dispatcher:
         if state.is_failed():
             say(f"Failed {self._label(kind, run)}: {message}")
         elif state.is_completed():
-            say(f"Finished {self._label(kind, run)}: {message or 'ok'}")
+            say(f"Finished {self._label(kind, run)}: {message}")
         return state.is_failed() or state.is_completed()
 
     def _due(self, now: datetime) -> list[FlowRun]:
