@@ -11,7 +11,7 @@ COMMENT ON COLUMN turbine_health.compared_hours IS 'Hours of free running in eno
 COMMENT ON COLUMN turbine_health.vs_own_past_pct IS 'Energy above (+) or below (-) its past power curve; NULL with too little data.';
 COMMENT ON COLUMN turbine_health.vs_neighbours_pct IS 'Energy above (+) or below (-) what its neighbours'' power implies; NULL with too little data.';
 COMMENT ON COLUMN turbine_health.neighbours IS 'How many neighbours could be compared.';
-COMMENT ON COLUMN turbine_health.lasting_drop IS 'True when both measures, net of the season, are down in both fortnights; NULL when the data cannot tell.';
+COMMENT ON COLUMN turbine_health.lasting_drop IS 'True when both measures, net of the season, are down in both fortnights, or when output has been over 12 % down for four windy days; NULL when the data cannot tell.';
 
 CREATE OR REPLACE VIEW yaw_offsets AS
 SELECT farm, turbine, day, offset_deg, low_deg, high_deg, hours, note

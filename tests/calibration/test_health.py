@@ -55,6 +55,23 @@ def test_other_causes_raise_no_flag(scada):
     assert health(scada, history_days=90)["lasting_drop"].to_list() == [False] * 3
 
 
+@pytest.mark.parametrize(
+    ("scada", "flags"),
+    [
+        (farm.edited(SCADA, last(6), power_kw=POWER * 0.8), [True] * 3),
+        (farm.edited(SCADA, last(6, "T1"), power_kw=POWER * 0.8), [True, False, False]),
+        (farm.edited(SCADA, last(13) & ~last(6), power_kw=POWER * 0.8), [False] * 3),
+        (
+            farm.edited(SCADA, last(9, "T1"), wind_speed_ms=pl.col("wind_speed_ms") * 1.08),
+            [False] * 3,
+        ),
+    ],
+    ids=["whole farm", "one turbine", "repaired", "anemometer"],
+)
+def test_a_large_drop_is_flagged_within_a_week(scada, flags):
+    assert health(scada, history_days=60)["lasting_drop"].to_list() == flags
+
+
 def test_a_lone_turbine_has_its_own_past_but_no_verdict():
     scada = farm.edited(SCADA.filter(turbine="T1"), last(30), power_kw=POWER * 0.95)
     row = health(scada, ("T1",)).row(0, named=True)

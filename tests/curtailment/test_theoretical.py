@@ -6,6 +6,7 @@ import pytest
 from tests import farm
 from windcore.curtailment.potential.theoretical import theoretical_kw
 from windcore.filtering.labels import Labels, State
+from windcore.filtering.level import Level
 from windcore.physics.geometry import EARTH_RADIUS_M
 from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
 from windcore.timeseries.air import Air
@@ -22,7 +23,7 @@ def air(speed_ms, direction_deg):
 
 def labelled(data, state):
     codes = np.broadcast_to(state, data.power_kw.shape).astype(np.int8)
-    return Labels(codes, np.zeros_like(codes), data.power_kw)
+    return Labels(codes, np.zeros_like(codes), data.power_kw, Level.unchanged(codes.shape))
 
 
 @pytest.fixture(scope="module")

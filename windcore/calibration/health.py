@@ -103,6 +103,10 @@ def health_rows(
     milder_pct = np.maximum(own_pct - season_pct, neighbours_pct)
     limits_pct = -DROP_PCT * np.array([1, 0.5, 0.5])
     dropped, ruled_out = (milder_pct <= limits_pct).all(axis=1), milder_pct > limits_pct
+    for n, past in enumerate(baseline.units):
+        if labels.level.part_load[window.stop - 1, n] < 1:
+            # If it keeps up with its neighbours, what changed is its anemometer.
+            dropped[n] |= not _fall_pct(data, labels, unconstrained, sector, past, n) > -DROP_PCT
     return pl.DataFrame(
         {
             "turbine": [unit.id for unit in data.farm.units],
@@ -115,6 +119,19 @@ def health_rows(
             ),
         }
     ).filter((data.in_service[data.rows_of(day)] > 0).any(axis=0))
+
+
+def _fall_pct(
+    data: FarmData, labels: Labels, unconstrained: Mask, sector: Ints, past: TurbineBaseline, n: int
+) -> float:
+    """Compare a turbine, while its level is down, with what its neighbours would make if sound."""
+    level, pairs_pct = labels.level, []
+    for other, power_ratio in past.power_ratios.items():
+        rows, cell = _shared_rows(data, unconstrained, sector, n, other)
+        expected_kw = power_ratio[cell] * data.power_kw[rows, other] / level.in_wind[rows, other]
+        hours = data.grid.hours[rows] * (level.part_load[rows, n] < 1)
+        pairs_pct.append(_change_pct(data.power_kw[rows, n], expected_kw, hours[:, None])[0])
+    return _median(np.array(pairs_pct))
 
 
 def _unconstrained(data: FarmData, labels: Labels) -> Mask:

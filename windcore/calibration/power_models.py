@@ -82,8 +82,10 @@ class TurbineModels:
 class _Turbine:
     """One unit's columns of a farm's data, as the models want them."""
 
-    def __init__(self, data: FarmData, n: int, air: Floats, end_s: int) -> None:
+    def __init__(self, data: FarmData, n: int, air: Floats, level: Floats, end_s: int) -> None:
         self.unit, self.power_kw = data.farm.units[n], data.power_kw[:, n]
+        # Models learn this, so that rows from both sides of a lasting change agree.
+        self.level, self.levelled_kw = level, self.power_kw / level
         self.normalised_ms, self._air = data.normalised_wind_ms[:, n], air
         self.diameter_m = self.unit.rotor_diameter_m or np.nan
         wind_ms, pitch_deg = data.best_wind_ms[:, n], data.pitch_deg[:, n]
@@ -94,6 +96,13 @@ class _Turbine:
     def cp_kw(self, surface: CpSurface) -> Floats:
         power_kw = surface.power_kw(*self.signals, self.diameter_m)
         return np.minimum(power_kw, self.unit.curve.rated_kw)
+
+    def bins(self, rows: Mask) -> Bins:
+        return Bins.of(self.normalised_ms[rows], self.levelled_kw[rows])
+
+    def bins_kw(self, bins: Bins) -> Floats:
+        curve = self.unit.curve
+        return np.minimum(self.level * bins.power_kw(curve, self.normalised_ms), curve.rated_kw)
 
     def training(self, name: str, fit: TurbineFit) -> TrainingSet:
         if name == "gp":
@@ -106,18 +115,21 @@ class _Turbine:
             )
             on_cp = name == "gp_hybrid"
             base_kw = self.cp_kw(fit.cp) if on_cp and fit.cp else if_known(speed_ms, 0.0)
-        return TrainingSet(inputs, base_kw, self.normalised_ms, self.power_kw, self._age_days)
+        return TrainingSet(
+            inputs, base_kw, self.normalised_ms, self.levelled_kw, self._age_days, self.level
+        )
 
 
-def _turbines(data: FarmData, end_s: int) -> list[_Turbine]:
-    return [_Turbine(data, n, air, end_s) for n, air in enumerate(air_inputs(data))]
+def _turbines(data: FarmData, labels: Labels, end_s: int) -> list[_Turbine]:
+    level = labels.level.in_wind
+    return [_Turbine(data, n, air, level[:, n], end_s) for n, air in enumerate(air_inputs(data))]
 
 
 def unit_fits(data: FarmData, labels: Labels, until: date) -> list[Callable[[], TurbineFit]]:
     """Return a call for each unit that fits it on its normal rows before `until`."""
     until_s = data.farm.calendar.start_s(until)
     rows = labels.normal & (data.grid.ends_s <= until_s)[:, None]
-    turbines = _turbines(data, until_s)
+    turbines = _turbines(data, labels, until_s)
     return [partial(_fit, turbine, rows[:, n]) for n, turbine in enumerate(turbines)]
 
 
@@ -126,7 +138,7 @@ def fit_farm(data: FarmData, labels: Labels, until: date) -> FarmFit:
 
 
 def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
-    fit = TurbineFit(bins=Bins.of(turbine.normalised_ms[rows], turbine.power_kw[rows]))
+    fit = TurbineFit(bins=turbine.bins(rows))
     if turbine.unit.id is None:  # a farm's meter against the weather is too rough for more
         return fit
     names, skipped = ["gp"], {}
@@ -136,7 +148,12 @@ def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
     else:
         try:
             surface = fit_cp(
-                speed_ms, rotor_rpm, pitch_deg, density, turbine.power_kw[rows], turbine.diameter_m
+                speed_ms,
+                rotor_rpm,
+                pitch_deg,
+                density,
+                turbine.levelled_kw[rows],
+                turbine.diameter_m,
             )
             fit = fit.model_copy(update={"cp": surface})
             names += ["gp_published", "gp_hybrid"]
@@ -161,7 +178,7 @@ def recalibrate(data: FarmData, labels: Labels, fit: FarmFit, day: date) -> list
     unseen = labels.normal & ((grid.starts_s >= until_s) & (grid.ends_s <= end_s))[:, None]
     last_week = grid.starts_s >= calendar.end_s(day - HOLDOUT_DAYS * DAY)
     recalibrated = []
-    for n, turbine in enumerate(_turbines(data, end_s)):
+    for n, turbine in enumerate(_turbines(data, labels, end_s)):
         earlier, held_out = unseen[:, n] & ~last_week, unseen[:, n] & last_week
         models = _updated(turbine, fit.units[n], earlier, held_out, (end_s - until_s) / DAY_S)
         curve_kw = data.curve_kw[:, n]
@@ -178,21 +195,19 @@ def _rmse_kw(turbine: _Turbine, power_kw: Floats, rows: Mask) -> float:
 def _updated(
     turbine: _Turbine, fit: TurbineFit, earlier: Mask, held_out: Mask, fit_age_days: float
 ) -> dict[str, Model]:
-    curve, speed_ms, power_kw = turbine.unit.curve, turbine.normalised_ms, turbine.power_kw
+    curve, speed_ms = turbine.unit.curve, turbine.normalised_ms
     models = {name: Model(note=f"skipped: {reason}") for name, reason in fit.skipped.items()}
-    before = fit.bins.plus(Bins.of(speed_ms[earlier], power_kw[earlier]))
-    bins = before.plus(Bins.of(speed_ms[held_out], power_kw[held_out]))
+    before = fit.bins.plus(turbine.bins(earlier))
+    bins = before.plus(turbine.bins(held_out))
     if not bins.is_empty:
-        tested_kw = (
-            np.full_like(speed_ms, np.nan) if before.is_empty else before.power_kw(curve, speed_ms)
-        )
+        tested_kw = np.full_like(speed_ms, np.nan) if before.is_empty else turbine.bins_kw(before)
         speeds_ms, powers_kw = bins.points(curve)
         points: dict[str, object] = {
             "speeds_ms": speeds_ms.round(2).tolist(),
             "powers_kw": powers_kw.round(1).tolist(),
         }
         models["bins"] = Model(
-            bins.power_kw(curve, speed_ms), _rmse_kw(turbine, tested_kw, held_out), points
+            turbine.bins_kw(bins), _rmse_kw(turbine, tested_kw, held_out), points
         )
     if fit.cp is not None:
         cp_kw = turbine.cp_kw(fit.cp)

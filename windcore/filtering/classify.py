@@ -1,20 +1,23 @@
 """Gives every turbine interval one state: the first that applies."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from windcore.core.arrays import Floats, Mask, row_mean, row_sum
 from windcore.filtering.band import Band, fit_band
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
+from windcore.filtering.level import Level, find_level
 from windcore.filtering.records import Running, binds_on_farm, binds_on_turbine, down_anyway
 from windcore.filtering.reference_curve import (
     ENOUGH_WIND,
     ReferenceCurve,
+    binned_mean_kw,
     fit_reference_curve,
     from_curve,
 )
-from windcore.filtering.symptoms import held_level, iced, pitched_out, storm_stopped
+from windcore.filtering.symptoms import blades_raised, held_level, iced, pitched_out, storm_stopped
 from windcore.physics.air import normalised_speed_ms
 from windcore.timeseries.farm_data import FarmData
 
@@ -24,11 +27,21 @@ def fit_reference_curves(data: FarmData) -> list[ReferenceCurve]:
     units = data.farm.units
     rough = classify(data, [from_curve(u.curve, data.power_kw[:, n]) for n, u in enumerate(units)])
     usable = rough.are(State.NORMAL, State.OUTLIER)
-    signals = data.normalised_wind_ms, data.power_kw, data.pitch_deg
-    return [
-        fit_reference_curve(unit.curve, *(signal[usable[:, n], n] for signal in signals))
-        for n, unit in enumerate(units)
-    ]
+
+    def fit(n: int, power_kw: Floats) -> ReferenceCurve:
+        signals = data.normalised_wind_ms[:, n], power_kw, data.pitch_deg[:, n]
+        return fit_reference_curve(units[n].curve, *(signal[usable[:, n]] for signal in signals))
+
+    curves = [fit(n, power_kw) for n, power_kw in enumerate(data.power_kw.T)]
+    # Across a lasting change, the curve would fit neither side, and its band would hold both.
+    # The change is sought against the mean, since the median jumps between sides from bin to bin.
+    columns = zip(data.normalised_wind_ms.T, data.power_kw.T, usable.T, strict=True)
+    mean_kw = np.column_stack([binned_mean_kw(*column) for column in columns])
+    rough = replace(rough, reference_kw=mean_kw * data.in_service)
+    level = _level(data, rough, curves, _raised(data, curves), recentre=True)
+    for n in np.flatnonzero(level.changed_units).tolist():
+        curves[n] = fit(n, data.power_kw[:, n] / level.in_wind[:, n])
+    return curves
 
 
 def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
@@ -39,17 +52,51 @@ def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
     speed_ms = at_mast_ms if has_mast else row_mean(data.normalised_wind_ms)
     rows = labels.are(State.NORMAL, State.OUTLIER).all(axis=1) & np.isfinite(speed_ms)
     rows &= row_sum(labels.reference_kw) > ENOUGH_WIND * farm.capacity_kw
-    return fit_band(speed_ms[rows], row_sum(data.power_kw)[rows])
+    return fit_band(speed_ms[rows], row_sum(data.power_kw / labels.level.in_wind)[rows])
 
 
 def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labels:
-    power_kw, farm = data.power_kw, data.farm
-    reference_kw, spread_kw, lower_kw, upper_kw = np.empty((4, *power_kw.shape))
+    """Label by the reference curves, and again at the turbines' levels if any has changed."""
+    curves_kw = np.empty((4, *data.power_kw.shape))
+    reference_kw, spread_kw, lower_kw, upper_kw = curves_kw
     for n, curve in enumerate(reference_curves):
         wind_ms = np.ascontiguousarray(data.normalised_wind_ms[:, n])
         reference_kw[:, n], spread_kw[:, n] = curve.power_kw(wind_ms), curve.spread_kw(wind_ms)
         lower_kw[:, n], upper_kw[:, n] = curve.edges_kw(wind_ms)
     reference_kw *= data.in_service
+    raised = _raised(data, reference_curves)
+    labels = _label(data, curves_kw, raised, Level.unchanged(raised.shape))
+    level = _level(data, labels, reference_curves, raised)
+    if not level.changed_units.any():
+        return labels
+    curves_kw *= level.in_wind
+    return _label(data, curves_kw, raised, level)
+
+
+def _raised(data: FarmData, curves: Sequence[ReferenceCurve]) -> Mask:
+    return blades_raised(data, np.array([curve.fine_pitch_deg for curve in curves], dtype=float))
+
+
+def _level(
+    data: FarmData,
+    labels: Labels,
+    curves: Sequence[ReferenceCurve],
+    raised: Mask,
+    *,
+    recentre: bool = False,
+) -> Level:
+    # A data sheet's error is no change in the turbine, and a meter's wind is too rough to tell.
+    learned = np.array([curve.band is not None for curve in curves]) & data.farm.has_scada
+    if not learned.any():
+        return Level.unchanged(raised.shape)
+    free = labels.are(State.NORMAL, State.OUTLIER) & ~raised & learned
+    held = labels.are(State.CURTAILED, State.ICED)
+    return find_level(data, labels.reference_kw, free, held, recentre=recentre)
+
+
+def _label(data: FarmData, curves_kw: Floats, raised: Mask, level: Level) -> Labels:
+    power_kw, farm = data.power_kw, data.farm
+    reference_kw, spread_kw, lower_kw, upper_kw = curves_kw
     idle = power_kw <= IDLE_SHARE * farm.rated_kw
     windy = reference_kw > ENOUGH_WIND * farm.rated_kw
     # Against a borrowed wind, a turbine that is unconstrained would often look derated.
@@ -66,10 +113,9 @@ def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labe
         (data.in_outage, State.STOPPED, Evidence.OUTAGE),
     ]
     if not farm.has_scada:  # the wind of a farm known only by its meter is too rough for the rest
-        return _first_that_applies(rules, reference_kw)
+        return _first_that_applies(rules, reference_kw, level)
 
-    fine_pitch_deg = np.array([curve.fine_pitch_deg for curve in reference_curves], dtype=float)
-    detected = held_level(data, running) | pitched_out(data, running, fine_pitch_deg)
+    detected = held_level(data, running) | pitched_out(data, running, raised)
     below = windy & (power_kw < lower_kw)
     above = (power_kw > upper_kw) & (windy | (power_kw > 3 * ENOUGH_WIND * farm.rated_kw))
     misaligned = abs(data.yaw_error_deg) > farm.calibration.max_yaw_error_deg
@@ -82,7 +128,7 @@ def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labe
         (misaligned & ~idle, State.MISALIGNED, Evidence.NONE),
         (below | above, State.OUTLIER, Evidence.NONE),
     ]
-    return _first_that_applies(rules, reference_kw)
+    return _first_that_applies(rules, reference_kw, level)
 
 
 def _curtailed_on_record(data: FarmData, running: Running) -> tuple[Mask, Mask]:
@@ -98,8 +144,10 @@ def _curtailed_on_record(data: FarmData, running: Running) -> tuple[Mask, Mask]:
     return by_order & available, by_setpoint & available & ~data.in_outage
 
 
-def _first_that_applies(rules: list[tuple[Mask, State, Evidence]], reference_kw: Floats) -> Labels:
+def _first_that_applies(
+    rules: list[tuple[Mask, State, Evidence]], reference_kw: Floats, level: Level
+) -> Labels:
     state, evidence = np.zeros((2, *reference_kw.shape), dtype=np.int8)
     for applies, rule_state, rule_evidence in reversed(rules):
         state[applies], evidence[applies] = rule_state, rule_evidence
-    return Labels(state, evidence, reference_kw)
+    return Labels(state, evidence, reference_kw, level)

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from windcore.core.arrays import Floats, Mask
+from windcore.filtering.level import Level
 
 Codes = NDArray[np.int8]
 # Up to this share of its rating, a turbine is not producing.
@@ -43,8 +44,9 @@ class Labels:
 
     state: Codes
     evidence: Codes
-    # The power of the turbine's reference curve in that wind.
+    # The power of the turbine's reference curve in that wind, at its level.
     reference_kw: Floats
+    level: Level
 
     @property
     def normal(self) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windcore.core.arrays import Floats, PlainData, StoredFloats, first_known
+from windcore.core.arrays import Floats, Mask, PlainData, StoredFloats, first_known
 from windcore.filtering.band import TAIL, Band, fit_band
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
 from windcore.physics.power_curve import PowerCurve
@@ -77,6 +77,20 @@ def binned_quantiles(normalised_ms: Floats, values: Floats, levels: list[float])
     ranks = np.rint(np.outer(counts - 1, levels)).astype(int)
     pairs = zip(by_bin, ranks, strict=True)
     return np.array([np.sort(v)[rank] if len(v) >= _MIN_BIN_ROWS else thin for v, rank in pairs])
+
+
+def binned_mean_kw(normalised_ms: Floats, power_kw: Floats, rows: Mask) -> Floats:
+    """Return, at every row's wind, the mean power that `rows` have in such wind."""
+    rows = rows & np.isfinite(normalised_ms)
+    if not rows.any():
+        return np.full_like(power_kw, np.nan)
+    number = bin_number(normalised_ms[rows])
+    counts = np.bincount(number)
+    speeds_ms, means_kw = (
+        np.bincount(number, values[rows])[counts > 0] / counts[counts > 0]
+        for values in (normalised_ms, power_kw)
+    )
+    return np.interp(normalised_ms, speeds_ms, means_kw)
 
 
 def fit_reference_curve(

@@ -37,14 +37,19 @@ def held_level(data: FarmData, running: Running) -> Mask:
     return level & (run_totals(level, beyond_margin_kw) > 0)
 
 
-def pitched_out(data: FarmData, running: Running, fine_pitch_deg: Floats) -> Mask:
-    """Flag blades that spill wind below rated power, for longer than a start or a stop takes."""
+def blades_raised(data: FarmData, fine_pitch_deg: Floats) -> Mask:
+    """Flag blades that spill wind below rated power."""
     power_pu = ratio(data.power_kw, data.farm.rated_kw)
     # Near rating, gusts raise the mean pitch of an unconstrained turbine.
     allowed_deg = fine_pitch_deg + _RAISED_DEG + 30 * np.maximum(power_pu - 0.6, 0)
-    raised = (data.pitch_deg > allowed_deg) & ~running.idle & (power_pu < _NEAR_RATED)
+    return np.asarray((data.pitch_deg > allowed_deg) & (power_pu < _NEAR_RATED))
+
+
+def pitched_out(data: FarmData, running: Running, raised: Mask) -> Mask:
+    """Flag raised blades that cost power, for longer than a start or a stop takes."""
+    raised = raised & ~running.idle
     short = running.reference_kw - data.power_kw > _margin_kw(data, running)
-    return np.asarray(raised & short & (run_totals(raised, np.ones(len(power_pu))) >= 2))
+    return np.asarray(raised & short & (run_totals(raised, np.ones(len(raised))) >= 2))
 
 
 def iced(data: FarmData, underproducing: Mask) -> Mask:

@@ -22,6 +22,9 @@ def gp_curve_rows(data: FarmData, labels: Labels, models: Sequence[TurbineModels
             continue
         wind_ms = data.best_wind_ms[:, n]
         normal = labels.normal[:, n] & np.isfinite(wind_ms + gp.power_kw)
+        # Rows from the other side of a lasting change would draw a curve that never was.
+        side = np.sign(labels.level.part_load[:, n] - 1)
+        normal &= side == side[-1]
         if curve := _curve(gp.process, normal, wind_ms[normal], gp.power_kw[normal]):
             rows.append({"turbine": unit.id, **curve})
     return pl.DataFrame(rows)

@@ -1,9 +1,10 @@
 """A Gaussian process on what a simpler model of a turbine gets wrong.
 
-    P = base + scale(v) · (f(x) + noise)
+    P = level · (base + scale(v) · (f(x) + noise))
 
 Far from the data f is zero, which leaves the base. The scale is the base's scatter at each wind
 speed, so that the noise is small in a calm and at rating, and large on the slope between.
+The level carries a lasting change, so what is fitted stays at the reference curve's level.
 """
 
 from dataclasses import dataclass
@@ -41,9 +42,11 @@ class TrainingSet:
     inputs: Floats
     base_kw: Floats
     normalised_ms: Floats
+    # As measured, over the level.
     power_kw: Floats
     # How long before the end of the data.
     age_days: Floats
+    level: Floats
 
     @property
     def usable(self) -> Mask:
@@ -107,12 +110,12 @@ class Updated:
 
     def power_kw(self) -> Floats:
         mean_kw = self._training.base_kw + self._scale_kw * self._posterior().mean(self._features)
-        return np.asarray(np.minimum(mean_kw, self._rated_kw))
+        return np.asarray(np.minimum(self._training.level * mean_kw, self._rated_kw))
 
     def deviation_kw(self, rows: Mask) -> Floats:
         """Return the standard deviation of a measurement around `power_kw`."""
         variance = self._posterior().variance(self._features[rows])
-        return np.asarray(self._scale_kw[rows] * np.sqrt(variance))
+        return np.asarray((self._training.level * self._scale_kw)[rows] * np.sqrt(variance))
 
 
 AIR_INPUTS = (

@@ -17,7 +17,8 @@ def empirical_kw(data: FarmData, labels: Labels) -> Floats:
     rated_kw, hours, unconstrained = data.farm.rated_kw, data.grid.hours, labels.unconstrained
     running_kw = (unconstrained * data.in_service) @ rated_kw
     nearly_all = running_kw >= 0.75 * (data.in_service @ rated_kw)
-    actual_kw = np.where(unconstrained, data.power_kw, 0).sum(axis=1)
+    level = labels.level.in_wind
+    actual_kw = np.where(unconstrained, data.power_kw / level, 0).sum(axis=1)
     power_pu = ratio(actual_kw, np.where(nearly_all, running_kw, 0))
     estimates = [np.full(len(power_pu), np.nan)]
     for air in (data.mast, data.weather):
@@ -27,7 +28,7 @@ def empirical_kw(data: FarmData, labels: Labels) -> Floats:
             curve_pu = _farm_curve(data, speed_ms[known], power_pu[known])
             guide = np.interp(speed_ms, _SPEEDS_MS, curve_pu)
             estimates.append(by_direction(power_pu, guide, air.direction_deg, hours))
-    return first_known(*estimates)[:, None] * rated_kw * data.in_service
+    return first_known(*estimates)[:, None] * rated_kw * data.in_service * level
 
 
 def _farm_curve(data: FarmData, speed_ms: Floats, power_pu: Floats) -> Floats:

@@ -67,7 +67,7 @@ class Methods:
             "gp": self._model_kw("gp"),
             "bins": self._model_kw("bins"),
             "empirical": empirical_kw(self.data, self.labels),
-            "theoretical": theoretical_kw(self.data, self.labels),
+            "theoretical": theoretical_kw(self.data, self.labels) * self.labels.level.in_wind,
         }
 
     def _shift_kw(self, windows: EventWindows, log_ratio: float) -> Floats:
@@ -75,7 +75,8 @@ class Methods:
         wind_ms = windows.take(self.data.normalised_wind_ms)[0]
         curves = [self.reference_curves[n].power_kw for n in windows.units]
         pairs = zip(curves, wind_ms.T, strict=True)
-        return np.column_stack([at(ms * np.exp(-log_ratio)) - at(ms) for at, ms in pairs])
+        shift_kw = np.column_stack([at(ms * np.exp(-log_ratio)) - at(ms) for at, ms in pairs])
+        return np.asarray(shift_kw * windows.take(self.labels.level.in_wind)[0])
 
     def _light_curve_kw(self, windows: EventWindows) -> Floats:
         """The fixed curve at a reference turbine's wind, else the mast's or the weather's."""
