@@ -26,6 +26,7 @@ _AIR = ("temperature_c", "pressure_pa")
 _TURBINE_SIGNALS = ("wind_direction_deg", "yaw_error_deg", "pitch_deg", "rotor_speed_rpm")
 _WIND = ("wind_speed_ms", "wind_direction_deg", "u_ms", "v_ms")
 _OF_EVENTS = ("reason", "id", "status", "cancelled")
+AT_A_HEIGHT = (*_WIND, *_AIR)
 _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 
 KINDS = {

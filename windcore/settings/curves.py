@@ -4,21 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
+from windcore.catalogue import turbine_type
 from windcore.catalogue.bundled import with_bundled
 from windcore.catalogue.names import named
-from windcore.catalogue.turbine_type import (
-    USUAL_CUT_OUT_MS,
-    Diameter,
-    Points,
-    PowerPoints,
-    Rating,
-    ThrustPoints,
-    check_power,
-    check_size,
-    ending_at,
-    stops_short,
-    tabulated_curve,
-)
+from windcore.catalogue.turbine_type import Diameter, Points, PowerPoints, Rating, ThrustPoints
 from windcore.core.errors import InputError
 from windcore.physics.design import DriveTrain, design_curve
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
@@ -50,7 +39,7 @@ class CurveKeys(Section):
     def curve(self) -> PowerCurve:
         if self.power_curve is None:
             return self.designed_curve()
-        return tabulated_curve(self._until_cut_out(self.power_curve), self.rated_kw)
+        return turbine_type.tabulated_curve(self._until_cut_out(self.power_curve), self.rated_kw)
 
     @property
     def stated_thrust(self) -> ThrustCurve | None:
@@ -64,7 +53,8 @@ class CurveKeys(Section):
         return design_curve(self.rated_kw, self.rotor_diameter_m, elevation_m=elevation_m, **given)
 
     def _until_cut_out(self, points: Points) -> Points:
-        return points if self.cut_out_ms is None else ending_at(points, self.cut_out_ms)
+        cut_out_ms = self.cut_out_ms
+        return points if cut_out_ms is None else turbine_type.ending_at(points, cut_out_ms)
 
     @model_validator(mode="before")
     @classmethod
@@ -87,7 +77,7 @@ class CurveKeys(Section):
     @model_validator(mode="after")
     def _gives_one_curve(self) -> Self:
         if self.power_curve is None:
-            check_size(self.rated_kw, self.rotor_diameter_m)
+            turbine_type.check_size(self.rated_kw, self.rotor_diameter_m)
             return self
         for key in _DESIGN_KEYS:
             if getattr(self, key) is not None:
@@ -95,10 +85,12 @@ class CurveKeys(Section):
                 raise ValueError(
                     f"{key} shapes a designed curve, but {rival} gives it. Remove one."
                 )
-        check_power(self._until_cut_out(self.power_curve), self.rated_kw, self.rotor_diameter_m)
-        if self.model is None and self.cut_out_ms is None and stops_short(self.power_curve):
+        points = self._until_cut_out(self.power_curve)
+        turbine_type.check_power(points, self.rated_kw, self.rotor_diameter_m)
+        lacks_cut_out = self.model is None and self.cut_out_ms is None
+        if lacks_cut_out and turbine_type.stops_short(points):
             raise ValueError(
-                f"the power curve ends at {self.power_curve[-1][0]:g} m/s, still with power. Set "
-                f"cut_out_ms (often {USUAL_CUT_OUT_MS:g}), and its last power is held until then."
+                f"the power curve ends at {points[-1][0]:g} m/s, still with power. Set cut_out_ms "
+                f"(often {turbine_type.USUAL_CUT_OUT_MS:g}), and its last power is held until then."
             )
         return self

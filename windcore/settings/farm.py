@@ -68,11 +68,8 @@ class Farm:
 
     @property
     def shear_exponent(self) -> float:
-        return (
-            OPEN_LAND_SHEAR
-            if self.settings.shear_exponent is None
-            else self.settings.shear_exponent
-        )
+        stated = self.settings.shear_exponent
+        return OPEN_LAND_SHEAR if stated is None else stated
 
     @cached_property
     def hub_height_m(self) -> float:
@@ -88,13 +85,9 @@ class Farm:
 
     def unit_speeds_ms(self, farm_speed_ms: Floats) -> Floats:
         """Move the farm's wind to each unit's hub."""
+        from_m, shear = self.hub_height_m, self.shear_exponent
         return np.column_stack(
-            [
-                sheared_speed_ms(
-                    farm_speed_ms, self.hub_height_m, unit.hub_height_m, self.shear_exponent
-                )
-                for unit in self.units
-            ]
+            [sheared_speed_ms(farm_speed_ms, from_m, u.hub_height_m, shear) for u in self.units]
         )
 
     def curve_power_kw(self, speeds_ms: Floats, densities_kg_m3: Floats) -> Floats:

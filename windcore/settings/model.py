@@ -15,26 +15,12 @@ from pydantic import Field, model_validator
 from windcore.core.calendar import Calendar
 from windcore.core.errors import suggestion
 from windcore.core.kinds import KINDS, SUMMED
+from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
 from windcore.settings.section import Section
 from windcore.settings.trading_limits import Limits
-from windcore.settings.values import (
-    ClockTime,
-    Day,
-    Height,
-    Hour,
-    Instant,
-    KindName,
-    Latitude,
-    Longitude,
-    Mirror,
-    Name,
-    Positive,
-    ServiceModel,
-    Timezone,
-    VariableName,
-)
+from windcore.settings.values import ClockTime, Day, Height, Latitude, Longitude, Name, Positive
 
 
 def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
@@ -184,14 +170,14 @@ class FarmSettings(Section):
 
 
 class Source(Section):
-    kind: KindName
+    kind: values.KindName
     farm: Name | None = None
     path: Annotated[str, Field(min_length=1)]
     # Sources with different names are separate series, which add up.
     name: Name | None = None
     # Whether rows that an overwritten file no longer holds are kept. Default: all but events.
     rolling: bool | None = None
-    timezone: Timezone | None = None
+    timezone: values.Timezone | None = None
     stamp: Literal["start", "end"] = "start"
     step_minutes: Annotated[float, Field(gt=0, le=1440)] | None = None
     # A list names columns that are joined, as a date and a time are.
@@ -214,12 +200,12 @@ class Source(Section):
     delay_hours: Annotated[float, Field(ge=0, le=240)] = 6
     reanalysis: bool = False
     # Of a saved reply or a grid that does not say so itself.
-    issued_at: Instant | None = None
+    issued_at: values.Instant | None = None
     service: Literal["open-meteo"] | None = None
-    models: Annotated[list[ServiceModel], Field(min_length=1)] = ["ecmwf_ifs"]
-    run_hours: Annotated[list[Hour], Field(min_length=1)] = [0, 12]
-    url: Mirror | None = None
-    api_key_env: VariableName | None = None
+    models: Annotated[list[values.ServiceModel], Field(min_length=1)] = ["ecmwf_ifs"]
+    run_hours: Annotated[list[values.Hour], Field(min_length=1)] = [0, 12]
+    url: values.Mirror | None = None
+    api_key_env: values.VariableName | None = None
 
     @property
     def pattern(self) -> str:
@@ -232,17 +218,17 @@ class Source(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _path_of_kept_replies(cls, values: Any) -> Any:
-        if not isinstance(values, dict) or not values.get("service"):
-            return values
-        farm = quote(str(values.get("farm")), safe="")
-        path = values.get("path", f"weather/open-meteo/{farm}")
+    def _path_of_kept_replies(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not keys.get("service"):
+            return keys
+        farm = quote(str(keys.get("farm")), safe="")
+        path = keys.get("path", f"weather/open-meteo/{farm}")
         if not isinstance(path, str) or not path:
-            return values
+            return keys
         folder = path.removesuffix("/*.json").rstrip("/")
         if re.search(r"[*?\[]|\.json$", folder):
             raise ValueError("a service's path is the folder for its replies. Name a folder.")
-        return values | {"path": f"{folder}/*.json"}
+        return keys | {"path": f"{folder}/*.json"}
 
     @model_validator(mode="after")
     def _fits_its_service(self) -> Self:
@@ -286,7 +272,7 @@ class Source(Section):
 
 
 class Settings(Section):
-    timezone: Timezone
+    timezone: values.Timezone
     market: Market = Market()
     demand: Demand = Demand()
     purchase: PurchaseRules = PurchaseRules()

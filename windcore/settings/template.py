@@ -53,14 +53,11 @@ def rating_kw(peak_kw: float) -> float:
 
 def settings_text(draft: Draft) -> str:
     zone_comment = "of the market day, and of stamps that carry no offset"
+    guess = "" if draft.timezone else "GUESS: "
     lines = [
         "# windcore's settings. Check each line marked GUESS.",
         "",
-        _line(
-            "timezone",
-            draft.timezone or "UTC",
-            zone_comment if draft.timezone else f"GUESS: {zone_comment}",
-        ),
+        _line("timezone", draft.timezone or "UTC", guess + zone_comment),
         _MARKET,
         *_farm(draft),
         *_turbines(draft.turbine_peaks_kw),

@@ -17,7 +17,7 @@ from windcore.sources.status_log import first_rows, split_status_log
 from windcore.sources.table.columns import WrongKind, choose_series
 from windcore.sources.table.container import open_sheets
 from windcore.sources.table.event_columns import side_by_side_doubts
-from windcore.sources.table.rows import SheetRows, read_sheet
+from windcore.sources.table.rows import SheetReader, SheetRows
 from windcore.sources.table.sheet import Sheet
 from windcore.sources.table.times import find_times
 
@@ -65,7 +65,7 @@ def _read_tables(
     for sheet in open_sheets(path, source):
         try:
             with _about(sheet.part):
-                parts.append(read_sheet(sheet, source, source.timezone or calendar.timezone, farm))
+                parts.append(SheetReader(sheet, source, farm).read(calendar.timezone))
         except WrongKind as error:
             passed_over.append(error)
     if not parts:

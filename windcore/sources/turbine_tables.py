@@ -7,19 +7,14 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
-from windcore.catalogue.turbine_type import (
-    USUAL_CUT_OUT_MS,
-    Points,
-    TurbineType,
-    ending_at,
-    stops_short,
-)
+from windcore.catalogue import turbine_type
+from windcore.catalogue.turbine_type import Points, TurbineType
 from windcore.core.errors import InputError
 from windcore.settings.load import validate
 from windcore.sources.table.decoding import to_utf8
 
 _MAX_BYTES = 20_000_000
-_SAM_COLUMNS = ("name", "kwrating", "rotordiameter", "windspeedarray", "powercurvearray")
+
 _POINT_COLUMNS = {
     "speed": re.compile(r"(?:windspeed|speed|wind|ws|v)(ms|mps)?"),
     "power": re.compile(r"(?:power|p)(kw|mw|w)?"),
@@ -33,6 +28,7 @@ _SAM_UNITS = {
     "windspeedarray": "ms",
     "powercurvearray": "kw",
 }
+_SAM_COLUMNS = ("name", *_SAM_UNITS)
 _Row = tuple[int, list[str]]
 
 
@@ -166,12 +162,10 @@ def _sam_type(values: dict[str, str], file_name: str, where: str) -> TurbineType
     # A point that is merely repeated is harmless.
     points = [list(pair) for pair in dict.fromkeys(zip(speeds_ms, powers_kw, strict=True))]
     note = ""
-    if stops_short(points):
-        note = (
-            f"The table ends at {points[-1][0]:g} m/s; its last power is held to the assumed "
-            "cut-out."
-        )
-        points = ending_at(points, USUAL_CUT_OUT_MS)
+    if turbine_type.stops_short(points):
+        last_ms = points[-1][0]
+        note = f"The table ends at {last_ms:g} m/s; its last power is held to the assumed cut-out."
+        points = turbine_type.ending_at(points, turbine_type.USUAL_CUT_OUT_MS)
     figures = {
         "name": " ".join(name.split()),
         "rated_kw": _number(rating, where),

@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import UTC
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -246,9 +245,7 @@ def _with_clock(rows: pl.DataFrame, source: Source, notes: list[Note]) -> pl.Dat
             message = "Nothing in it looks ahead. If it is reanalysis, set reanalysis = true."
             notes.append(Note("doubt", message))
         return rows
-    if source.issued_at:
-        return rows.with_columns(issued_at=pl.lit(source.issued_at.astimezone(UTC)))
-    if not source.reanalysis:
+    if not source.issued_at and not source.reanalysis:
         raise InputError(
             "it does not say when the forecast was issued. Set issued_at in its [[source]] or, if "
             "this is reanalysis, set reanalysis = true."

@@ -8,15 +8,9 @@ from windcore.core.errors import InputError, suggestion
 from windcore.core.kinds import READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
+from windcore.sources.table import headers
 from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header
-from windcore.sources.table.headers import (
-    Match,
-    foreign_unit,
-    label_splits,
-    match,
-    same_text,
-    unit_in,
-)
+from windcore.sources.table.headers import Match, match, same_text, unit_in
 from windcore.sources.table.sheet import Sheet
 from windcore.sources.table.synonyms import NOT_THE_MEAN
 from windcore.sources.table.units import find_unit, is_any_unit, units_of
@@ -70,10 +64,9 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
     """Return the columns that could be this canonical one, best first."""
     if name in EVENT_HEADERS:
         # What a status log calls an id is mostly the code of a kind of event.
-        fits = [kind != "status" and is_event_header(text, name) for text in sheet.headers]
-        named = [
-            Pick(n, Match(int(len(sheet.headers[n]) <= 2))) for n, fit in enumerate(fits) if fit
-        ]
+        texts = [] if kind == "status" else sheet.headers
+        fitting = [n for n, text in enumerate(texts) if is_event_header(text, name)]
+        named = [Pick(n, Match(int(len(texts[n]) <= 2))) for n in fitting]
         return sorted(named, key=lambda pick: pick.match.rank)  # "Order ID" before a bare "ID"
     picks = []
     for position, header in enumerate(sheet.headers):
@@ -81,7 +74,7 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
         if any(re.fullmatch(NOT_THE_MEAN, text.lower()) for text in under):
             continue
         if (found := match(header, name, kind)) and not (
-            units_of(name) and foreign_unit(header, name) and found.rank > 0
+            units_of(name) and headers.foreign_unit(header, name) and found.rank > 0
         ):
             picks.append(Pick(position, found))
     return sorted(picks, key=lambda pick: pick.match.rank)
@@ -128,13 +121,13 @@ def _options(sheet: Sheet, source: Source, name: str) -> list[Pick]:
 
 
 def _best(sheet: Sheet, name: str, picks: list[Pick], notes: list[Note]) -> Pick:
-    best, headers = picks[0], sheet.headers
+    best = picks[0]
     for rival in picks[1:]:
         if rival.match.rank != best.match.rank or rival.match.height_m != best.match.height_m:
             continue
         if sheet.column(rival.position).equals(sheet.column(best.position)):
             continue
-        first, second = headers[best.position], headers[rival.position]
+        first, second = sheet.headers[best.position], sheet.headers[rival.position]
         if same_text(first, second) and units_of(name):
             raise InputError(f"it has two columns named {first!r}. Rename or remove one.")
         doubt = f"{first!r} was taken for {name}, not {second!r}. To change that, set columns."
@@ -173,7 +166,7 @@ def _by_turbine(
             wanted = re.escape(pattern).replace(r"\{turbine\}", "(.+)")
             if named := re.fullmatch(wanted, header, re.IGNORECASE):
                 found[named[1]][name] = Pick(position, Match(0, unit_in(header, name)), True)
-        for label, signal in label_splits(header):
+        for label, signal in headers.label_splits(header):
             for name in signals:
                 if fit := match(signal, name, "scada"):
                     known = found[label].get(name)
@@ -192,9 +185,8 @@ def _by_turbine(
 
 def _require(sheet: Sheet, kind: str, series: Series) -> None:
     have = series.picks.keys()
-    needed = [
-        n for n in READABLE_KINDS[kind].required if n not in (*TIME_COLUMNS, "turbine", "height_m")
-    ]
+    found_elsewhere = (*TIME_COLUMNS, "turbine", "height_m")
+    needed = [name for name in READABLE_KINDS[kind].required if name not in found_elsewhere]
     if kind == "weather" and not {"u_ms", "v_ms"} <= have:
         needed.append("wind_speed_ms")
     if kind == "prices" and not have:

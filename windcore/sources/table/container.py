@@ -25,9 +25,8 @@ def open_sheets(path: Path, source: Source) -> Iterator[Sheet]:
     """Yield each table in a file: an archive or a workbook may hold several."""
     size = path.stat().st_size
     limits.refuse_past(size, limits.MAX_FILE_BYTES, "bytes")
-    yield from _Unpacker(source, limits.unpacked_limit_bytes(size)).sheets(
-        path.read_bytes(), path.name, 0
-    )
+    unpacker = _Unpacker(source, limits.unpacked_limit_bytes(size))
+    yield from unpacker.sheets(path.read_bytes(), path.name, 0)
 
 
 class _Unpacker:

@@ -60,9 +60,7 @@ def without_doubtful_id(
 
 def side_by_side_doubts(rows: pl.DataFrame) -> list[Note]:
     """Doubt a row that seems meant to close or cancel another of its file, which it does not."""
-    event = [
-        name for name in ("id", "turbine", "starts_at", "available_at") if name in rows.columns
-    ]
+    event = [name for name in ("id", "turbine", "starts_at", "available_at") if name in rows]
     ends, start = pl.col("ends_at"), pl.col("starts_at")
     if "id" in event:  # with which a row of no length does cancel
         twice = (ends.n_unique() > 1) & ~(ends == start).any()

@@ -5,21 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from windcore.core.kinds import TIME_COLUMNS
+from windcore.core.kinds import AT_A_HEIGHT, TIME_COLUMNS
 from windcore.sources.table.synonyms import BY_KIND, FILLERS, NOT_THE_MEAN, SYNONYMS
 from windcore.sources.table.units import FileUnit, find_unit, is_any_unit, squash, units_of
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 # As in "Actual Total Load [MW] - BZN|FR".
 _AREA = re.compile(r"\s-\s+\w+\|.*$")
-_AT_A_HEIGHT = (
-    "wind_speed_ms",
-    "wind_direction_deg",
-    "u_ms",
-    "v_ms",
-    "temperature_c",
-    "pressure_pa",
-)
 _ZONE_WORDS = "utc|gmt|cetcest|cest|cet|mez|local|locale|lokal|iso"
 _MAX_HEADER_LETTERS = 120
 
@@ -51,7 +43,7 @@ def _pattern(column: str, names: str) -> re.Pattern[str]:
     filler = f"(?:{fillers}){{0,3}}"
     # A letter after the height names the boom, as in Spd80mN.
     height = rf"(?:(?:at)?(?P<height>\d{{1,3}})(?P<metres>m(?:[nsewab]|[ns][ew])??)?)?{filler}"
-    after = f"{filler}{height if column in _AT_A_HEIGHT else ''}(?P<unit>{units})?{filler}"
+    after = f"{filler}{height if column in AT_A_HEIGHT else ''}(?P<unit>{units})?{filler}"
     return re.compile(f"{filler}(?P<name>{names}){after}")
 
 

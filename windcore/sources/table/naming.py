@@ -9,6 +9,7 @@ from windcore.sources.reading import Note
 from windcore.sources.table.sheet import Sheet
 
 _PERIOD = r"(?<![a-z0-9])(19|20)\d\d([-_.]?\d\d){0,2}(?![0-9])"
+_DEFAULT_SHEET = r"(?i)(sheet|feuil|hoja|tabelle|data)\d*"
 
 
 def stated_turbine(sheet: Sheet, source: Source) -> str | None:
@@ -32,9 +33,7 @@ def turbine_of(sheet: Sheet, source: Source, farm: FarmSettings | None, notes: l
             "it has no turbine column, and its name holds none of the farm's turbines. Set "
             'turbine = "..." or columns = { turbine = "..." } in its [[source]].'
         )
-    is_own_name = sheet.part and not re.fullmatch(
-        r"(?i)(sheet|feuil|hoja|tabelle|data)\d*", sheet.part
-    )
+    is_own_name = sheet.part and not re.fullmatch(_DEFAULT_SHEET, sheet.part)
     stem = PurePosixPath(sheet.part if is_own_name else sheet.name.removeprefix(sheet.part)).stem
     name = re.sub(_PERIOD, "", stem, flags=re.IGNORECASE).strip("-_. ") or stem
     doubt = (

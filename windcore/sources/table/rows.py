@@ -34,20 +34,14 @@ class SheetRows:
     layout: FileLayout
 
 
-def read_sheet(sheet: Sheet, source: Source, timezone: str, farm: FarmSettings | None) -> SheetRows:
-    return _SheetReader(sheet, source, farm).read(timezone)
-
-
-class _SheetReader:
+class SheetReader:
     def __init__(self, sheet: Sheet, source: Source, farm: FarmSettings | None) -> None:
         self._sheet, self._source, self._farm = sheet, source, farm
-        self._notes = list(sheet.notes)
+        self._kind, self._notes = READABLE_KINDS[source.kind], list(sheet.notes)
         self._uses: dict[tuple[str, int], ColumnUse] = {}
         self._series = choose_series(sheet, source, self._notes)
         self._times = find_times(sheet, source)
-        self._picks = {
-            (n, p.position): p for series in self._series for n, p in series.picks.items()
-        }
+        self._picks = {(n, p.position): p for s in self._series for n, p in s.picks.items()}
         numeric = [key for key in self._picks if key[0] not in TEXT_COLUMNS]
         self._numbers = parse_numbers(
             {position: sheet.column(position) for _, position in numeric},
@@ -104,22 +98,20 @@ class _SheetReader:
         columns, stamps = self._times, {}
         text_names = [name for name, column in columns.items() if column.cells.dtype == pl.String]
         for name, column in columns.items():
+            header = self._header(column)
             try:
-                stamps[name] = parse_stamps(column.cells, self._header(column), self._source)
+                parsed = parse_stamps(column.cells, header, self._source)
             except InputError:
                 if len(text_names) < 2:
                     raise
                 others = [columns[other].cells for other in text_names]
-                both = parse_stamps(
-                    pl.concat([column.cells, *others]), self._header(column), self._source
-                )
-                stamps[name] = Stamps(both.rows.head(len(column.cells)), both.form, both.doubt)
-            if stamps[name].doubt:
-                self._notes.append(Note("doubt", stamps[name].doubt))
+                both = parse_stamps(pl.concat([column.cells, *others]), header, self._source)
+                parsed = Stamps(both.rows.head(len(column.cells)), both.form, both.doubt)
+            stamps[name] = parsed
+            if parsed.doubt:
+                self._notes.append(Note("doubt", parsed.doubt))
             for position in column.positions:
-                self._uses[name, position] = ColumnUse(
-                    name, self._header(column), stamps[name].form
-                )
+                self._uses[name, position] = ColumnUse(name, header, parsed.form)
         return stamps
 
     @property
@@ -131,32 +123,25 @@ class _SheetReader:
     def _instants(
         self, stamps: dict[str, Stamps], main: str, zone: str, screen: Screen, has_number: pl.Series
     ) -> pl.DataFrame:
-        shape, times = READABLE_KINDS[self._source.kind].shape, {}
-        keys = [
-            self._sheet.column(p).cast(pl.String).alias(n) for n, p in self._picks if n in _KEYS
-        ]
+        sheet, shape, times = self._sheet, self._kind.shape, {}
+        keys = [sheet.column(p).cast(pl.String).alias(n) for n, p in self._picks if n in _KEYS]
         if "issued_at" in stamps and main != "issued_at":
             keys.append(stamps["issued_at"].rows["clock"])
         for name in sorted(stamps, key=lambda name: name != main):
             parsed, column = stamps[name].rows, self._times[name]
             series = None
             if name == main and shape != "span" and parsed["offset_s"].has_nulls():
-                series = (
-                    pl.DataFrame(keys).hash_rows() if keys else pl.zeros(parsed.height, eager=True)
-                )
+                one_series = pl.zeros(parsed.height, eager=True)
+                series = pl.DataFrame(keys).hash_rows() if keys else one_series
             is_end = name == "ends_at" or (name == main and self._stamped_at_end)
             notes = self._notes if name == main or shape == "span" else []
-            own_zone = (
-                self._source.timezone or stated_zone(self._sheet, column.positions[0]) or zone
-            )
+            own_zone = self._source.timezone or stated_zone(sheet, column.positions[0]) or zone
             times[name] = to_instants(parsed, own_zone, series, is_end=is_end, notes=notes)
             if name == "ends_at" and shape != "span":
                 continue  # it only gives the length, which the starts can give too
             if (unread := parsed["clock"].is_null()).any():
-                written = tidy(column.cells).is_not_null()
-                screen.reject(
-                    unread & (written | (name == main)), f"{self._header(column)!r} is not a time"
-                )
+                needed = tidy(column.cells).is_not_null() | (name == main)
+                screen.reject(unread & needed, f"{self._header(column)!r} is not a time")
             skipped = times[name].is_null() & ~unread
             if shape != "span":
                 screen.drop(skipped & ~has_number)  # a placeholder for the skipped hour
@@ -167,9 +152,8 @@ class _SheetReader:
         elif shape == "interval":
             length_s = stamps["time"].rows["length_s"]
             if "ends_at" in times:
-                length_s = (
-                    stamps["ends_at"].rows["clock"] - stamps["time"].rows["clock"]
-                ).dt.total_seconds()
+                length = stamps["ends_at"].rows["clock"] - stamps["time"].rows["clock"]
+                length_s = length.dt.total_seconds()
             frame = frame.drop("ends_at", strict=False).with_columns(length_s=length_s)
         return frame
 
@@ -194,7 +178,7 @@ class _SheetReader:
 
     def _screen_values(self, screen: Screen, times: pl.DataFrame, cancelled: pl.Series) -> None:
         """Reject a row without what it needs. Other unreadable cells are blanked and counted."""
-        required = READABLE_KINDS[self._source.kind].required
+        required = self._kind.required
         # A simulation answers every row of a logger's, even one with no values.
         may_reject = len(self._series) == 1 and self._source.kind != LOGGER
         for name, position in self._picks:
@@ -220,34 +204,26 @@ class _SheetReader:
                 self._notes.append(Note("unreadable", f"{message} They are NULL.", name, count))
 
     def _long_rows(self, times: pl.DataFrame, kept: pl.Series) -> pl.DataFrame:
-        frames, cleaned = [], {}
+        source, notes, frames, cleaned = self._source, self._notes, [], {}
         for name, position in self._picks:
+            header = self._sheet.headers[position]
             if name in TEXT_COLUMNS:
                 cleaned[name, position] = self._texts[position].filter(kept)
-                self._uses[name, position] = ColumnUse(name, self._sheet.headers[position])
+                self._uses[name, position] = ColumnUse(name, header)
             else:
-                raw, header = (
-                    self._numbers[position].values.filter(kept),
-                    self._sheet.headers[position],
-                )
-                cleaned[name, position] = values.without_sentinels(
-                    name, header, raw, self._source, self._notes
-                )
+                raw = self._numbers[position].values.filter(kept)
+                cleaned[name, position] = values.without_sentinels(name, header, raw, source, notes)
         times = times.filter(kept)
         for series in self._series:
-            rows = times.with_columns(
-                **{n: cleaned[n, p.position] for n, p in series.picks.items()}
-            )
+            picks = series.picks
+            rows = times.with_columns(**{n: cleaned[n, p.position] for n, p in picks.items()})
             rows = rows.with_columns(**{k: pl.lit(v) for k, v in self._constants(series).items()})
-            if READABLE_KINDS[self._source.kind].shape == "interval":
-                rows = with_intervals(rows, self._source, self._stamped_at_end, self._notes)
+            if self._kind.shape == "interval":
+                rows = with_intervals(rows, source, self._stamped_at_end, notes)
             # Wind comes before power, which is checked against it.
-            for name in sorted(
-                series.picks.keys() - set(TEXT_COLUMNS), key=lambda n: (n == "power_kw", n)
-            ):
-                rows = rows.with_columns(
-                    self._converted(rows, name, series.picks[name]).alias(name)
-                )
+            numeric = picks.keys() - set(TEXT_COLUMNS)
+            for name in sorted(numeric, key=lambda n: (n == "power_kw", n)):
+                rows = rows.with_columns(self._converted(rows, name, picks[name]).alias(name))
             frames.append(rows)
         return pl.concat(frames, how="diagonal")
 
@@ -262,11 +238,8 @@ class _SheetReader:
             hub_m = self._farm.hub_height_m if self._farm else _DEFAULT_HEIGHT_M
             constants["height_m"] = float(source.height_m or hub_m)
             if source.height_m is None:
-                doubt = (
-                    f"It does not say at what height the wind is; {hub_m:g} m was assumed. Set "
-                    "height_m."
-                )
-                self._notes.append(Note("doubt", doubt, "height_m"))
+                doubt = f"It does not say at what height the wind is; {hub_m:g} m was assumed."
+                self._notes.append(Note("doubt", f"{doubt} Set height_m.", "height_m"))
         return constants
 
     def _converted(self, rows: pl.DataFrame, name: str, pick: Pick) -> pl.Series:
@@ -279,27 +252,18 @@ class _SheetReader:
         if (unit.factor, unit.offset, unit.times) != (1, 0, ""):
             converted = converted * unit.factor * self._multiplier(rows, unit, header) + unit.offset
         if name == "power_kw":
-            rated_kw = _size_kw(self._farm, source.kind)
-            values.check_power(
-                header, unit, converted, rows.get_column("wind_speed_ms", default=None), rated_kw
-            )
+            wind_ms = rows.get_column("wind_speed_ms", default=None)
+            values.check_power(header, unit, converted, wind_ms, _size_kw(self._farm, source.kind))
         is_turbine_size = source.kind == "scada" and (
             name != "power_kw" or (converted.quantile(0.99) or 99) > 50
         )
-        if (
-            not stated
-            and not pick.by_user
-            and name.endswith(("_kw", "mwh"))
-            and not is_turbine_size
-        ):
-            doubt = (
-                f"{header!r} states no unit, and was read as {unit.name}. If it is not, set units."
-            )
-            self._notes.append(Note("doubt", doubt, name))
+        is_guess = not stated and not pick.by_user
+        if is_guess and name.endswith(("_kw", "mwh")) and not is_turbine_size:
+            doubt = f"{header!r} states no unit, and was read as {unit.name}."
+            self._notes.append(Note("doubt", f"{doubt} If it is not, set units.", name))
         if "currency" in unit.name:
-            self._notes.append(
-                Note("doubt", f"{header!r} is not in euros, and was not converted.", name)
-            )
+            doubt = f"{header!r} is not in euros, and was not converted."
+            self._notes.append(Note("doubt", doubt, name))
         if name == "wind_direction_deg" and source.direction == "towards":
             converted = converted + 180
         return values.within_limits(name, header, unit, converted, source.kind, self._notes)
@@ -316,13 +280,12 @@ class _SheetReader:
                 )
             if "turbine" not in rows.columns:
                 return whole_kw
-            own_kw = rows["turbine"].replace_strict(
-                by_turbine, default=None, return_dtype=pl.Float64
-            )
-            return own_kw.zip_with(rows["turbine"].is_not_null(), pl.Series([whole_kw]))
+            names = rows["turbine"]
+            own_kw = names.replace_strict(by_turbine, default=None, return_dtype=pl.Float64)
+            return own_kw.zip_with(names.is_not_null(), pl.Series([whole_kw]))
         if not unit.times:
             return 1.0
-        if "ends_at" not in rows.columns or READABLE_KINDS[self._source.kind].shape == "span":
+        if "ends_at" not in rows.columns or self._kind.shape == "span":
             raise InputError(
                 f"column {header!r} is in {unit.name}, and must be a power. Set units."
             )

@@ -28,17 +28,14 @@ class Screen:
 
     def _meant_as_data(self, has_time: pl.Series, has_number: pl.Series) -> pl.Series:
         sheet = self._sheet
-        odd = (
-            sheet.cells.with_columns(has_number=has_number).with_row_index("row").filter(~has_time)
-        )
+        numbered = sheet.cells.with_columns(has_number=has_number).with_row_index("row")
+        odd = numbered.filter(~has_time)
         text = self._text(odd).str.strip_chars()
         names = sorted(filter(None, sheet.headers))
         meant = pl.repeat(False, sheet.cells.height, eager=True)
         timed = has_time.arg_true()
         last_timed = timed[-1] if len(timed) else sheet.cells.height
-        for row, cells in zip(
-            odd["row"].head(5000), odd.select(sheet.cell_columns).rows(), strict=False
-        ):
+        for row, *cells in odd.select("row", *sheet.cell_columns).head(5000).rows():
             filled = [str(cell).strip() for cell in cells if cell and str(cell).strip()]
             if sorted(filled) == names and filled != [name for name in sheet.headers if name]:
                 raise InputError(
@@ -49,11 +46,8 @@ class Screen:
         header_words = pl.Series(["".join(sheet.headers)]).str.replace_all(r"[\W_]", "")
         is_aside = (words == "") | (words == header_words[0].lower()) | text.str.starts_with("#")
         looks_timed = text.str.contains(r"^\W*\d")
-        is_footer = (
-            (odd["row"] > last_timed)
-            & ~looks_timed
-            & ~(odd["has_number"] & ~text.str.contains(r"^\W*\p{L}"))
-        )
+        is_figures = odd["has_number"] & ~text.str.contains(r"^\W*\p{L}")
+        is_footer = (odd["row"] > last_timed) & ~looks_timed & ~is_figures
         # Prose between blocks of data is a note. Anything with figures in its cells was a row.
         is_prose = ~odd["has_number"] & ~looks_timed & text.str.contains(r"^\p{L}+,? \S+ \S")
         return meant.scatter(odd["row"].filter(~is_aside & ~is_footer & ~is_prose), True)
@@ -84,8 +78,7 @@ class Screen:
         if count := int((short & self.kept).sum()):
             message = (
                 f"{count:,} rows, from line {sheet.cells[LINE].filter(short)[0]}, have "
-                "fewer fields "
-                "than the rest. Their last columns were taken as empty."
+                "fewer fields than the rest. Their last columns were taken as empty."
             )
             notes.append(Note("doubt", message, count=count))
 

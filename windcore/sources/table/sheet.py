@@ -64,11 +64,8 @@ def find_header(rows: Sequence[Sequence[str | None]], source: Source) -> tuple[i
     """Return the header's position among the first rows, and how many of its names are known."""
     if source.header:
         return None, 0
-    named = [
-        n
-        for names in source.columns.values()
-        for n in ([names] if isinstance(names, str) else names)
-    ]
+    lists = ([names] if isinstance(names, str) else names for names in source.columns.values())
+    named = [name for names in lists for name in names]
     best, best_score = None, (0, 1)
     for position, row in enumerate(rows):
         cells = _filled(row)

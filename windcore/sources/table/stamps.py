@@ -64,9 +64,8 @@ def parse_stamps(cells: pl.Series, header: str, source: Source) -> Stamps:
         clock = cells.cast(pl.Datetime("us")) if not zoned else cells.dt.cast_time_unit("us")
         clock = clock if keep_digits else clock.dt.convert_time_zone("UTC")
         rows = clock.dt.replace_time_zone(None).dt.round(f"{_tick_us(source)}us").to_frame("clock")
-        return Stamps(
-            _complete(rows.with_columns(offset_s=None if keep_digits else 0)), "timestamp"
-        )
+        rows = rows.with_columns(offset_s=None if keep_digits else 0)
+        return Stamps(_complete(rows), "timestamp")
     # Rows often share their stamps, so each run of equal ones is parsed once.
     text = cells.cast(pl.String)
     opens_run = text.ne_missing(text.shift()) | (pl.int_range(len(text), eager=True) == 0)
@@ -172,11 +171,8 @@ def _are_seconds(number: pl.Series, may_be_serial: bool) -> bool:
 
 
 def _written(text: pl.Series, header: str, source: Source) -> Stamps:
-    text = (
-        text.str.replace(r"(\d[:h]\d\d)-(\d\d?[:h]\d\d)$", "${1} - ${2}")
-        if _is_dashed(text)
-        else text
-    )
+    if _is_dashed(text):
+        text = text.str.replace(r"(\d[:h]\d\d)-(\d\d?[:h]\d\d)$", "${1} - ${2}")
     halves = text.str.extract_groups(_RANGE).struct
     start = _months_as_numbers(halves.field("start").fill_null(text))
     parts = start.str.extract_groups(_STAMP).struct.unnest()
@@ -197,20 +193,16 @@ def _written(text: pl.Series, header: str, source: Source) -> Stamps:
     ).str.to_datetime("%Y-%m-%d", strict=False, time_unit="us")
     hour, minute, second = (number(*n).fill_null(0) for n in (["H"], ["M", "M2"], ["S", "S2"]))
     afternoon = 12 * (pl.col("half") == "p").cast(pl.Float64)
-    hour = (
-        pl.when(pl.col("half").is_not_null() & (hour <= 12))
-        .then(hour % 12 + afternoon)
-        .otherwise(hour)
-    )
+    is_of_twelve = pl.col("half").is_not_null() & (hour <= 12)
+    hour = pl.when(is_of_twelve).then(hour % 12 + afternoon).otherwise(hour)
     tick_us = _tick_us(source)
     ticks = ((3600 * hour + 60 * minute + second) * (1e6 / tick_us)).round().cast(pl.Int64)
     since_midnight_s = ticks * tick_us // 1_000_000
     zone_h = pl.col("zone").replace_strict(ZONE_OFFSETS_H, default=None, return_dtype=pl.Int64)
     stated_s = (3600 * number("zh") + 60 * number("zm").fill_null(0)).cast(pl.Int64)
     valid = (since_midnight_s <= 86400) & (minute < 60) & (second < 61)
-    valid &= (pl.col("zone").is_null() | zone_h.is_not_null()) & (
-        stated_s.fill_null(0) <= 14 * 3600
-    )
+    valid &= pl.col("zone").is_null() | zone_h.is_not_null()
+    valid &= stated_s.fill_null(0) <= 14 * 3600
     end = pl.lit(halves.field("end")).str.extract_groups(r"(\d\d?)[:h](\d\d)").struct
     end_s = 3600 * end.field("1").cast(pl.Int64) + 60 * end.field("2").cast(pl.Int64)
     rows = parts.select(
@@ -233,9 +225,8 @@ def _months_as_numbers(text: pl.Series) -> pl.Series:
     """Rewrite dates with a month's name as year-month-day."""
     if not text.str.contains(r"[a-zéûä]{3}.*\d").any():
         return text
-    text = text.str.replace(_WEEKDAY, "").str.replace_all(
-        r"(\d)(?:st|nd|rd|th|er)\b| del?\b", "${1}"
-    )
+    text = text.str.replace(_WEEKDAY, "")
+    text = text.str.replace_all(r"(\d)(?:st|nd|rd|th|er)\b| del?\b", "${1}")
     for number, names in enumerate(MONTHS, start=1):
         month, gap, year = rf"(?:{names})\.?", "[-/., ]*", r"(\d{4}|\d\d)\b"
         text = text.str.replace(rf"^(\d{{4}}){gap}{month}{gap}(\d\d?)", f"${{1}}-{number}-${{2}}")

@@ -14,17 +14,9 @@ import polars as pl
 from windcore.core.errors import InputError
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
-from windcore.sources.table import limits
+from windcore.sources.table import limits, sheet
 from windcore.sources.table.decoding import to_utf8
-from windcore.sources.table.sheet import (
-    FIELDS,
-    HEAD_ROWS,
-    LINE,
-    Sheet,
-    find_header,
-    from_cells,
-    with_header,
-)
+from windcore.sources.table.sheet import FIELDS, HEAD_ROWS, LINE, Sheet
 
 _SEPARATORS = ",;\t|~^:!@"
 _CHUNK_ROWS = 20_000
@@ -51,13 +43,12 @@ def read_text(content: bytes, name: str, source: Source) -> Sheet:
     described = {"\t": "tabs", " ": "spaces"}.get(separator, repr(separator))
     if separator == " ":
         text, separator = _spaces_to_tabs(text), "\t"
-    sheet = _regular(text, separator, name, source) or from_cells(
-        _irregular(text, separator), name, source
-    )
+    table = _regular(text, separator, name, source)
+    table = table or sheet.from_cells(_irregular(text, separator), name, source)
     doubt = f"It is not plain UTF-8, and was read as {encoding}. If names look wrong, set encoding."
     return replace(
-        sheet,
-        format=f"text in {encoding}, separated by {described}, {sheet.format}",
+        table,
+        format=f"text in {encoding}, separated by {described}, {table.format}",
         separator=separator,
         ends_mid_line=not text.endswith(b"\n"),
         notes=(Note("doubt", doubt),) if guessed else (),
@@ -97,7 +88,7 @@ def _separator(text: bytes, source: Source) -> str:
         if widths:
             width, count = widths.most_common(1)[0]
             limits.refuse_past(width, limits.MAX_COLUMNS, "columns")
-            position, known = find_header(rows, source)
+            position, known = sheet.find_header(rows, source)
             header = source.header or (rows[position] if position is not None else [])
             fits = len(header) > 1 and abs(len(header) - width) <= 1
             scores[separator] = (known > 1, fits, known, count)
@@ -114,7 +105,7 @@ def _count(text: bytes, letter: str, start: int) -> int:
 def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | None:
     """Read quickly a file in which every line after the header has the same fields."""
     head = _head(text, separator)
-    position, _ = find_header(head, source)
+    position, _ = sheet.find_header(head, source)
     if position is None or len(head) <= position + 1:
         return None
     width = len(head[position + 1])
@@ -138,7 +129,8 @@ def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | 
     if body.shape != (lines, width):
         return None
     body.columns = [str(n) for n in range(width)]
-    return with_header(name, head[: position + 1], body.with_row_index(LINE, position + 2), source)
+    body = body.with_row_index(LINE, position + 2)
+    return sheet.with_header(name, head[: position + 1], body, source)
 
 
 def _records(text: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:

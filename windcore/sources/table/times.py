@@ -59,9 +59,8 @@ def _find(sheet: Sheet, source: Source, name: str, taken: set[int]) -> TimeColum
         return _joined(sheet, *(position_of(sheet, text, f"columns.{name}") for text in headers))
     if name == "time" and (parts := _in_parts(sheet)):
         return parts
-    positions = [
-        p.position for p in candidates(sheet, name, source.kind) if p.position not in taken
-    ]
+    picks = candidates(sheet, name, source.kind)
+    positions = [pick.position for pick in picks if pick.position not in taken]
     content = {position: shows(sheet.column(position)) for position in positions}
     dates = [position for position in positions if content[position][0]]
     whole = [position for position in dates if content[position][1]]
@@ -70,9 +69,8 @@ def _find(sheet: Sheet, source: Source, name: str, taken: set[int]) -> TimeColum
         ends = name == "time" and match(sheet.headers[whole[0]], "ends_at", source.kind)
         return TimeColumn((whole[0],), sheet.column(whole[0]), marks_end=bool(ends))
     if clocks and not dates and name != "time":  # as in date, from, to
-        dates = [
-            p.position for p in candidates(sheet, "time", "") if shows(sheet.column(p.position))[0]
-        ]
+        picks = candidates(sheet, "time", "")
+        dates = [pick.position for pick in picks if shows(sheet.column(pick.position))[0]]
     if dates and clocks:
         return _joined(sheet, dates[0], clocks[0])
     if dates and name == "time" and (hour := _named(sheet, _CLOCK_PARTS[0])) is not None:
@@ -118,9 +116,8 @@ def _under_titles(sheet: Sheet, position: int) -> pl.Series:
 
 
 def _named(sheet: Sheet, names: str) -> int | None:
-    return next(
-        (n for n, text in enumerate(sheet.headers) if re.fullmatch(names, squash(text))), None
-    )
+    found = (n for n, text in enumerate(sheet.headers) if re.fullmatch(names, squash(text)))
+    return next(found, None)
 
 
 def _with_hours(sheet: Sheet, date: int, hour: int) -> TimeColumn:

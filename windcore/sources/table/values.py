@@ -54,10 +54,8 @@ def without_sentinels(
     # Rounded, since loggers keep them in single precision.
     flagged = values.round(2).is_in(sentinels).fill_null(False)
     if count := int(flagged.sum()):
-        message = (
-            f"{count:,} values of {header!r} stand for no reading, as "
-            f"{values.filter(flagged)[0]:g} does."
-        )
+        example = values.filter(flagged)[0]
+        message = f"{count:,} values of {header!r} stand for no reading, as {example:g} does."
         notes.append(Note("sentinel", f"{message} They are NULL.", name, count))
     return values.set(flagged, None)
 
@@ -84,10 +82,8 @@ def assumed_unit(name: str, values: pl.Series) -> FileUnit:
     units, middle = units_of(name), values.median()
     if name in ("temperature_c", "pressure_pa") and isinstance(middle, float):
         low, high = LIMITS[name]
-        fitting = (
-            u for u in units if low <= middle * u.factor + u.offset <= high and u.name != "°F"
-        )
-        return next(fitting, units[0])
+        fitting = (u for u in units if low <= middle * u.factor + u.offset <= high)
+        return next((unit for unit in fitting if unit.name != "°F"), units[0])
     return units[0]
 
 
@@ -104,9 +100,8 @@ def check_power(
         return
     why = f"reaches {peak_kw:,.4g} kW when read as {unit.name}, against {rated_kw:,g} kW rated"
     windy = wind_ms is not None and (wind_ms.quantile(0.9) or 0) > 7
-    if peak_kw > 3 * rated_kw or (
-        windy and 0 < peak_kw < rated_kw / 500 and _follows(power_kw, wind_ms)
-    ):
+    too_low = windy and 0 < peak_kw < rated_kw / 500 and _follows(power_kw, wind_ms)
+    if peak_kw > 3 * rated_kw or too_low:
         raise _refuse(header, "power_kw", why)
 
 
