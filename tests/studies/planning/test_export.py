@@ -26,11 +26,10 @@ def compare(rated_mw, risk=None, **keys):
     return compare_links(
         validate(ExportKeys, keys, "site"),
         1000 * rated_mw,
-        *farm(rated_mw),
+        lambda wind: farm(rated_mw, wind),
         0.95,
         VALUE_EUR,
         validate(RiskKeys, risk or {}, "site"),
-        lambda wind: farm(rated_mw, wind),
     )
 
 
@@ -155,11 +154,12 @@ def test_a_scenario_scales_wind_price_and_cost():
     site = {"distance_km": 30, "max_units": 1}
     risk = {"scenario": [{"name": "a", "probability": 1, "wind": 0.8, "price": 2, "cost": 1.1}]}
     link = compare(150, risk, **site).chosen
-    calm = compare_links(ExportKeys(**site), 150e3, *farm(150, 0.8), 0.95, VALUE_EUR, RiskKeys())
+    calm = compare_links(
+        ExportKeys(**site), 150e3, lambda _: farm(150, 0.8), 0.95, VALUE_EUR, RiskKeys()
+    )
     same = next(other for other in calm.ranked if other.name == link.name)
     wasted_eur = same.lifetime_cost_eur - same.investment_eur
     assert link.expected_cost_eur == pytest.approx(1.1 * same.investment_eur + 2 * wasted_eur)
-    assert "changes of wind are left out" in calm.notes[-1]
 
 
 @pytest.mark.parametrize(("km", "technology"), [(130, "HVAC"), (140, "HVDC")])

@@ -27,7 +27,8 @@ def test_npv_is_the_discounted_cash_of_each_year():
 def test_npv_takes_arrays():
     finance = load_finance({}, True, "site")
     cases = np.array([[1e6, 500, 1.0], [2e6, 900, 0.8]])
-    assert finance.npv_eur(*cases.T) == pytest.approx([finance.npv_eur(*case) for case in cases])
+    each_eur = [float(finance.npv_eur(*case)) for case in cases]
+    assert finance.npv_eur(*cases.T) == pytest.approx(each_eur)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -95,13 +95,11 @@ def design_of(brief: Brief, layout: Placement, futures: Scenarios) -> Design:
         layout, brief.land, produced, lost_mwh, brief.costs, brief.finance, link_eur, link_mwh
     )
 
-    gross_mwh, taken_mwh = (
-        np.transpose([*map(yearly_mwh, futures.wind_levels)]) @ futures.wind_shares
-    )
+    by_level_mwh = np.transpose([yearly_mwh(level) for level in futures.wind_levels])
+    gross_mwh, taken_mwh = by_level_mwh @ futures.wind_shares
     net_mwh = gross_mwh * (1 - money.electrical_loss_mwh / money.gross_mwh) - taken_mwh
-    npv_eur = brief.finance.npv_eur(
-        money.total_investment_eur * futures.cost, net_mwh, futures.price
-    )
+    investment_eur = money.total_investment_eur * futures.cost
+    npv_eur = brief.finance.npv_eur(investment_eur, net_mwh, futures.price)
     mean_kw = float(produced.mean_kw[new].sum())
     return Design(layout, produced.energy_mwh, produced.free_mwh, mean_kw, money, links, npv_eur)
 
@@ -119,8 +117,7 @@ def links_for(brief: Brief, rated_kw: float, farm_kw_at: FarmAt) -> Links:
     assert brief.export is not None
     finance = brief.finance
     worth = brief.rules.availability, finance.value_eur_per_yearly_mwh
-    farm = rated_kw, *farm_kw_at(1.0)
-    return compare_links(brief.export, *farm, *worth, brief.risk, farm_kw_at, finance.life_years)
+    return compare_links(brief.export, rated_kw, farm_kw_at, *worth, brief.risk, finance.life_years)
 
 
 def choice_among(designs: list[Design], futures: Scenarios, keys: RiskKeys) -> Choice:

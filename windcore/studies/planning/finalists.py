@@ -49,9 +49,8 @@ class Contest:
             # A short search may fail on a tight site. If the long one does too, it says why.
             with suppress(InputError):
                 odds, probes = self._probe()
-        layouts = self._search(
-            odds, 1 - self._spent, self._keys.seconds - min(self._took_s, self._probes_s)
-        )
+        left_s = self._keys.seconds - min(self._took_s, self._probes_s)
+        layouts = self._search(odds, 1 - self._spent, left_s)
         # Money plays no part in that benchmark's objective, so its runners-up need no costing.
         layouts = layouts[: 1 if self._keys.cost_model == "mosetti" else None]
         designs = []
@@ -92,11 +91,10 @@ class Contest:
             # Weights cannot be negative, as energy's worth is where upkeep exceeds the price.
             shares = futures.wind_shares @ (worth_eur if (worth_eur > 0).any() else odds).clip(0)
             climate = brief.wind.blend(futures.wind_levels, shares / shares.sum())
+            value_eur = float(worth_eur.sum())
+            per_eur = costs.npv_eur_per_invested_eur * float(odds @ futures.cost)
             costs = replace(
-                costs,
-                value_eur_per_yearly_mwh=float(worth_eur.sum()),
-                npv_eur_per_invested_eur=costs.npv_eur_per_invested_eur
-                * float(odds @ futures.cost),
+                costs, value_eur_per_yearly_mwh=value_eur, npv_eur_per_invested_eur=per_eur
             )
         self._spent += share
         found = search(

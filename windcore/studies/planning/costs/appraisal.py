@@ -91,11 +91,8 @@ def appraise(
         notes.append("Electrical works are priced as the civil works, and lose no energy.")
     else:
         network = design_network(placement, land, produced, costs, finance, export_eur is None)
-        cables, substations, transformers = (
-            network.cables,
-            [network.substation],
-            network.transformers,
-        )
+        cables, substations = network.cables, [network.substation]
+        transformers = network.transformers
         items |= _network_items_eur(network, land, costs)
         loss_mwh += sum(cable.loss_mwh for cable in cables)
         loss_mwh += transformers.loss_mwh if transformers else 0.0

@@ -9,14 +9,7 @@ from shapely import Geometry, LineString
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
-from windcore.studies.planning.costs.routes import (
-    SHORTEST_EDGE_M,
-    Destination,
-    Router,
-    out_of_reach,
-    place_name,
-    router_around,
-)
+from windcore.studies.planning.costs import routes
 from windcore.studies.planning.costs.tables import Costs, SeaInstallation
 from windcore.studies.planning.model import Land, Placement
 
@@ -78,20 +71,20 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
     """
     every = np.c_[placement.x_m, placement.y_m].astype(float)
     points, count = every[~placement.existing], int((~placement.existing).sum())
-    router = router_around(land.no_roads)
+    router = routes.router_around(land.no_roads)
     served = _paved(land, placement)
     # The last node stands for all of the roads that there are.
     length_m = np.full((count + 1, count + 1), np.inf)
     length_m[:count, :count] = router.lengths_m(points, points)
     if served.is_empty:
-        check_reach(router, points, length_m[0, :count], "road", "the other turbines")
+        router.check_reach(points, length_m[0, :count], "road", "the other turbines")
     else:
-        destination = Destination(router, served)
+        destination = routes.Destination(router, served)
         junctions = [destination.nearest(point) for point in points]
         length_m[:count, count] = [way_m for way_m, _ in junctions]
         goal = "the existing turbines" if land.main_road.is_empty else "the main road"
-        check_reach(router, points, length_m[:count, count], "road", goal)
-    tree = minimum_spanning_tree(np.triu(length_m + SHORTEST_EDGE_M, 1))
+        router.check_reach(points, length_m[:count, count], "road", goal)
+    tree = minimum_spanning_tree(np.triu(length_m + routes.SHORTEST_EDGE_M, 1))
     ends = (sorted(pair) for pair in zip(*tree.nonzero(), strict=True))
     return [router.way(points[i], points[j] if j < count else junctions[i][1]) for i, j in ends]
 
@@ -104,22 +97,9 @@ def _paved(land: Land, placement: Placement) -> Geometry:
 def within_reach(land: Land, existing: Placement) -> Land:
     """Forbid turbines wherever no road or cable can go, so that a search puts none there."""
     # All cables meet at one substation, while roads may join the main road anywhere.
-    no_cables = out_of_reach(land.no_cables, land.grid_line, land.boundary, one_piece=True)
+    no_cables = routes.out_of_reach(land.no_cables, land.grid_line, land.boundary, one_piece=True)
     barred = [land.no_turbines, no_cables]
     if not land.offshore:
         paved = _paved(land, existing)
-        barred.append(out_of_reach(land.no_roads, paved, land.boundary, one_piece=False))
+        barred.append(routes.out_of_reach(land.no_roads, paved, land.boundary, one_piece=False))
     return replace(land, no_turbines=shapely.union_all(barred))
-
-
-def check_reach(router: Router, points: Floats, length_m: Floats, what: str, goal: str) -> None:
-    """Refuse a turbine that no road, or no cable, can reach."""
-    for cut_off, reason in (
-        (router.bars(points), f"it stands in a zone that forbids {what}s"),
-        (np.isinf(length_m), f"zones that forbid {what}s cut it off from {goal}"),
-    ):
-        if cut_off.any():
-            raise InputError(
-                f"No {what} can reach the turbine at {place_name(points[cut_off][0])}: {reason}. "
-                "Move the turbine, forbid turbines there too, or leave a gap in the zone."
-            )

@@ -10,7 +10,6 @@ from shapely import Geometry, LineString, Point
 
 from windcore.core.arrays import Floats, Ints
 from windcore.core.errors import InputError
-from windcore.studies.planning.costs.civil import check_reach
 from windcore.studies.planning.costs.finance import Finance
 from windcore.studies.planning.costs.routes import Destination, router_around
 from windcore.studies.planning.costs.sizing import Catalogue, Size
@@ -83,7 +82,7 @@ class _Designer:
         self.loss_eur = max(finance.value_eur_per_yearly_mwh / finance.npv_eur_per_invested_eur, 0)
         self.router = router_around(land.no_cables)
         self.between_m = self.router.lengths_m(self.points, self.points)
-        check_reach(self.router, self.points, self.between_m[0], "cable", "the other turbines")
+        self.router.check_reach(self.points, self.between_m[0], "cable", "the other turbines")
         # The mean of each pair's product: any group's mean square is a sum of these.
         power_kw = produced.turbine_kw[:, new]
         self.products_kw2 = produced.availability * (power_kw.T * produced.weight) @ power_kw

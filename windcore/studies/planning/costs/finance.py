@@ -1,7 +1,8 @@
 """Turns an investment and a yearly energy into an NPV and a cost of energy."""
 
-from typing import Annotated, Any, overload
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from windcore.core.arrays import Floats
@@ -58,19 +59,9 @@ class Finance(Section):
             "resale": self.resale_share * investment_eur,
         }
 
-    @overload
-    def npv_eur(  # type: ignore[overload-overlap]
-        self, investment_eur: float, yearly_mwh: float, price_factor: float = 1.0
-    ) -> float: ...
-    @overload
-    def npv_eur(
-        self,
-        investment_eur: Floats | float,
-        yearly_mwh: Floats | float,
-        price_factor: Floats | float = 1.0,
-    ) -> Floats: ...
-    def npv_eur(self, investment_eur: Any, yearly_mwh: Any, price_factor: Any = 1.0) -> Any:
-        return sum(self.npv_parts_eur(investment_eur, yearly_mwh, price_factor).values())
+    def npv_eur(self, investment_eur: Any, yearly_mwh: Any, price_factor: Any = 1.0) -> Floats:
+        parts_eur = self.npv_parts_eur(investment_eur, yearly_mwh, price_factor)
+        return np.asarray(sum(parts_eur.values()))
 
     def lcoe_parts_eur_mwh(self, investment_eur: float, yearly_mwh: float) -> dict[str, float]:
         """Split the level price at which the NPV is zero. Without energy there is none."""
@@ -86,8 +77,8 @@ class Finance(Section):
 
     @property
     def value_eur_per_yearly_mwh(self) -> float:
-        return self.npv_eur(0.0, 1.0)
+        return float(self.npv_eur(0.0, 1.0))
 
     @property
     def npv_eur_per_invested_eur(self) -> float:
-        return -self.npv_eur(1.0, 0.0)
+        return -float(self.npv_eur(1.0, 0.0))

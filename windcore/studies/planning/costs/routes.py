@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from shapely import Geometry, LineString
 
 from windcore.core.arrays import Floats, Ints, Mask
+from windcore.core.errors import InputError
 
 # A way may run along a zone's edge, and a turbine stand on it, whatever the rounding.
 _SLACK_M = 0.01
@@ -33,6 +34,19 @@ class Router:
 
     def bars(self, points: Floats) -> Mask:
         return np.asarray(shapely.intersects_xy(self._core, *points.T))
+
+    def check_reach(self, points: Floats, length_m: Floats, what: str, goal: str) -> None:
+        """Refuse a turbine that no road, or no cable, can reach."""
+        for cut_off, reason in (
+            (self.bars(points), f"it stands in a zone that forbids {what}s"),
+            (np.isinf(length_m), f"zones that forbid {what}s cut it off from {goal}"),
+        ):
+            if cut_off.any():
+                x_m, y_m = points[cut_off][0]
+                raise InputError(
+                    f"No {what} can reach the turbine at ({x_m:.0f}, {y_m:.0f}): {reason}. "
+                    "Move the turbine, forbid turbines there too, or leave a gap in the zone."
+                )
 
     def straight_m(self, starts: Floats, ends: Floats) -> Floats:
         """Return the length of each straight way, pairing starts and ends as NumPy does."""
@@ -76,14 +90,12 @@ class Router:
             later = slice(i + 1, None)
             j = i + 1 + np.flatnonzero(self._grazes(self.corners[later] - corner, i))
             j = j[self._grazes(self.corners[j] - corner, j)]
-            found.append(
-                np.array([np.full(len(j), i), j, self.straight_m(corner, self.corners[j])])
-            )
+            length_m = self.straight_m(corner, self.corners[j])
+            found.append(np.array([np.full(len(j), i), j, length_m]))
         edges = np.hstack(found)
         edges = edges[:, np.isfinite(edges[2])]
-        one_way = csr_array(
-            (edges[2] + SHORTEST_EDGE_M, edges[:2].astype(np.int32)), (count, count)
-        )
+        pairs, length_m = edges[:2].astype(np.int32), edges[2]
+        one_way = csr_array((length_m + SHORTEST_EDGE_M, pairs), (count, count))
         return one_way + one_way.T
 
     def _sight_m(self, *point: float) -> tuple[Ints, Floats]:
@@ -161,10 +173,6 @@ class Destination:
             if np.isfinite(length_m).any():
                 return float(length_m.min()), some[length_m.argmin()]
         return np.inf, point
-
-
-def place_name(point: Floats) -> str:
-    return f"({point[0]:.0f}, {point[1]:.0f})"
 
 
 def out_of_reach(zone: Geometry, target: Geometry, site: Geometry, one_piece: bool) -> Geometry:

@@ -72,32 +72,26 @@ class Links:
 def compare_links(
     keys: ExportKeys,
     rated_kw: float,
-    farm_kw: Floats,
-    weight: Floats,
+    farm_kw_at: FarmAt,
     availability: float,
     value_eur_per_yearly_mwh: float,
     risk: RiskKeys,
-    farm_kw_at: FarmAt | None = None,
     life_years: float = 20,
 ) -> Links:
-    """Rank every feasible link. `farm_kw` is the whole farm's power in each case of `weight`."""
+    """Rank every feasible link. `farm_kw_at` gives a wind's cases: their power and weight."""
     if rated_kw <= 0:
         raise InputError("The farm has no power to export. Add turbines, or remove [export].")
     designs, notes = feasible_designs(keys, rated_kw / 1000)
     futures = scenarios(risk)
-    if farm_kw_at is None and (futures.wind != 1).any():
-        notes.append("The scenarios' changes of wind are left out of the links' comparison.")
-    worlds, blend = _worlds((farm_kw, weight), farm_kw_at, futures)
+    worlds, blend = _worlds(farm_kw_at, futures)
     power_mw = np.linspace(0, max(rated_kw, *(kw.max() for kw, _ in worlds)) / 1000, POWER_LEVELS)
     hours = np.array([_hours(power_mw, kw / 1000, availability * w) for kw, w in worlds])
     lives = _Lives(futures, risk.seed, life_years, keys.tables.faults.repair_sd)
     # World × life: what a yearly MWh in that world is worth in that life.
     worth_eur = (value_eur_per_yearly_mwh * futures.price * blend)[:, lives.scenario]
     cost_factor = futures.cost[lives.scenario]
-    mean_worth_eur, mean_cost_factor = (
-        worth_eur @ lives.probability,
-        cost_factor @ lives.probability,
-    )
+    mean_worth_eur = worth_eur @ lives.probability
+    mean_cost_factor = cost_factor @ lives.probability
 
     @cache
     def losses_mw(stage: Stage) -> tuple[Floats, Floats]:
@@ -106,9 +100,7 @@ def compare_links(
     cost_eur = np.empty((len(designs), len(lives.probability)))
     accounts: list[tuple[LinkDesign, dict[str, float], float, float, float]] = []
     for row, design in enumerate(designs):
-        breakdown_eur = {
-            k: eur for stage in design.stages for k, eur in stage.investment_eur.items()
-        }
+        breakdown_eur = {k: eur for s in design.stages for k, eur in s.investment_eur.items()}
         investment_eur = sum(breakdown_eur.values())
         loss_mwh, unsent_mwh = _energies_mwh(design, losses_mw, power_mw, hours)
         mean_time = np.array([1.0, *map(_mean_time_down, design.stages)])
@@ -185,13 +177,9 @@ def _energies_mwh(
     return np.array(loss_mw) @ hours.T, np.array(unsent_mw) @ hours.T
 
 
-def _worlds(
-    own: tuple[Floats, Floats], farm_kw_at: FarmAt | None, futures: Scenarios
-) -> tuple[list[tuple[Floats, Floats]], Floats]:
+def _worlds(farm_kw_at: FarmAt, futures: Scenarios) -> tuple[list[tuple[Floats, Floats]], Floats]:
     """Return the farm in a few winds, its own first, and each one's share in each scenario."""
-    if farm_kw_at is None:
-        return [own], np.ones((1, len(futures)))
-    levels = map(float, futures.wind_levels)
+    own, levels = farm_kw_at(1.0), map(float, futures.wind_levels)
     worlds = [own if abs(factor - 1) < 1e-9 else farm_kw_at(factor) for factor in levels]
     return [own, *worlds], np.vstack([np.zeros(len(futures)), futures.wind_shares])
 

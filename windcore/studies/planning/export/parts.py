@@ -8,15 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcore.core.arrays import Floats
-from windcore.studies.planning.export.keys import (
-    AcCables,
-    CablePhysics,
-    Cables,
-    Converter,
-    DcCables,
-    ExportCosts,
-    TransformerKind,
-)
+from windcore.studies.planning.export import keys
+from windcore.studies.planning.export.keys import ExportCosts
 
 Phasors = NDArray[np.complex128]
 POINTS_ALONG_CABLE = 41
@@ -46,12 +39,12 @@ class Stage:
 class AcLine:
     """One three-core cable, with reactors that take up its charging current."""
 
-    cables: AcCables
+    cables: keys.AcCables
     row: int
     length_km: float
     # The share of the compensation that is on the platform.
     sea_share: float
-    physics: CablePhysics
+    physics: keys.CablePhysics
 
     @property
     def charging_mvar(self) -> float:
@@ -95,11 +88,10 @@ class AcLine:
         return np.cosh(angle) / cables.rating_mva[row], idle_mva / cables.rating_mva[row]
 
 
-def converter_loss_mw(power_mw: Floats, size_mw: float, converter: Converter) -> Floats:
+def converter_loss_mw(power_mw: Floats, size_mw: float, converter: keys.Converter) -> Floats:
     load = power_mw / size_mw
-    return size_mw * (
-        converter.idle_loss + converter.linear_loss * load + converter.square_loss * load**2
-    )
+    share = converter.idle_loss + converter.linear_loss * load + converter.square_loss * load**2
+    return size_mw * share
 
 
 def ac_cables(line: AcLine, count: int, costs: ExportCosts) -> Stage:
@@ -119,7 +111,7 @@ def ac_cables(line: AcLine, count: int, costs: ExportCosts) -> Stage:
     )
 
 
-def dc_cables(cables: DcCables, row: int, count: int, km: float, costs: ExportCosts) -> Stage:
+def dc_cables(cables: keys.DcCables, row: int, count: int, km: float, costs: ExportCosts) -> Stage:
     def loss_mw(power_mw: Floats) -> Floats:
         warming = _warming(costs.cable, (power_mw / cables.rating_mw[row]) ** 2)
         ohm = 2 * km * cables.mohm_per_km[row] / 1e3 * warming / _warming(costs.cable, np.ones(1))
@@ -156,7 +148,7 @@ def sea_transformers(count: int, size_mva: float, costs: ExportCosts) -> Stage:
 
 
 def land_transformers(
-    count: int, size_mva: float, kind: TransformerKind, costs: ExportCosts
+    count: int, size_mva: float, kind: keys.TransformerKind, costs: ExportCosts
 ) -> Stage:
     table = costs.land_transformer
     each_meur = kind.base_meur * table.growth_per_mva ** (size_mva - table.base_mva)
@@ -188,14 +180,14 @@ def converters(count: int, size_mw: float, at_sea: bool, costs: ExportCosts) -> 
     )
 
 
-def _cable_eur(cables: Cables, row: int, total_km: float) -> dict[str, float]:
+def _cable_eur(cables: keys.Cables, row: int, total_km: float) -> dict[str, float]:
     return {
         "cable supply": 1e3 * cables.supply_keur_per_km[row] * total_km,
         "cable laying": 1e3 * cables.laying_keur_per_km[row] * total_km,
     }
 
 
-def _warming(physics: CablePhysics, heat: Floats) -> Floats:
+def _warming(physics: keys.CablePhysics, heat: Floats) -> Floats:
     """Return resistance over that at 20 °C, at a share of the rated rise in temperature."""
     conductor_c = physics.ground_c + (physics.conductor_c - physics.ground_c) * heat
     return np.asarray(1 + physics.resistance_per_k * (conductor_c - 20))

@@ -7,31 +7,15 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from windcore.report import plots
 from windcore.report.html import render
-from windcore.report.plots import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    Figure,
-    Trace,
-    as_text,
-    axis,
-    bars,
-    figure,
-    line,
-    numbers,
-)
+from windcore.report.plots import Figure, Trace, as_text, axis, bars, figure, line, numbers
 from windcore.studies.planning.output import figures
 from windcore.studies.planning.output.figures import MEGA
 from windcore.studies.planning.study import Plan
 from windcore.studies.planning.wind.resource import Wind
 
-_SPEED_CLASSES_MS = {(0, 4): "#c6dbef", (4, 8): SKY, (8, 12): BLUE, (12, 99): "#08306b"}
+_SPEED_CLASSES_MS = {(0, 4): "#c6dbef", (4, 8): plots.SKY, (8, 12): plots.BLUE, (12, 99): "#08306b"}
 
 
 def plan_page(name: str, wind: Wind, plan: Plan | None) -> str:
@@ -91,31 +75,27 @@ def _map(plan: Plan) -> Figure:
     links = [cable.line for cable in money.cables if cable.kind == "link"]
     collector = [cable.line for cable in money.cables if cable.kind != "link"]
     traces = [
-        *_zone("Boundary", land.boundary, INK, "0c", dash="dash"),
-        *_zone("Weak soil", land.weak_soil, SKY, dash="dot"),
-        *_zone("No turbines", land.no_turbines, RED),
-        *_zone("No roads or cables", others, PINK),
-        *_outline("Main road", [land.main_road], GREY, width=6),
-        *_outline("Grid line", [land.grid_line], PINK, width=3, dash="dashdot"),
+        *_zone("Boundary", land.boundary, plots.INK, "0c", dash="dash"),
+        *_zone("Weak soil", land.weak_soil, plots.SKY, dash="dot"),
+        *_zone("No turbines", land.no_turbines, plots.RED),
+        *_zone("No roads or cables", others, plots.PINK),
+        *_outline("Main road", [land.main_road], plots.GREY, width=6),
+        *_outline("Grid line", [land.grid_line], plots.PINK, width=3, dash="dashdot"),
         *_outline("Roads", money.roads, "#b8c0c8", width=4),
-        *_outline("Cables", collector, GREEN, width=1.5),
-        *_outline("Link", links, PINK, width=2.5),
+        *_outline("Cables", collector, plots.GREEN, width=1.5),
+        *_outline("Link", links, plots.PINK, width=2.5),
     ]
-    for trace in _outline("Substation", money.substations, ORANGE):
-        marker = {"symbol": "square", "size": 12, "line": {"color": INK, "width": 1}}
+    for trace in _outline("Substation", money.substations, plots.ORANGE):
+        marker = {"symbol": "square", "size": 12, "line": {"color": plots.INK, "width": 1}}
         traces.append(trace | {"mode": "markers", "marker": marker})
     for (existing,), group in rows.group_by("existing", maintain_order=True):
         about = "{turbine}: {type} at {hub_height_m:g} m, {energy_mwh:,.0f} MWh a year"
-        name, colour = ("Existing", INK) if existing else ("New turbines", BLUE)
-        traces.append(
-            line(name, numbers(group["x_m"]), group["y_m"], colour)
-            | {
-                "mode": "markers",
-                "marker": {"size": 10, "symbol": "diamond" if existing else "circle"},
-                "text": [as_text(about.format(**row)) for row in group.to_dicts()],
-                "hoverinfo": "text",
-            }
-        )
+        name, colour = ("Existing", plots.INK) if existing else ("New turbines", plots.BLUE)
+        marker = {"size": 10, "symbol": "diamond" if existing else "circle"}
+        labels = [as_text(about.format(**row)) for row in group.to_dicts()]
+        trace = line(name, numbers(group["x_m"]), group["y_m"], colour)
+        trace |= {"mode": "markers", "marker": marker, "text": labels, "hoverinfo": "text"}
+        traces.append(trace)
     # Zones and lines often come from a whole region's files, so the view keeps to the farm.
     turbines = shapely.multipoints(rows.select("x_m", "y_m").to_numpy())
     built = [turbines, *money.substations, *money.roads]
@@ -149,8 +129,9 @@ def _rose(wind: Wind) -> Figure:
     scale_deg = calmest if wind.rose else 45
     compass = {"tickvals": [0, 90, 180, 270], "ticktext": ["N", "E", "S", "W"]}
     in_per_cent = {"ticksuffix": " %", "labelalias": {"0 %": " "}}
+    angular = {"direction": "clockwise", "rotation": 90, "linecolor": plots.GREY}
     polar = {
-        "angularaxis": {"direction": "clockwise", "rotation": 90, "linecolor": GREY, **compass},
+        "angularaxis": angular | compass,
         "radialaxis": {"angle": scale_deg, "tickangle": scale_deg, "nticks": 4, **in_per_cent},
     }
     margin = {"l": 30, "r": 30, "t": 30, "b": 24}
@@ -160,9 +141,8 @@ def _rose(wind: Wind) -> Figure:
 
 def _costs(investment_eur: dict[str, float]) -> Figure:
     items = sorted((item for item in investment_eur.items() if item[1]), key=lambda item: item[1])
-    trace = bars(
-        "Investment", [as_text(name) for name, _ in items], [e / MEGA for _, e in items], BLUE
-    )
+    names = [as_text(name) for name, _ in items]
+    trace = bars("Investment", names, [eur / MEGA for _, eur in items], plots.BLUE)
     trace |= {"x": trace["y"], "y": trace["x"], "orientation": "h"}
     return figure([trace], axis("Investment (M€)"), axis(""), showlegend=False, hovermode="closest")
 
@@ -173,7 +153,8 @@ def _spread(plan: Plan) -> Figure:
         names = zip(futures.names, futures.probability, strict=True)
         x = [f"{as_text(name)}<br>{100 * chance:.0f} %" for name, chance in names]
         x_axis = axis("Scenario, and its probability", type="category")
-        return figure([bars("NPV", x, npv_meur, BLUE)], x_axis, axis("NPV (M€)"), showlegend=False)
+        trace = bars("NPV", x, npv_meur, plots.BLUE)
+        return figure([trace], x_axis, axis("NPV (M€)"), showlegend=False)
     share, edges = np.histogram(npv_meur, 30, weights=100 * futures.probability)
-    trace = bars("Scenarios", numbers((edges[1:] + edges[:-1]) / 2, 4), share, BLUE)
+    trace = bars("Scenarios", numbers((edges[1:] + edges[:-1]) / 2, 4), share, plots.BLUE)
     return figure([trace], axis("NPV (M€)"), axis("Scenarios (%)"), showlegend=False, bargap=0.05)

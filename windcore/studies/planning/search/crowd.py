@@ -43,9 +43,8 @@ def squeeze(
                 x_m = np.rint(x_m + step_m * (2 * rng.random() - 1))
                 y_m = np.rint(y_m + step_m * (2 * rng.random() - 1))
             allowed = before - heat * math.log(1 - rng.random())
-            if _crowding(clearance_m, turbines, n, x_m, y_m) < allowed and is_allowed(
-                ground, x_m, y_m
-            ):
+            after = _crowding(clearance_m, turbines, n, x_m, y_m)
+            if after < allowed and is_allowed(ground, x_m, y_m):
                 turbines[n, 0], turbines[n, 1] = x_m, y_m
     return False, done
 

@@ -9,15 +9,9 @@ from scipy.spatial import KDTree
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
+from windcore.studies.planning import model
 from windcore.studies.planning.energy import layout_yield, mosetti_cost
-from windcore.studies.planning.model import (
-    HOURS_A_YEAR,
-    Land,
-    Machine,
-    Placement,
-    RoughCosts,
-    WakeRules,
-)
+from windcore.studies.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
 from windcore.studies.planning.search.anneal import BROKEN, Goal, score, tree_m
 from windcore.studies.planning.search.ground import ground_of
 from windcore.studies.planning.search.keys import MOST_TURBINES, SearchKeys
@@ -104,7 +98,7 @@ class LayoutProblem:
         by_count = keys.cost_model == "mosetti"
         priced = keys.max_investment_eur or not (by_count or keys.objective == "energy")
         turbine_eur = np.array([self._spot_prices_eur(kind) for kind in range(self.new_kinds)])
-        per_kw, per_eur = self._rules.availability * HOURS_A_YEAR / 1000, 0.0
+        per_kw, per_eur = self._rules.availability * model.HOURS_A_YEAR / 1000, 0.0
         if keys.objective == "npv":
             per_kw *= costs.value_eur_per_yearly_mwh
             per_eur = costs.npv_eur_per_invested_eur

@@ -98,12 +98,8 @@ def _kind(
     thrust = np.append(thrust, matters @ thrust / matters.sum())
     start_m, strength = wake_start(rules.model, np.asarray(machine.rotor_diameter_m / 2), thrust)
     wider_m = rules.growth * _TYPICAL_GAP_DIAMETERS * machine.rotor_diameter_m
-    deficits = np.array(
-        [
-            deficit(each, from_m, from_m + wider_m, rules.model == "frandsen")
-            for each, from_m in zip(strength, start_m, strict=True)
-        ]
-    )
+    wakes, frandsen = zip(strength, start_m, strict=True), rules.model == "frandsen"
+    deficits = np.array([deficit(each, m, m + wider_m, frandsen) for each, m in wakes])
     depth = deficits[:-1] / max(deficits[-1], 1e-9)
     left = np.maximum(1 - depth[:, None] * np.arange(_DEFICIT_STEPS + 2) / _DEFICIT_STEPS, 0)
     waked_kw = machine.curve.power_kw(free_ms[:, None] * left, density_kg_m3)

@@ -81,12 +81,8 @@ def load_site(path: Path, search_keys: Mapping[str, object]) -> Site:
     finance = load_finance(keys.finance, land.offshore, f"{path}, [finance]", costs)
     rules = _wake_rules(keys, wind, land)
     asked = keys.risk, keys.search, keys.export
-    return Site(
-        name,
-        wind,
-        Brief(wind, land, machines, given, rules, costs, finance, *asked),
-        site_map.crs,
-    )
+    brief = Brief(wind, land, machines, given, rules, costs, finance, *asked)
+    return Site(name, wind, brief, site_map.crs)
 
 
 def _machine(keys: TypeKeys, costs: Costs, offshore: bool) -> Machine:

@@ -116,9 +116,8 @@ def scada_record(
         "Nacelle anemometers stand behind the rotor and are biased, often by several per cent, "
         "and a nacelle's north can be off. Check both against a mast before you invest.",
     ]
-    if "hub_height_m" not in farm.model_fields_set and not any(
-        t.hub_height_m for t in farm.turbine
-    ):
+    has_own_hubs = any(turbine.hub_height_m for turbine in farm.turbine)
+    if "hub_height_m" not in farm.model_fields_set and not has_own_hubs:
         notes.append(
             f"The hubs are taken to be at {farm.hub_height_m:g} m. Set the farm's hub_height_m."
         )
