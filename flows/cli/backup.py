@@ -13,8 +13,7 @@ from .options import HERE, ProjectOption
 def backup(
     folder: ProjectOption = HERE,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="FILE", help="A file, or a folder. Default: in backups/."),
+        Path | None, typer.Option(metavar="FILE", help="A file, or a folder. Default: in backups/.")
     ] = None,
     with_inputs: Annotated[
         bool, typer.Option("--with-inputs", help="Add the sources' files too.")

@@ -34,8 +34,7 @@ def inspect(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="The file to read.")],
     kind: KindOption = None,
     timezone: Annotated[
-        str | None,
-        typer.Option("--timezone", metavar="TZ", help="Of stamps with no offset. Default: UTC."),
+        str | None, typer.Option(metavar="TZ", help="Of stamps with no offset. Default: UTC.")
     ] = None,
     form: Annotated[
         Literal["table", "csv"], typer.Option("--format", help="csv prints the canonical rows.")
@@ -50,8 +49,7 @@ def inspect(
     if form == "table":
         _print_summary(path, trial)
         return
-    rejected = [describe_rejected(trial.reading)] if trial.reading.rejected.height else []
-    for doubt in (*trial.doubts, *rejected):
+    for doubt in (*trial.doubts, *describe_rejected(trial.reading)):
         print(f"Doubt: {printable(doubt)}", file=sys.stderr)
     print_frame_csv(canonical_rows(trial.reading, trial.source.kind, trial.timezone))
 

@@ -10,23 +10,25 @@ import typer
 from windcore import __version__
 from windcore.core.errors import WindcoreError
 
-from . import (
-    backup,
-    inspecting,
-    nowcast,
-    plan,
-    querying,
-    report,
-    running,
-    serving,
-    simulate,
-    starting,
-    statement,
-    status,
-    sweep,
-    turbines,
-    web,
-)
+from . import turbines
+from .backup import backup, restore
+from .inspecting import inspect
+from .nowcast import nowcast
+from .plan import plan
+from .querying import export, sql
+from .report import report
+from .running import backfill, ingest, run
+from .serving import serve
+from .simulate import simulate
+from .starting import InitCommand, demo, init
+from .statement import statement
+from .status import acknowledge, status
+from .sweep import sweep
+from .web import web
+
+# In the order of --help.
+_DAILY = (inspect, ingest, run, backfill, sql, nowcast, serve, report, web, status, acknowledge)
+_OCCASIONAL = (export, backup, restore, statement, sweep, simulate, plan)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -34,23 +36,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(starting.demo)
-app.command(cls=starting.InitCommand)(starting.init)
-for command in (inspecting.inspect, running.ingest, running.run, running.backfill, querying.sql):
+app.command()(demo)
+app.command(cls=InitCommand)(init)
+for command in (*_DAILY, *_OCCASIONAL):
     app.command()(command)
-app.command()(nowcast.nowcast)
-app.command()(serving.serve)
-app.command()(report.report)
-app.command()(web.web)
-app.command()(status.status)
-app.command()(status.acknowledge)
-app.command()(querying.export)
-app.command()(backup.backup)
-app.command()(backup.restore)
-app.command()(statement.statement)
-app.command()(sweep.sweep)
-app.command()(simulate.simulate)
-app.command()(plan.plan)
 app.add_typer(turbines.app, name="turbines")
 
 

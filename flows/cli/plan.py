@@ -98,7 +98,7 @@ def _write_example(source: Path, target: Path) -> None:
 
 
 def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
-    from windcore.core.files import replacing
+    from windcore.core.files import write_whole
     from windcore.studies.planning.output.page import plan_page
     from windcore.studies.planning.site.geojson import plan_geojson
 
@@ -106,8 +106,7 @@ def _write_files(stem: Path, site: "Site", made: "Plan | None") -> str:
     if made:
         texts[Path(f"{stem}.geojson")] = plan_geojson(made, site.crs)
     for path, text in texts.items():
-        with replacing(path, contested=True) as draft:
-            draft.write_text(text, encoding="utf-8")
+        write_whole(path, text, contested=True)
     units = ", which is in the site's own metres" if made and not made.brief.land.origin else ""
     return f"Wrote {' and '.join(map(str, texts))}{units}."
 

@@ -22,7 +22,6 @@ def sql(
     example: Annotated[
         str | None,
         typer.Option(
-            "--example",
             metavar="NAME",
             help="Run a ready-made query, such as purchase_by_hour. An unknown name lists them.",
         ),
@@ -60,7 +59,7 @@ def export(
     folder: ProjectOption = HERE,
     out: Annotated[
         Path | None,
-        typer.Option("--out", metavar="FILE", help="A file, or a folder. Default: out/exports/."),
+        typer.Option(metavar="FILE", help="A file, or a folder. Default: out/exports/."),
     ] = None,
     every: Annotated[bool, typer.Option("--all", help="Every view, a file for each.")] = False,
 ) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 import typer
 
 from windcore.core.errors import InputError
+from windcore.core.files import write_whole
 from windcore.core.text import printable
 
 from .output import print_frame_csv
@@ -102,15 +103,15 @@ def simulate(
     if form == "table":
         _print_summary(case, result)
     for model, score in scores.items():
-        said = (
-            f"{score:.2f} %" if math.isfinite(score) else "undefined: a mean power is not above 0"
-        )
+        undefined = "undefined: a mean power is not above 0"
+        said = f"{score:.2f} %" if math.isfinite(score) else undefined
         print(f"{f'NMSE {model}':<13} {said}", file=notes)
     if chart:
         from windcore.studies.simulation.chart import simulation_page
 
         rows = result.rows.with_columns(flow.shown_time(case))
-        flow.write(chart, simulation_page(path.name, rows, scores, result.doubts, max_gap))
+        page = simulation_page(path.name, rows, scores, result.doubts, max_gap)
+        write_whole(chart, page, contested=True)
         print(f"The chart is in {chart}", file=notes)
     if form == "csv":
         print_frame_csv(flow.rows_as_given(case, result, timezone))
@@ -119,7 +120,7 @@ def simulate(
 def _fit(
     path: Path, start: "SmallTurbine", case: "Case", out: Path, notes: TextIO
 ) -> "SmallTurbine":
-    from windcore.studies.simulation.files import turbine_toml, write
+    from windcore.studies.simulation.files import turbine_toml
     from windcore.studies.simulation.fit import fit
 
     if case.scored_kw is None:
@@ -133,7 +134,8 @@ def _fit(
         print(f"{c.name:<20} {c.start:>9.4g} {c.value:>9.4g}  {remarks[c.name]}", file=notes)
     if not found.converged:
         print("Doubt: The fit had not settled. Run it again from its file.", file=sys.stderr)
-    write(out, turbine_toml(found.turbine, {k: f"fitted, {r}" for k, r in remarks.items()}))
+    text = turbine_toml(found.turbine, {k: f"fitted, {r}" for k, r in remarks.items()})
+    write_whole(out, text, contested=True)
     print(f"The turbine file is {out}\n", file=notes)
     return found.turbine
 

@@ -37,9 +37,7 @@ def init(
     timezone: Annotated[
         str | None,
         typer.Option(
-            "--timezone",
-            metavar="TZ",
-            help="Of the market day, and of stamps with no offset. Default: UTC.",
+            metavar="TZ", help="Of the market day, and of stamps with no offset. Default: UTC."
         ),
     ] = None,
     kind: KindOption = None,

@@ -25,12 +25,11 @@ def _parse_month(text: str) -> date:
 
 def statement(
     month: Annotated[
-        date,
-        typer.Option("--month", parser=_parse_month, metavar="YYYY-MM", help="The local month."),
+        date, typer.Option(parser=_parse_month, metavar="YYYY-MM", help="The local month.")
     ],
     folder: ProjectOption = HERE,
     farm: Annotated[
-        str | None, typer.Option("--farm", metavar="ID", help="One farm only. Default: all.")
+        str | None, typer.Option(metavar="ID", help="One farm only. Default: all.")
     ] = None,
 ) -> None:
     """Write a month's curtailed energy and its value, as CSV and xlsx."""

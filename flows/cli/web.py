@@ -52,11 +52,9 @@ def _listen(host: str, port: int) -> socket.socket:
 def web(
     folder: ProjectOption = HERE,
     host: Annotated[
-        str, typer.Option("--host", help="Any address but loopback needs WINDCORE_WEB_TOKEN.")
+        str, typer.Option(help="Any address but loopback needs WINDCORE_WEB_TOKEN.")
     ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option("--port", min=0, max=65535, help="0 takes any free port.")
-    ] = 8000,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
 ) -> None:
     """Serve the dashboard and the HTTP API from the published warehouse."""
     token = _token(host)

@@ -154,11 +154,8 @@ def _standing(project: Project, results: Sequence["Result"]) -> list[Problem]:
     if last_day < calendar.today():  # an old day's data is judged by that day's clock
         now = datetime.fromtimestamp(calendar.issue_s(last_day), UTC)
     # A run reports its own failure. One that never ran is for `status --notify` to find.
-    return [
-        problem
-        for problem in read_status(project, now).problems
-        if problem.kind not in ("failed", "overdue", "missed_night")
-    ]
+    problems = read_status(project, now).problems
+    return [p for p in problems if p.kind not in ("failed", "overdue", "missed_night")]
 
 
 def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:
@@ -175,12 +172,11 @@ def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:
     lines += [f"- {_as_code(event['message'])}" for event in events[:_MAX_LINES]]
     if len(problems) > _MAX_LINES:
         lines.append(f"- and {len(problems) - _MAX_LINES} more: see `windcore status`.")
+    sent_at = clock.now().astimezone(project.settings.calendar.zone)
     return {
         "text": "\n".join(lines),
         "project": name,
-        "sent_at": clock.now()
-        .astimezone(project.settings.calendar.zone)
-        .isoformat(timespec="seconds"),
+        "sent_at": sent_at.isoformat(timespec="seconds"),
         "problems": len(problems),
         "events": events,
     }

@@ -52,13 +52,8 @@ def _page(
     end = asked.offset + asked.limit
     # With no host, so that it holds behind a proxy too.
     link = f"{request.url.path}?{urlencode({**request.query_params, 'offset': end})}"
-    return model(
-        total=total,
-        limit=asked.limit,
-        offset=asked.offset,
-        next=link if end < total else None,
-        items=items,
-    )
+    following = link if end < total else None
+    return model(total=total, limit=asked.limit, offset=asked.offset, next=following, items=items)
 
 
 def _rows(model: type[AnyPage], name: str, request: Request, asked: PagedByDay) -> AnyPage:

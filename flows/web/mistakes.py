@@ -50,14 +50,9 @@ def answer_wrong_request(_: Request, error: Exception) -> Response:
     for mistake in mistakes[:_MAX_MISTAKES]:
         location = [p if isinstance(p, int) else p[:_MAX_LETTERS] for p in mistake["loc"]]
         path = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location[1:])
-        detail.append(
-            {
-                "field": path.removeprefix(".") or location[0],
-                "loc": location,
-                "msg": mistake["msg"].removeprefix("Value error, ")[:_MAX_LETTERS],
-                "type": mistake["type"],
-            }
-        )
+        field = path.removeprefix(".") or location[0]
+        message = mistake["msg"].removeprefix("Value error, ")[:_MAX_LETTERS]
+        detail.append({"field": field, "loc": location, "msg": message, "type": mistake["type"]})
     return _json({"detail": detail}, 422)
 
 

@@ -92,12 +92,8 @@ def select(db: Connection, settings: Settings, view: View, asked: ByDay) -> tupl
         raise wrong(f"from ({first}) is after to ({last}). Swap them.", "query", "from")
     conditions: dict[str, object] = {}
     farm = getattr(asked, "farm", None)
-    listed = {
-        "farm": [each.id for each in settings.farm],
-        "turbine": [
-            t.id for each in settings.farm if farm in (None, each.id) for t in each.turbine
-        ],
-    }
+    turbines = [t.id for each in settings.farm if farm in (None, each.id) for t in each.turbine]
+    listed = {"farm": [each.id for each in settings.farm], "turbine": turbines}
     for key, ids in listed.items():
         if (name := getattr(asked, key, None)) is None:
             continue

@@ -37,3 +37,8 @@ def replacing(target: Path, *, contested: bool = False) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_whole(target: Path, content: str | bytes, *, contested: bool = False) -> None:
+    with replacing(target, contested=contested) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -59,8 +59,7 @@ def _fill_in(draft: Draft, folder: Path, paths: Sequence[Path], choices: Choices
         trial = try_file(path, choices, draft.farm_id)
         source, reading = trial.source, trial.reading
         tell(f"Read {path}: {source.kind}, {reading.rows_read:,} rows")
-        rejected = [describe_rejected(reading)] if reading.rejected.height else []
-        for doubt in (*trial.doubts, *rejected):
+        for doubt in (*trial.doubts, *describe_rejected(reading)):
             tell(f"  Doubt: {doubt}")
         _note_peaks(draft, reading)
         alike[source.kind, source.reanalysis, path.parent.resolve(), path.suffix].append(path.name)

@@ -65,17 +65,12 @@ def issue_nowcast(
 
 def _of_farm(db: Connection, farm: Farm, rules: Nowcast, at: datetime) -> pl.DataFrame:
     start, end = at - (rules.history_days + 2) * DAY, at + DAY
-    rows = {
-        table: no_rows(table)
-        if table in ("weather", "mast")
-        else read(db, table, farm.id, start, end, at)
-        for table in FARM_TABLES
-    }
+    rows = {table: no_rows(table) for table in ("weather", "mast")}
+    rows |= {t: read(db, t, farm.id, start, end, at) for t in FARM_TABLES if t not in rows}
     rows["forecasts"] = nowcasts.issued_forecasts(db, farm.id, start, at)
     today = at.astimezone(farm.calendar.zone).date()
-    return farm_nowcast(farm, rules, today, int(at.timestamp()), rows).with_columns(
-        farm=pl.lit(farm.id)
-    )
+    nowcast = farm_nowcast(farm, rules, today, int(at.timestamp()), rows)
+    return nowcast.with_columns(farm=pl.lit(farm.id))
 
 
 def _gaps(db: Connection, settings: Settings, by_farm: list[pl.DataFrame]) -> pl.DataFrame:
@@ -86,15 +81,13 @@ def _gaps(db: Connection, settings: Settings, by_farm: list[pl.DataFrame]) -> pl
     trades = read(db, "trades", PORTFOLIO, starts_at[0], ends_at[-1], None)
     wind_kw = np.sum([floats(rows["power_kw"]) for rows in by_farm], axis=0)
     has_demand = settings.has_source("demand") or settings.has_source("demand_forecast")
+    demand_mwh = energy_on(periods, purchases, "demand_mwh")
+    traded_mwh = energy_on(periods, trades, "bought_mwh")
     columns = {
         **periods.columns(),
         "wind_mwh": wind_kw * periods.hours / 1000,
-        "demand_mwh": first_known(
-            energy_on(periods, purchases, "demand_mwh"), np.nan if has_demand else 0.0
-        ),
+        "demand_mwh": first_known(demand_mwh, np.nan if has_demand else 0.0),
         "generation_mwh": energy_on(periods, purchases, "generation_mwh"),
-        "bought_mwh": first_known(
-            energy_on(periods, trades, "bought_mwh"), energy_on(periods, purchases, "buy_mwh")
-        ),
+        "bought_mwh": first_known(traded_mwh, energy_on(periods, purchases, "buy_mwh")),
     }
     return pl.DataFrame(columns)

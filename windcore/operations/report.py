@@ -7,7 +7,7 @@ from pathlib import Path
 from windcore.core import clock
 from windcore.core.calendar import DAY
 from windcore.core.errors import InputError, suggestion
-from windcore.core.files import output_path, replacing
+from windcore.core.files import output_path, write_whole
 from windcore.operations.project import Project
 from windcore.operations.status import describe_purchase, due_purchase, status_from
 from windcore.report.facts import Notice, Selection, Trading
@@ -37,8 +37,7 @@ def write_report(project: Project, day: date | None = None, out: Path | None = N
     path = report_path(project.folder, chosen.delivery_day)
     if out is not None:
         path = output_path(out, path.name)
-    with replacing(path, contested=True) as draft:
-        draft.write_text(text, encoding="utf-8")
+    write_whole(path, text, contested=True)
     return path
 
 
@@ -88,11 +87,8 @@ def _notices(
     db: Connection, settings: Settings, chosen: Selection, trading: Trading, is_latest: bool
 ) -> Iterator[Notice]:
     """Say what a trader should know before sending the order. A past day keeps its own clock."""
-    calendar, now, purchase = (
-        settings.calendar,
-        clock.now().astimezone(settings.calendar.zone),
-        trading.purchase,
-    )
+    calendar, purchase = settings.calendar, trading.purchase
+    now = clock.now().astimezone(calendar.zone)
     issued_at = datetime.fromtimestamp(calendar.issue_s(chosen.day), UTC)
     if purchase.is_empty() and chosen.day > calendar.today():
         yield Notice("warning", f"The morning of {chosen.day} has not come yet.")

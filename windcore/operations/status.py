@@ -198,9 +198,8 @@ def _failed_redos(db: Connection, last_night: Run | None) -> Iterator[Problem]:
 def _problems(status: Status) -> Iterator[Problem]:
     purchase, night = status.purchase, status.last_night
     if purchase.overdue:
-        yield Problem(
-            kind="overdue", message=describe_purchase(purchase), day=purchase.delivery_day
-        )
+        message = describe_purchase(purchase)
+        yield Problem(kind="overdue", message=message, day=purchase.delivery_day)
     for part, run in (("morning", status.last_morning), ("nightly", night)):
         if run and run.status == "failed":
             message = describe_failure(part, run.day, run.notes)
@@ -217,9 +216,8 @@ def _problems(status: Status) -> Iterator[Problem]:
             if source.age_hours is not None:
                 newest = "run" if source.kind == "weather" else "row"
                 why = f"its newest {newest} is {describe_age(source.age_hours)} old"
-            message = (
-                f"The {source.kind} source of {source.farm or 'the portfolio'} is stale: {why}."
-            )
+            owner = source.farm or "the portfolio"
+            message = f"The {source.kind} source of {owner} is stale: {why}."
             yield Problem(kind="stale", message=message, farm=source.farm, subject=source.kind)
     for file in status.set_aside:
         message = f"Set aside {file.path}: {file.reason}"

@@ -35,8 +35,7 @@ def read_record(path: Path, source: Source, max_gap_s: float) -> LoggerRecord:
         raise InputError(f"{unused[0]} is not a column that a simulation reads. Remove it.")
     reading = read_source(path, source.model_copy(update={"kind": LOGGER}), Calendar("UTC"))
     rows = reading.tables[LOGGER]
-    doubts = [describe_note(note) for note in reading.notes]
-    doubts += [describe_rejected(reading)] if reading.rejected.height else []
+    doubts = [*map(describe_note, reading.notes), *describe_rejected(reading)]
     if source.timezone is None and reading.layout.timezone == "UTC":
         doubts.append("Its stamps carry no offset, and are read as UTC. If not, give --timezone.")
     if is_undated := any(column.unit == PLAIN_SECONDS for column in reading.layout.columns):

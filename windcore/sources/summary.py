@@ -28,12 +28,13 @@ def describe_note(note: Note) -> str:
     return f"{note.message} ({', '.join(extras)})" if extras else note.message
 
 
-def describe_rejected(reading: Reading) -> str:
-    first = reading.rejected.row(0, named=True)
-    return (
-        f"{reading.rejected.height:,} row(s) rejected, the first on line {first['line']}: "
-        f"{first['reason'].rstrip('.')}."
-    )
+def describe_rejected(reading: Reading) -> list[str]:
+    """Return a sentence on the rejected rows, or none if there are none."""
+    return [
+        f"{reading.rejected.height:,} row(s) rejected, the first on line {line}: "
+        f"{reason.rstrip('.')}."
+        for line, reason in reading.rejected.select("line", "reason").head(1).rows()
+    ]
 
 
 def canonical_rows(reading: Reading, kind: str, timezone: str) -> pl.DataFrame:
@@ -98,9 +99,8 @@ def _intervals(table: str, rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     if table == "weather":
         # Instants have no length. A spacing is a step when it comes twice running, or is usual.
         spacing = pl.col("to_next")
-        repeats = (spacing == spacing.shift(1).over(series)) | (
-            spacing == spacing.shift(-1).over(series)
-        )
+        before, after = spacing.shift(1).over(series), spacing.shift(-1).over(series)
+        repeats = (spacing == before) | (spacing == after)
         usual = spacing.drop_nulls().mode().min()
         step = pl.when(repeats).then(spacing).otherwise(pl.min_horizontal(spacing, usual))
         ordered = ordered.with_columns(step=step)

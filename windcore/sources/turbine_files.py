@@ -6,7 +6,7 @@ from pathlib import Path
 from windcore.catalogue.names import name_key
 from windcore.catalogue.turbine_type import TurbineType
 from windcore.core.errors import InputError
-from windcore.core.files import replacing
+from windcore.core.files import write_whole
 from windcore.settings.load import read_toml, validate
 
 TYPES_FOLDER = "turbines"
@@ -35,8 +35,7 @@ def save_types(project: Path, types: list[TurbineType]) -> list[Path]:
     for new in types:
         key = name_key(new.name)
         path = paths.setdefault(key, _free_path(folder, key))
-        with replacing(path) as draft:
-            draft.write_text(_toml(new), encoding="utf-8")
+        write_whole(path, _toml(new))
     return [paths[name_key(new.name)] for new in types]
 
 

@@ -45,6 +45,10 @@ def scalar(db: Connection, query: str, *parameters: object) -> Any:
     return rows[0][0] if rows else None
 
 
+def first_column(db: Connection, query: str, *parameters: object) -> list[Any]:
+    return [row[0] for row in db.execute(query, parameters).fetchall()]
+
+
 def records(db: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
     result = db.execute(query, parameters)
     names = [column[0] for column in result.description]

@@ -51,9 +51,8 @@ def _note(differs: bool, in_own_file: bool, rolling: bool, count: int, line: int
     if not differs:
         return Note("duplicate", f"{rows} repeat {other}. Each counts once.", count=count)
     if rolling and not in_own_file:
-        return Note(
-            "correction", f"{rows} correct {other}. The file written last wins.", count=count
-        )
+        message = f"{rows} correct {other}. The file written last wins."
+        return Note("correction", message, count=count)
     rule = "The last line wins." if in_own_file else "The file written last wins."
     message = f"{rows} conflict with {other}: the same time has other values. {rule}"
     return Note("conflict", message, count=count)

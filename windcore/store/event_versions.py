@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import TypeVar
 
 _ALWAYS = datetime.min.replace(tzinfo=UTC)
@@ -150,13 +151,11 @@ def _in_order(rows: list[EventRow]) -> list[Version]:
 def _as_first_loaded(version: Version, before: Version) -> Version:
     """Let a row that only repeats the version before it keep that one's date."""
     dates = {(row.terms, row.cancels): row.first_loaded_at for row in before}
-    return [
-        replace(
-            row,
-            first_loaded_at=min(row.first_loaded_at, dates.get((row.terms, row.cancels), _NEVER)),
-        )
-        for row in version
-    ]
+
+    def first_loaded_at(row: EventRow) -> datetime:
+        return min(row.first_loaded_at, dates.get((row.terms, row.cancels), _NEVER))
+
+    return [replace(row, first_loaded_at=first_loaded_at(row)) for row in version]
 
 
 def _close_logged_stops(events: list[list[Version]], rows: Sequence[EventRow]) -> list[EventRow]:
@@ -223,7 +222,7 @@ def _phases(row: EventRow, until: datetime) -> Iterator[Seen]:
 
 
 def _reused_id(versions: list[Version]) -> Iterator[EventRow]:
-    for before, after in zip(versions, versions[1:], strict=False):  # noqa: RUF007
+    for before, after in pairwise(versions):
         ended_at = max(_NEVER if row.cancels else row.ends_at or _NEVER for row in before)
         if all(row.id and min(row.starts_at, row.known_at) >= ended_at for row in after):
             yield after[0]

@@ -19,17 +19,23 @@ _CONTENT = (
     *("cancelled", "until_next", "announced_at"),
 )
 _SAME_ROW = " AND ".join(f"old.{name} IS NOT DISTINCT FROM new.{name}" for name in _CONTENT)
+_ENDLESS = (
+    "stop(s) have no end though the log goes on, and are left out. Deliver them again with "
+    "their ends."
+)
+_REUSED_ID = (
+    "row(s) have the id of an event that was already over, and replace it. If these are "
+    'separate events, set columns = { id = "" } in the [[source]].'
+)
 
 
 def add_rows(
     db: Connection, farm: str, load_id: int, reading: Reading, written_at: datetime
 ) -> None:
-    parts = [
-        rows.rename({EVENT_LIMITS[table]: "limit_kw"}, strict=False).with_columns(
-            input=pl.lit(table)
-        )
-        for table, rows in reading.tables.items()
-    ]
+    parts = []
+    for table, rows in reading.tables.items():
+        renamed = rows.rename({EVENT_LIMITS[table]: "limit_kw"}, strict=False)
+        parts.append(renamed.with_columns(input=pl.lit(table)))
     if reading.log_starts is not None:
         parts.append(reading.log_starts)
     for rows in parts:
@@ -95,7 +101,9 @@ def renew_events(db: Connection, farm: str) -> None:
         db.execute(f"DELETE FROM store.{table} WHERE farm = ?", [farm])
         versions = _versions(history, table).rename({"limit_kw": limit})
         insert(db, table, versions.with_columns(farm=pl.lit(farm)))
-    record_findings(db, f"events of {farm}", _doubts(farm, history))
+    endless = _by_source(farm, history.endless, _ENDLESS)
+    reused_ids = _by_source(farm, history.reused_ids, _REUSED_ID)
+    record_findings(db, f"events of {farm}", [*endless, *reused_ids])
 
 
 def _versions(history: History, table: str) -> pl.DataFrame:
@@ -110,21 +118,6 @@ def _versions(history: History, table: str) -> pl.DataFrame:
     for name in ("ends_at", "available_at", "known_at", "superseded_at"):
         columns.append(pl.Series(name, [getattr(one, name) for one in seen], INSTANT))
     return pl.DataFrame(columns).sort("starts_at", "known_at", "load_id", "line")
-
-
-def _doubts(farm: str, history: History) -> Iterator[Problem]:
-    yield from _by_source(
-        farm,
-        history.endless,
-        "stop(s) have no end though the log goes on, and are left out. Deliver them again with "
-        "their ends.",
-    )
-    yield from _by_source(
-        farm,
-        history.reused_ids,
-        "row(s) have the id of an event that was already over, and replace it. If these are "
-        'separate events, set columns = { id = "" } in the [[source]].',
-    )
 
 
 def _by_source(farm: str, rows: Sequence[EventRow], doubt: str) -> Iterator[Problem]:

@@ -8,7 +8,7 @@ import duckdb
 
 from windcore.core.errors import InputError, WindcoreError
 from windcore.core.files import PRIVATE_FOLDER, output_path, replacing
-from windcore.store.connection import Connection
+from windcore.store.connection import Connection, first_column
 from windcore.store.published import open_published
 from windcore.store.view_names import view_named, view_names
 
@@ -18,7 +18,7 @@ EXPORTS = Path("out", "exports")
 def check_target(db: Connection, folder: Path, target: Path) -> None:
     """Refuse to write in place of what a project lives on, or of what is no ordinary file."""
     real = target.resolve()
-    sources = [path for (path,) in db.execute("SELECT DISTINCT path FROM loads").fetchall()]
+    sources = first_column(db, "SELECT DISTINCT path FROM loads")
     for name in (PRIVATE_FOLDER, *(s for s in sources if Path(s).name in (real.name, target.name))):
         if real.is_relative_to((folder / name).resolve()):
             raise InputError(f"{target} is the project's own. Give --out another name.")

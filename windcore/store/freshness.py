@@ -4,6 +4,7 @@ from collections.abc import Collection
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from windcore.core.kinds import EVENT_LIMITS
 from windcore.store.columns import value_columns
 from windcore.store.connection import Connection, records, scalar
 
@@ -11,14 +12,13 @@ from windcore.store.connection import Connection, records, scalar
 _RECENT = timedelta(days=14)
 # These tell of days to come. In any other table, a row from the future is a wrong stamp.
 _SCHEDULES = ("demand_forecast", "generation", "day_ahead_prices")
-_EVENTS = ("orders", "outages")
 
 
 def newest_rows(
     db: Connection, table: str, farms: Collection[str], now: datetime, *, reanalysis: bool = False
 ) -> dict[str, datetime]:
     """Return by farm the end of the newest row with a value; of weather, the newest run's time."""
-    if table in _EVENTS:
+    if table in EVENT_LIMITS:
         moment, wanted = "starts_at", "true"
     else:
         moment = "issued_at" if table == "weather" and not reanalysis else "ends_at"
@@ -67,9 +67,8 @@ def current_purchase(db: Connection, day: date) -> dict[str, Any] | None:
 
 
 def last_delivery_day(db: Connection, until: date) -> date | None:
-    day: date | None = scalar(
-        db, "SELECT max(day) FROM store.purchase_revisions WHERE day <= ?", until
-    )
+    query = "SELECT max(day) FROM store.purchase_revisions WHERE day <= ?"
+    day: date | None = scalar(db, query, until)
     return day
 
 

@@ -97,9 +97,8 @@ def noted(db: Connection, sources: Collection[SourceKey]) -> Iterator[Problem]:
             subject = f"{note['kind']} {note['path']} {ANOTHER_FILE in note['message']}"
             yield _problem("conflict", note, note["message"], subject)
     for subject, (*others, last) in alike.items():
-        text = describe_note(
-            Note(last["topic"], last["message"], last["column_name"], last["row_count"])
-        )
+        latest = Note(last["topic"], last["message"], last["column_name"], last["row_count"])
+        text = describe_note(latest)
         more = len({note["path"] for note in others} - {last["path"]})
         text += f" Likewise {more:,} earlier file(s): see the view load_notes." if more else ""
         yield _problem("doubt", last, text, subject)

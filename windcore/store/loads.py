@@ -14,7 +14,7 @@ from windcore.core.problems import Problem
 from windcore.sources.reading import Note, Reading
 from windcore.store import aliases, events, sums
 from windcore.store.columns import row_key, value_columns
-from windcore.store.connection import Connection, insert, scalar
+from windcore.store.connection import Connection, first_column, insert, scalar
 from windcore.store.digests import renew_digests
 from windcore.store.duplicates import duplicate_notes
 from windcore.store.overwrite import covered_by
@@ -138,9 +138,8 @@ class Loader:
         else:
             for table, rows in reading.tables.items():
                 covered, parameters = covered_by(table, rows, load_id)
-                self._delete_rows(
-                    table, origin.farm, f"{_among(earlier)} AND {covered}", parameters
-                )
+                replaced = f"{_among(earlier)} AND {covered}"
+                self._delete_rows(table, origin.farm, replaced, parameters)
         if sha256 == version.sha256:  # the same file, read otherwise: the first reading was wrong
             self._delete(origin, earlier[-1:])
         if settings_hash not in ("", version.settings_hash) and not whole:
@@ -193,7 +192,7 @@ class Loader:
 
     def _loads(self, where: str, *parameters: object) -> list[int]:
         query = f"SELECT load_id FROM store.loads WHERE {where} ORDER BY load_id"
-        return [load_id for (load_id,) in self._db.execute(query, parameters).fetchall()]
+        return first_column(self._db, query, *parameters)
 
     def _add_series(self, farm: str, label: Label, load_id: int, reading: Reading) -> None:
         for table, rows in reading.tables.items():
@@ -255,13 +254,12 @@ class Loader:
         """Note the duplicates of new loads, and look again at the conflicts near changed rows."""
         db, counted = self._db, "topic IN ('duplicate', 'conflict', 'correction')"
         for (table, farm), span in self.touched.items():
-            near = db.execute(
+            near = (
                 f"SELECT DISTINCT load_id FROM store.{table} WHERE farm = ? "
                 "AND starts_at BETWEEN ? AND ? "
-                "AND load_id IN (SELECT load_id FROM store.load_notes WHERE topic = 'conflict')",
-                [farm, *span],
-            ).fetchall()
-            self._to_count.update(load_id for (load_id,) in near)
+                "AND load_id IN (SELECT load_id FROM store.load_notes WHERE topic = 'conflict')"
+            )
+            self._to_count.update(first_column(db, near, farm, *span))
         loads = _among(self._to_count)
         db.execute(f"DELETE FROM store.load_notes WHERE {counted} AND {loads}")
         kinds = db.execute(f"SELECT DISTINCT kind, farm FROM store.loads WHERE {loads}").fetchall()
@@ -277,8 +275,7 @@ class Loader:
         Among versions available at the same time, one with values beats a blank one, then the
         file written last wins, then its last line.
         """
-        values = value_columns(self._db, table)
-        has_value = " OR ".join(f"{name} IS NOT NULL" for name in values)
+        has_value = " OR ".join(f"{name} IS NOT NULL" for name in value_columns(self._db, table))
         self._db.execute(
             f"""
             UPDATE store.{table} AS stored SET superseded_at = ranked.next_at

@@ -16,10 +16,10 @@ def covered_by(table: str, rows: pl.DataFrame, load_id: int) -> tuple[str, Seque
     # A lone stamp far from the rest is likely a slip, which must not wipe all that lies between.
     stamps = rows["starts_at"].unique().sort()
     close = np.flatnonzero(np.diff(seconds(stamps)) <= DAY_S)
-    first, last = (
-        (stamps[int(close[0])], stamps[int(close[-1]) + 1]) if len(close) else (None, None)
-    )
-    end = rows.filter(pl.col("starts_at") == last)["ends_at"].max() if last else None
+    first = end = None
+    if len(close):
+        first, last = stamps[int(close[0])], stamps[int(close[-1]) + 1]
+        end = rows.filter(pl.col("starts_at") == last)["ends_at"].max()
     within = "old.starts_at >= ?::TIMESTAMPTZ AND old.starts_at < ?::TIMESTAMPTZ"
     covered = f"(({within}) OR EXISTS ({new} AND new.starts_at = old.starts_at))"
     return (f"{covered} AND old.issued_at IS NULL" if table == "weather" else covered), [first, end]

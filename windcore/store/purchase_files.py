@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from windcore.core.calendar import Calendar
-from windcore.core.files import replacing
+from windcore.core.files import write_whole
 from windcore.core.problems import Problem
 from windcore.store.connection import Connection
 from windcore.store.purchases import purchase_rows, revisions
@@ -31,7 +31,7 @@ def keep_edit(db: Connection, calendar: Calendar, day: date, folder: Path) -> Pr
         return None
     copy = _superseded(path, f"edited_{hashlib.sha256(content).hexdigest()[:8]}")
     if not copy.exists():
-        _write(copy, content)
+        write_whole(copy, content)
     name, kept = path.relative_to(folder), copy.relative_to(folder)
     return Problem(
         kind="edited",
@@ -49,20 +49,15 @@ def export_purchase(
     current, texts = purchase_path(folder, day), _texts(db, calendar, day)
     for revision, text in enumerate(texts[:-1], start=1):
         if not (earlier := _superseded(current, f"revision_{revision}")).exists():
-            _write(earlier, text)
+            write_whole(earlier, text)
     if not texts or leave_current:
         return
     if not current.exists() or not _says_the_same(current.read_bytes(), texts[-1]):
-        _write(current, texts[-1])
+        write_whole(current, texts[-1])
 
 
 def _superseded(current: Path, suffix: str) -> Path:
     return current.parent / "superseded" / f"{current.stem}_{suffix}.csv"
-
-
-def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content)
 
 
 def _says_the_same(one: bytes, other: bytes) -> bool:

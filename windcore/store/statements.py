@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import polars as pl
 
-from windcore.store.connection import Connection, frame, insert, scalar
+from windcore.store.connection import Connection, first_column, frame, insert, scalar
 
 _LINES = """
 WITH parts AS (
@@ -119,15 +119,11 @@ def _total(db: Connection, month: date, farm: str, lines: pl.DataFrame) -> pl.Da
 
 def _is_stored(db: Connection, month: date, farm: str, tables: Mapping[str, pl.DataFrame]) -> bool:
     """Tell whether the farm's latest revision has just these rows."""
-    revision = scalar(
-        db, "SELECT max(revision) FROM store.statements WHERE month = ? AND farm = ?", month, farm
-    )
+    query = "SELECT max(revision) FROM store.statements WHERE month = ? AND farm = ?"
+    revision = scalar(db, query, month, farm)
     for table, rows in tables.items():
-        stored = frame(
-            db,
-            f"FROM store.{table} WHERE month = ? AND farm = ? AND revision = ?",
-            [month, farm, revision],
-        )
+        query = f"FROM store.{table} WHERE month = ? AND farm = ? AND revision = ?"
+        stored = frame(db, query, [month, farm, revision])
         if set(stored.select(rows.columns).rows()) != set(rows.rows()):
             return False
     return True
@@ -137,9 +133,8 @@ def save_statement(
     db: Connection, month: date, tariffs_eur_mwh: Mapping[str, float | None], now: datetime
 ) -> bool:
     """Add a revision for the farms whose figures have changed. Return whether any had."""
-    revision = scalar(
-        db, "SELECT coalesce(max(revision), 0) + 1 FROM store.statements WHERE month = ?", month
-    )
+    query = "SELECT coalesce(max(revision), 0) + 1 FROM store.statements WHERE month = ?"
+    revision = scalar(db, query, month)
     added = False
     for farm, tariff_eur_mwh in tariffs_eur_mwh.items():
         lines = frame(db, _LINES, {"month": month, "farm": farm, "tariff": tariff_eur_mwh})
@@ -174,11 +169,8 @@ def current_totals(db: Connection, month: date, farms: Sequence[str]) -> pl.Data
 
 def days_run(db: Connection, month: date, farm: str) -> set[date]:
     """Return the month's days whose night has been worked: each leaves a calibration."""
-    rows = db.execute(
-        "SELECT day FROM store.calibrations WHERE farm = ? AND date_trunc('month', day) = ?",
-        [farm, month],
-    )
-    return {day for (day,) in rows.fetchall()}
+    query = "SELECT day FROM store.calibrations WHERE farm = ? AND date_trunc('month', day) = ?"
+    return set(first_column(db, query, farm, month))
 
 
 def days_changed(db: Connection, farm: str, first: date, last: date) -> set[date]:

@@ -1,15 +1,12 @@
 """The views that users can ask for by name."""
 
 from windcore.core.errors import InputError, suggestion
-from windcore.store.connection import Connection
+from windcore.store.connection import Connection, first_column
 
 
 def view_names(db: Connection) -> list[str]:
-    rows = db.execute(
-        "SELECT lower(view_name) FROM duckdb_views() "
-        "WHERE NOT internal AND schema_name = 'main' ORDER BY ALL"
-    )
-    return [name for (name,) in rows.fetchall()]
+    query = "SELECT lower(view_name) FROM duckdb_views() WHERE NOT internal AND schema_name = ?"
+    return sorted(first_column(db, query, "main"))
 
 
 def view_named(db: Connection, name: str) -> str:

@@ -98,13 +98,8 @@ def record_lags(db: Connection, settings: Settings, loaded: Spans) -> None:
 def _lag(db: Connection, table: str, farm: str, span: tuple[datetime, datetime]) -> Lag | None:
     if (both := measured_and_weather(db, table, farm, *span)) is None:
         return None
-    measured, weather = both
-    return clear_lag(
-        measured["time_s"].to_numpy(),
-        floats(measured["value"]),
-        weather["time_s"].to_numpy(),
-        floats(weather["value"]),
-    )
+    measured, weather = ((rows["time_s"].to_numpy(), floats(rows["value"])) for rows in both)
+    return clear_lag(*measured, *weather)
 
 
 def _lag_warning(farm: str, table: str, lag: Lag) -> str:

@@ -87,11 +87,8 @@ def _names(folder: Path, source: Source, problems: list[Problem]) -> Iterator[st
         yield pattern
         return
     matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-    names = [
-        name
-        for name in matches
-        if (folder / name).is_file() and not Path(name).name.startswith(_LOCK_PREFIXES)
-    ]
+    files = [name for name in matches if (folder / name).is_file()]
+    names = [name for name in files if not Path(name).name.startswith(_LOCK_PREFIXES)]
     if not names and not source.service:
         message = f"No file matches the {source.kind} source {source.path}. Check its path."
         problems.append(Problem(kind="source", message=message, farm=source.farm, path=source.path))

@@ -66,9 +66,8 @@ def _labels(
         for source, label in sources
         if _key(label) not in used
     }
-    labels = {o: listed[_key(old)] for o, old in stored.items() if _key(old) in listed} | dict(
-        found
-    )
+    labels = {o: listed[_key(old)] for o, old in stored.items() if _key(old) in listed}
+    labels.update(found)
     taken = {(origin.path, label) for origin, label in labels.items()}
     for origin in [origin for origin in stored if origin not in labels and new]:
         path = real_path(project, origin.path)

@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
-from windcore.core.files import replacing
+from windcore.core.files import write_whole
 from windcore.core.text import as_spreadsheet_text
 
 _NUMBER_FORMATS = {"_eur_mwh": "0.00", "_eur": "#,##0.00", "_mwh": "0.000", "_factor": "0.0000"}
@@ -37,8 +37,7 @@ def write_files(
         current = stem.with_suffix(suffix)
         kept = stem.parent / "statements" / f"{stem.name}.revision_{revision}{suffix}"
         for path in (current,) if kept.exists() else (kept, current):
-            with replacing(path) as draft:
-                draft.write_bytes(content)
+            write_whole(path, content)
         paths.append(current)
     return paths
 

@@ -49,9 +49,8 @@ def issue_statement(project: Project, month: date, only_farm: str | None) -> Iss
             warnings.append(f"{remarked} event(s) have remarks: read them before invoicing.")
         revision = max(totals["revision"])
         # Not stored: a month that is completed with the same figures needs no new revision.
-        totals = totals.with_columns(
-            partial=pl.Series(map(marks.get, totals["farm"]), dtype=pl.String)
-        )
+        partial = pl.Series(map(marks.get, totals["farm"]), dtype=pl.String)
+        totals = totals.with_columns(partial=partial)
         local = _marked(lines, totals).with_columns(
             pl.col(pl.Datetime)
             .dt.convert_time_zone(calendar.timezone)
@@ -79,12 +78,10 @@ def _unfinished(
         done = statements.days_run(db, month, farm)
         changed = statements.days_changed(db, farm, month, last) & done
         reasons = list(not_over)
+        unworked = still_to_work(db, project.settings, farm, changed)
         for days, trouble in (
             (set(days_between(month, last)) - done, "have not been run"),
-            (
-                still_to_work(db, project.settings, farm, changed),
-                "have orders or measurements that are loaded but not yet worked",
-            ),
+            (unworked, "have orders or measurements that are loaded but not yet worked"),
         ):
             if days:
                 reasons.append(f"{len(days)} of {month_end.day} days {trouble}")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.core.files import replacing
+from windcore.core.files import write_whole
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.open_meteo import RECEIPT, grace_ends, read_document
@@ -50,9 +50,8 @@ class Fetcher:
         try:
             self._run(newest)
         except NoReply as failure:
-            if not isinstance(failure, ServiceDown) and cutoff <= self.now() < cutoff + timedelta(
-                1
-            ):
+            is_days_own_run = cutoff <= self.now() < cutoff + timedelta(days=1)
+            if is_days_own_run and not isinstance(failure, ServiceDown):
                 # It had not come out by the cutoff, so it must not be dated so when it does.
                 self.folder.mkdir(parents=True, exist_ok=True)
                 self._late_mark(newest).touch()
@@ -147,8 +146,7 @@ class Fetcher:
         if run and not (rows["starts_at"] <= run + timedelta(hours=6)).any():
             raise NoReply("the reply is for a later run")
         path = self._path("run", run) if run else self._path("live", fetched_at)
-        with replacing(path, contested=True) as draft:
-            draft.write_text(json.dumps(document), encoding="utf-8")
+        write_whole(path, json.dumps(document), contested=True)
 
 
 class StoodIn(NoReply):

@@ -8,7 +8,7 @@ import polars as pl
 from scipy.signal import lfilter
 
 from windcore.core.errors import InputError
-from windcore.studies.simulation.files import write
+from windcore.core.files import write_whole
 from windcore.studies.simulation.model import WindSamples, simulate
 from windcore.studies.simulation.small_turbine import SmallTurbine
 
@@ -42,4 +42,4 @@ def write_example(path: Path) -> None:
     text = example_rows().write_csv()
     if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
         raise InputError(f"{path} exists, and --example would replace it. Give another name.")
-    write(path, text)
+    write_whole(path, text, contested=True)

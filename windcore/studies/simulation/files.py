@@ -9,7 +9,6 @@ import polars as pl
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError, suggestion
-from windcore.core.files import replacing
 from windcore.operations.trial import Choices
 from windcore.settings.load import read_toml, validate
 from windcore.settings.model import Source
@@ -128,9 +127,8 @@ def _power_doubts(turbine: SmallTurbine, samples: pl.DataFrame, scored_kw: Float
 
 def rows_as_given(case: Case, simulation: Simulation, timezone: str | None) -> pl.DataFrame:
     """Return a result for each of the file's rows, in the file's order."""
-    rows = case.record.stamps.to_frame().join(
-        simulation.rows, on="time", how="left", maintain_order="left"
-    )
+    stamps = case.record.stamps.to_frame()
+    rows = stamps.join(simulation.rows, on="time", how="left", maintain_order="left")
     return rows.select(shown_time(case, timezone), pl.col(RESULTS).round(6))
 
 
@@ -153,15 +151,9 @@ def check_replaceable(path: Path, flag: str) -> None:
     )
 
 
-def write(path: Path, text: str) -> None:
-    with replacing(path, contested=True) as draft:
-        draft.write_text(text, encoding="utf-8")
-
-
 def turbine_toml(turbine: SmallTurbine, remarks: dict[str, str]) -> str:
     lines = [f"# {_MARK} Remove this line to keep a later fit from replacing the file."]
     for key, value in turbine.model_dump().items():
-        lines.append(
-            f"{key} = {str(value).lower()}" + (f"  # {r}" if (r := remarks.get(key)) else "")
-        )
+        remark = f"  # {remarks[key]}" if remarks.get(key) else ""
+        lines.append(f"{key} = {str(value).lower()}{remark}")
     return "\n".join(lines) + "\n"

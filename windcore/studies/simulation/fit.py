@@ -79,9 +79,8 @@ def fit(start: SmallTurbine, wind: WindSamples, power_kw: Floats) -> Fit:
 
     def slopes(logs: Floats) -> Floats:
         base = misses(logs)
-        return (
-            np.column_stack([misses(logs + d) - base for d in np.eye(len(logs)) * _NUDGE]) / _NUDGE
-        )
+        nudges = np.eye(len(logs)) * _NUDGE
+        return np.column_stack([misses(logs + nudge) - base for nudge in nudges]) / _NUDGE
 
     def descend(logs: Floats) -> OptimizeResult:
         return least_squares(

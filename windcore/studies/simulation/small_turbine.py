@@ -3,9 +3,10 @@
 import math
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from windcore.core.arrays import Floats
+from windcore.settings.section import Section
 
 PARTS = (
     *("holt", "start_stop", "control", "wind_limit", "generator_limit"),
@@ -16,10 +17,8 @@ _Amount = Annotated[float, Field(ge=0, le=1e9)]
 _Limit = Annotated[float, Field(gt=0, le=1e9)]
 
 
-class SmallTurbine(BaseModel):
+class SmallTurbine(Section):
     """What a turbine file holds. docs/how-to/simulate.md explains each key."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     holt: bool = True
     start_stop: bool = True

@@ -17,13 +17,8 @@ from windcore.sources.summary import describe_note, describe_rejected
 from windcore.store.published import open_views
 from windcore.store.reader import read
 from windcore.studies.planning.site.farm import named_farm
+from windcore.studies.planning.wind import record
 from windcore.studies.planning.wind.fit import fitted_wind
-from windcore.studies.planning.wind.record import (
-    WindRecord,
-    mast_record,
-    scada_record,
-    weather_record,
-)
 from windcore.studies.planning.wind.resource import Wind, WindKeys, assumed_shear, stated_wind
 from windcore.timeseries.air import PROFILE_COLUMNS
 
@@ -63,14 +58,12 @@ def _from_file(keys: WindKeys, path: Path) -> Wind:
         raise InputError(message) from None
     if any(_HEIGHT_ASSUMED in note.message for note in reading.notes):
         raise InputError(f"{path}: it does not say at what height the wind is. Set height_m.")
-    remarks = [describe_note(note) for note in reading.notes]
-    if reading.rejected.height:
-        remarks.append(describe_rejected(reading))
+    remarks = [*map(describe_note, reading.notes), *describe_rejected(reading)]
     try:
         rows = _as_stored(reading.tables[kind], kind, remarks)
-        record = _record(rows, kind, keys, FarmSettings(id="site", hub_height_m=_USUAL_HUB_M))
-        record.notes.extend(remarks)
-        return fitted_wind(record, keys, f"the {kind} file {path.name}")
+        measured = _record(rows, kind, keys, FarmSettings(id="site", hub_height_m=_USUAL_HUB_M))
+        measured.notes.extend(remarks)
+        return fitted_wind(measured, keys, f"the {kind} file {path.name}")
     except InputError as error:
         raise InputError(" ".join([f"{path}: {error}", *remarks])) from None
 
@@ -117,10 +110,10 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
             if rows.is_empty():
                 continue
             try:
-                record = _record(rows, kind, keys, farm)
-                record.notes.extend([*refusals, *remarks])
+                measured = _record(rows, kind, keys, farm)
+                measured.notes.extend([*refusals, *remarks])
                 source = f"the {'SCADA' if kind == 'scada' else kind} of farm {name}"
-                return fitted_wind(record, keys, source, farm.elevation_m)
+                return fitted_wind(measured, keys, source, farm.elevation_m)
             except InputError as error:
                 refusals.append(f"The farm's {kind} gives no rose: {error}")
     wanted = keys.source or "mast, scada or weather"
@@ -128,16 +121,15 @@ def _from_project(keys: WindKeys, folder: Path) -> Wind:
     raise InputError(f"[wind]: farm {name!r} in {folder}. {why}")
 
 
-def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: FarmSettings) -> WindRecord:
+def _record(rows: pl.DataFrame, kind: str, keys: WindKeys, farm: FarmSettings) -> record.WindRecord:
     if not rows["wind_speed_ms"].count():
         raise InputError("it has no wind speeds. Check the file, and its columns.")
     near_m = keys.height_m or farm.hub_height_m
     if kind == "mast":
-        return mast_record(rows, near_m)
+        return record.mast_record(rows, near_m)
     if kind == "weather":
-        return weather_record(rows, near_m, farm.weather_models)
+        return record.weather_record(rows, near_m, farm.weather_models)
     shear = keys.shear(farm.hub_height_m) or assumed_shear(farm.hub_height_m, [])
     hubs_m = {turbine.id: turbine.hub_height_m or farm.hub_height_m for turbine in farm.turbine}
-    return scada_record(
-        rows, farm, {name: 1 / float(shear.factor(m)) for name, m in hubs_m.items()}
-    )
+    to_farm_hub = {name: 1 / float(shear.factor(m)) for name, m in hubs_m.items()}
+    return record.scada_record(rows, farm, to_farm_hub)
