@@ -72,6 +72,7 @@ VIEWS = {
         View("curtailed_energy", _TURBINE, "starts_at, farm, turbine, evidence", "day"),
         View("other_losses", _TURBINE, "day, farm, turbine, cause", "day"),
         View("operating_states", _TURBINE, "starts_at, farm, turbine", "day"),
+        View("expected_power", _TURBINE, "starts_at, farm, turbine", "day"),
         View(
             "curtailment_events",
             _FARM,

@@ -36,7 +36,7 @@ COMMENT ON COLUMN power_models.model IS 'curve (the fixed one), bins or gp, whic
 COMMENT ON COLUMN power_models.in_use IS 'True for the model that gives possible power.';
 COMMENT ON COLUMN power_models.holdout_rmse_kw IS 'Error on the last week''s normal rows, before the model saw them.';
 COMMENT ON COLUMN power_models.parameters IS 'The fitted values.';
-COMMENT ON COLUMN power_models.note IS 'Why the model is missing or not in use.';
+COMMENT ON COLUMN power_models.note IS 'Why the model is missing or not in use; for cp, also the coefficients that sit on a bound.';
 
 CREATE OR REPLACE VIEW production AS
 SELECT farm, day, starts_at, ends_at, produced_kw, uncurtailed_kw, basis

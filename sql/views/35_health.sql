@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW turbine_health AS
 SELECT farm, turbine, day, compared_hours, vs_own_past_pct, vs_neighbours_pct, neighbours,
-    lasting_drop
+    lasting_drop, cp_hours, vs_cp_baseline_pct, cp_drift
 FROM store.turbine_health;
 
 COMMENT ON VIEW turbine_health IS 'Each turbine''s energy over 28 days, against its own past and its neighbours.';
@@ -12,6 +12,9 @@ COMMENT ON COLUMN turbine_health.vs_own_past_pct IS 'Energy above (+) or below (
 COMMENT ON COLUMN turbine_health.vs_neighbours_pct IS 'Energy above (+) or below (-) what its neighbours'' power implies; NULL with too little data.';
 COMMENT ON COLUMN turbine_health.neighbours IS 'How many neighbours could be compared.';
 COMMENT ON COLUMN turbine_health.lasting_drop IS 'True when both measures, net of the season, are down in both fortnights, or when output has been over 12 % down for four windy days; NULL when the data cannot tell.';
+COMMENT ON COLUMN turbine_health.cp_hours IS 'The latest hours of free running at part load, up to 144, behind vs_cp_baseline_pct; NULL without a Cp fit and its hybrid.';
+COMMENT ON COLUMN turbine_health.vs_cp_baseline_pct IS 'Median power above (+) or below (-) what the same wind, pitch and rotor speed used to give; NULL with under 48 hours.';
+COMMENT ON COLUMN turbine_health.cp_drift IS 'True when that median is down by 3 % in both halves of those hours; NULL when the data cannot tell.';
 
 CREATE OR REPLACE VIEW yaw_offsets AS
 SELECT farm, turbine, day, offset_deg, low_deg, high_deg, hours, note

@@ -6,7 +6,7 @@ import pytest
 
 from windcore.calibration.cp import training as cp_training
 from windcore.calibration.cp.surface import CpSurface, tip_speed_ratio
-from windcore.calibration.cp.training import NoFit, fit_cp
+from windcore.calibration.cp.training import NoFit, bounds_note, fit_cp
 
 # A Senvion MM82, from doi:10.17979/ja-cea.2025.46.12218.
 PUBLISHED = CpSurface(
@@ -67,7 +67,20 @@ def test_threads_get_the_same_fit_even_when_pitch_never_moves():
     assert one == other and one.cp(8, 0) == pytest.approx(PUBLISHED_CP[0], abs=1e-3)
 
 
+def test_a_coefficient_that_the_data_push_to_its_bound_is_noted():
+    *inputs, _, diameter_m = simulated(150)
+    inside = PUBLISHED.model_copy(update={"c3": 100.0, "c8": 0.02, "c9": 0.005})
+    assert bounds_note(inside) is None
+    assert bounds_note(fit_cp(*inputs, inside.power_kw(*inputs, 82), diameter_m)) is None
+    beyond = inside.model_copy(update={"c9": -0.005})
+    note = bounds_note(fit_cp(*inputs, beyond.power_kw(*inputs, 82), diameter_m))
+    assert note.startswith("on a bound: ") and "C9 (lower)" in note
+    assert bounds_note(inside.model_copy(update={"c4": 0.1, "c5": 4.0})) == "on a bound: C5 (upper)"
+
+
 def test_no_fit_says_why(monkeypatch):
+    with pytest.raises(NoFit, match="set the turbine's rotor_diameter_m"):
+        fit_cp(*simulated()[:-1], np.nan)
     with pytest.raises(NoFit, match="Only 0 intervals"):
         fit_cp(*simulated(gear_ratio=np.nan))
     with pytest.raises(NoFit, match=r"generator's.*gear_ratio, likely to about (8|9|10)\d "):

@@ -38,7 +38,7 @@ def test_the_gp_learns_what_bins_cannot_and_knows_its_scatter(fit):
     [models] = recalibrate(data, labels, fit, LAST)
     gp, bins = models.by_name["gp"], models.by_name["bins"]
     assert models.in_use == "gp" and gp.holdout_rmse_kw < 0.85 * bins.holdout_rmse_kw
-    assert "needs pitch, and rotor" in models.by_name["cp"].note
+    assert "has no rotor speed." in models.by_name["cp"].note
     rows = labels.normal[:, 0]
     inside = abs(gp.power_kw - data.power_kw[:, 0])[rows] <= 1.96 * gp.process.deviation_kw(rows)
     assert 0.93 < inside.mean() < 0.99
@@ -65,17 +65,6 @@ def test_a_new_turbine_starts_from_its_curve():
     data, labels = labelled(farm.scada(days=1, turbines=("T1",)))
     [models] = recalibrate(data, labels, fit_farm(data, labels, START - 7 * DAY), START)
     assert models.in_use == "curve" and "fewer than" in models.by_name["gp"].note
-
-
-def test_rotor_speed_brings_the_cp_surface_and_its_gps():
-    rotor_rpm = (pl.col("wind_speed_ms").clip(4.5, 9.5) * 8 / 45) * 30 / np.pi
-    scada = directional_scada().with_columns(rotor_speed_rpm=100 * rotor_rpm)
-    data = farm.data(farm.hill(turbines=({"id": "T1", "gear_ratio": 100},)), scada=scada)
-    labels = classify(data, fit_reference_curves(data))
-    [models] = recalibrate(data, labels, fit_farm(data, labels, UNTIL), LAST)
-    rmse_kw = {name: model.holdout_rmse_kw for name, model in models.by_name.items()}
-    assert rmse_kw["gp_hybrid"] < rmse_kw["cp"] < 150 and rmse_kw["gp_published"] < 60
-    assert models.in_use in ("gp", "bins")
 
 
 def test_prediction_does_not_import_tensorflow():

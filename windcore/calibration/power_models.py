@@ -19,8 +19,10 @@ import numpy as np
 from pydantic import Field
 
 from windcore.calibration.bins import Bins
+from windcore.calibration.cp.drift import CpBaseline
+from windcore.calibration.cp.signals import missing_signals
 from windcore.calibration.cp.surface import CpSurface, tip_speed_ratio
-from windcore.calibration.cp.training import NoFit, fit_cp
+from windcore.calibration.cp.training import NoFit, bounds_note, fit_cp
 from windcore.calibration.gp.hybrid import (
     AIR_INPUTS,
     MIN_ROWS,
@@ -45,6 +47,7 @@ _TOO_FEW = f"fewer than {MIN_ROWS} normal intervals before the held-out week"
 class TurbineFit(PlainData):
     bins: Bins = Bins.of(np.empty(0), np.empty(0))
     cp: CpSurface | None = None
+    cp_baseline: CpBaseline | None = None
     processes: dict[str, Hybrid] = Field(default_factory=dict)
     # Why a model is missing.
     skipped: dict[str, str] = Field(default_factory=dict)
@@ -64,6 +67,8 @@ class Model:
     parameters: dict[str, object] = field(default_factory=dict)
     note: str | None = None
     process: Updated | None = None
+    # Of the hybrid alone: its power as the turbine used to run.
+    baseline_kw: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -143,8 +148,8 @@ def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
         return fit
     names, skipped = ["gp"], {}
     speed_ms, rotor_rpm, pitch_deg, density = (signal[rows] for signal in turbine.signals)
-    if not np.isfinite(rotor_rpm + pitch_deg).any():
-        skipped["cp"] = "it needs pitch, and rotor or generator speed" if rows.any() else _TOO_FEW
+    if missing := missing_signals(rotor_rpm, pitch_deg):
+        skipped["cp"] = missing if rows.any() else _TOO_FEW
     else:
         try:
             surface = fit_cp(
@@ -168,6 +173,9 @@ def _fit(turbine: _Turbine, rows: Mask) -> TurbineFit:
             processes[name] = fit_hybrid(
                 training, usable, rated_kw, one_noise=name == "gp_published"
             )
+            if name == "gp_hybrid":
+                baseline = CpBaseline.of(processes[name], training, usable)
+                fit = fit.model_copy(update={"cp_baseline": baseline})
     return fit.model_copy(update={"processes": processes, "skipped": skipped})
 
 
@@ -211,7 +219,8 @@ def _updated(
         )
     if fit.cp is not None:
         cp_kw = turbine.cp_kw(fit.cp)
-        models["cp"] = Model(cp_kw, _rmse_kw(turbine, cp_kw, held_out), fit.cp.model_dump())
+        rmse_kw = _rmse_kw(turbine, cp_kw, held_out)
+        models["cp"] = Model(cp_kw, rmse_kw, fit.cp.model_dump(), bounds_note(fit.cp))
     for name, hybrid in fit.processes.items():
         process = Updated(hybrid, turbine.training(name, fit), fit_age_days, curve.rated_kw)
         process.add(earlier)
@@ -220,6 +229,9 @@ def _updated(
         parameters = hybrid.kernel.model_dump(exclude={"inducing"})
         parameters["inputs"] = AIR_INPUTS if name == "gp" else _OPERATING_INPUTS
         models[name] = Model(process.power_kw(), rmse_kw, parameters, process=process)
+        if name == "gp_hybrid" and fit.cp_baseline:
+            past_kw = fit.cp_baseline.power_kw(hybrid, turbine.training(name, fit), curve.rated_kw)
+            models[name] = replace(models[name], baseline_kw=past_kw)
     return models
 
 

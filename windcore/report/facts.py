@@ -73,3 +73,7 @@ class TurbineDays:
     intervals: pl.DataFrame
     # By day and cause.
     losses: pl.DataFrame
+    # The last night's row of `power_models` for the Cp surface, if any.
+    cp_fit: pl.DataFrame
+    # The intervals of free running, with their λ, pitch and Cp.
+    cp_points: pl.DataFrame

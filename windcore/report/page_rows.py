@@ -189,7 +189,8 @@ class PageRows:
                         avg(usable_pct) AS usable_pct
                     FROM data_quality WHERE {_TURBINE} AND {_DAYS} GROUP BY ALL
                 ) LEFT JOIN (
-                    SELECT farm, turbine, vs_neighbours_pct, lasting_drop
+                    SELECT farm, turbine, vs_neighbours_pct, lasting_drop, vs_cp_baseline_pct,
+                        cp_hours, cp_drift
                     FROM turbine_health WHERE {_LAST_NIGHT}
                 ) USING (farm, turbine) LEFT JOIN (
                     SELECT farm, turbine, offset_deg FROM yaw_offsets WHERE {_LAST_NIGHT}
@@ -227,6 +228,22 @@ class PageRows:
         """Read the chosen turbine's intervals, and each day's losses with what is on record."""
         return TurbineDays(
             intervals=self._rows(f"{_LABELLED} ORDER BY starts_at", TURBINE_DAYS),
+            cp_fit=self._rows(
+                f"""
+                SELECT parameters::VARCHAR AS parameters, holdout_rmse_kw, note
+                FROM power_models WHERE model = 'cp' AND {_TURBINE} AND {_LAST_NIGHT}
+                """,
+                TURBINE_DAYS,
+            ),
+            cp_points=self._rows(
+                f"""
+                SELECT tip_speed_ratio, pitch_deg, measured_cp FROM expected_power
+                WHERE {_TURBINE} AND {_DAYS} AND state IN ('normal', 'outlier') AND power_kw > 0
+                    AND tip_speed_ratio + pitch_deg + measured_cp IS NOT NULL
+                ORDER BY starts_at
+                """,
+                TURBINE_DAYS,
+            ),
             losses=self._rows(
                 f"""
                 WITH states AS (

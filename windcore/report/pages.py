@@ -11,6 +11,7 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.report import asset_charts, facts, trading_charts
+from windcore.report.cp_chart import cp_chart
 from windcore.report.facts import Assets, Notice, Selection, Trading, TurbineDays
 from windcore.report.html import render
 from windcore.report.order import DayOrder
@@ -107,7 +108,7 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
 
 
 def turbine_page(frame: Frame, assets: Assets, history: TurbineDays) -> str:
-    zone = frame.calendar.timezone
+    zone, cp_fit = frame.calendar.timezone, next(iter(history.cp_fit.to_dicts()), {})
     return _render(
         "turbine.html",
         frame,
@@ -115,6 +116,8 @@ def turbine_page(frame: Frame, assets: Assets, history: TurbineDays) -> str:
         losses=_local(history.losses, frame),
         history_chart=asset_charts.history_chart(history.intervals, assets.gp_curves, zone),
         curve_chart=asset_charts.curve_chart(assets.points, assets.gp_curves),
+        cp_fit=cp_fit,
+        cp_chart=cp_chart(history.cp_points, cp_fit.get("parameters")),
     )
 
 
@@ -130,7 +133,8 @@ def _turbine_rows(assets: Assets) -> list[dict[str, Any]]:
     rows = assets.turbines.join(lost, on=["farm", "turbine"], how="left").with_columns(
         lost_mwh=pl.when(lost_none).then(0).otherwise("lost_mwh")
     )
-    order = pl.col("lasting_drop").fill_null(False), pl.col("lost_mwh").round(6), "farm", "turbine"
+    is_flagged = (pl.col("lasting_drop") | pl.col("cp_drift")).fill_null(False)
+    order = is_flagged, pl.col("lost_mwh").round(6), "farm", "turbine"
     return rows.sort(order, descending=[True, True, False, False], nulls_last=True).to_dicts()
 
 

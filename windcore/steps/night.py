@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from windcore import __version__
+from windcore.calibration.expected_power import expected_power_rows, with_cp_drift
 from windcore.calibration.gp.curve import gp_curve_rows
 from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
@@ -90,6 +91,8 @@ def update_gp(day: date, inputs: StepInputs) -> StepResult:
     )
     if states.latest[0] is not states.at_cutoff[0]:
         models = recalibrate(*states.latest, fit.power, day)
+    tables["expected_power"] = expected_power_rows(*states.latest, models, day)
+    tables["turbine_health"] = with_cp_drift(tables["turbine_health"], *states.latest, models, day)
     return StepResult(tables, models, summary=summary)
 
 

@@ -15,6 +15,7 @@ import uvicorn
 import windcore
 from tests import farm
 from tests.browser import await_charts, chromium, opened, traces
+from tests.calibration.test_cp import PUBLISHED
 from tests.processes import wait_until
 from windcore.core.calendar import DAY
 from windcore.operations import report
@@ -186,13 +187,14 @@ def test_a_report_replaces_no_other_kind_of_file(folder, cli):
 def page_after(folder, tmp_path):
     """Give the HTML of a morning, once a copy of the warehouse has been changed."""
 
-    def change(statements, day=TODAY, more_settings=""):
+    def change(statements, day=TODAY, more_settings="", **chosen):
         settings = (folder / "windcore.toml").read_text() + more_settings
         (tmp_path / "windcore.toml").write_text(settings)
         shutil.copyfile(folder / "warehouse.duckdb", tmp_path / "warehouse.duckdb")
         with connect(tmp_path / "warehouse.duckdb") as db:
             db.execute(statements)
-        return " ".join(report.page(Project.load(tmp_path), day, is_served=True)[1].split())
+        _, html = report.page(Project.load(tmp_path), day, **chosen, is_served=True)
+        return " ".join(html.split())
 
     return change
 
@@ -269,6 +271,33 @@ def test_a_fleets_page_says_that_it_lists_only_its_worst_turbines(page_after):
     )
     assert html.count('<td class="causes">') == 30 and "The first 30 of 42." in html
     assert html.count("<span>Curtailed by order") == 2
+
+
+def test_a_turbines_page_names_the_signal_that_cp_lacks(page_after):
+    html = page_after("SELECT 1", farm=HILL, turbine="T2")
+    assert "There is no Cp fit: The SCADA that was fitted has no rotor speed." in html
+    assert "<code>columns = { rotor_speed_rpm = " in html and "Cp baseline" not in html
+
+
+def test_a_cp_fit_is_drawn_with_its_bounds_and_its_drift(page_after):
+    fitted = f"""
+        UPDATE store.power_models SET parameters = '{PUBLISHED.to_json()}',
+            note = 'on a bound: C8 (lower)' WHERE model = 'cp';
+        UPDATE store.turbine_health SET cp_hours = 144, vs_cp_baseline_pct = -6.2, cp_drift = true
+        WHERE turbine = 'T2';
+        INSERT INTO store.expected_power BY NAME
+        SELECT farm, day, turbine, starts_at, ends_at, state, 7 AS tip_speed_ratio,
+            5 AS pitch_deg, 500 AS power_kw, if(state = 'normal', 0.37, 0.1) AS measured_cp
+        FROM store.operating_states WHERE state IN ('normal', 'curtailed')
+    """
+    html = page_after(fitted, farm=HILL, turbine="T2")
+    lines = drawn(html, "The turbine&#39;s Cp against tip-speed ratio")
+    assert {name: set(cp) for name, cp in lines.items()} == {
+        "Pitch 2 to 6°": {0.37},
+        "Fit at 5°": {0.391},
+    }
+    assert "The fit is on a bound: C8 (lower)." in html and "it makes 6.2 % less" in html
+    assert page_after(fitted).count('<span class="flag">Cp drift</span>') == 1
 
 
 def test_curves_outlast_a_missed_night(page_after):

@@ -30,6 +30,8 @@ _CONSTANTS = {
     "k8": (0.1, 0.0, 5.0),
     "k9": (0.05, 0.0, 0.5),
 }
+# An interior-point solver stops just short of a bound.
+_ON_BOUND = 1e-3
 # A faint pull to the generic rotor settles what the data leave open, as when pitch never moves.
 _PULL = 1e-4
 _SOLVER_OPTIONS = {"max_iter": 500, "tol": 1e-7, "print_level": 0}
@@ -60,6 +62,8 @@ def fit_cp(
     cut_out_ms: float = 25.0,
 ) -> CpSurface:
     """Fit the surface to rows of normal, aligned operation, or raise NoFit."""
+    if np.isnan(diameter_m):
+        raise NoFit("The rotor's size is not known: set the turbine's rotor_diameter_m.")
     known = np.isfinite(speed_ms + rotor_rpm + pitch_deg + density_kg_m3 + power_kw)
     running = (rotor_rpm > _TURNING_RPM) & (power_kw > 0)
     usable = np.flatnonzero(known & running & (speed_ms >= cut_in_ms) & (speed_ms <= cut_out_ms))
@@ -163,3 +167,32 @@ def _surface(
         c8=k8 / _PITCH_0_DEG,
         c9=k9 / _RATIO_0,
     )
+
+
+def _constants(surface: CpSurface) -> dict[str, float]:
+    """Undo `_surface`."""
+    k7 = surface.c7 / _RATIO_0
+    scale = float(np.exp(k7)) / surface.c1
+    k2 = surface.c2 / scale / _RATIO_0
+    return {
+        "k2": k2,
+        "k3": surface.c3 / scale * _PITCH_0_DEG,
+        "k4": surface.c4 / scale * _PITCH_0_DEG**surface.c5,
+        "k5": surface.c5,
+        "k6": k2 - surface.c6 / scale,
+        "k7": k7,
+        "k8": surface.c8 * _PITCH_0_DEG,
+        "k9": surface.c9 * _RATIO_0,
+    }
+
+
+def bounds_note(surface: CpSurface) -> str | None:
+    """Name the coefficients that a bound has set, rather than the data."""
+    held = []
+    for name, value in _constants(surface).items():
+        _, low, high = _CONSTANTS[name]
+        if min(value - low, high - value) < _ON_BOUND:
+            # C6 falls as k6 rises.
+            is_lower = (value - low < _ON_BOUND) != (name == "k6")
+            held.append(f"C{name[1]} ({'lower' if is_lower else 'upper'})")
+    return f"on a bound: {', '.join(held)}" if held else None
