@@ -26,7 +26,6 @@ def main(data: Path, folder: Path) -> None:
     print(
         "references: climatology 23.47 / 29.01, binned curve 13.97 / 18.76, LightGBM 11.49 / 16.38"
     )
-    print("targets: nMAE 11.2, nRMSE 16.0, and 77 to 83 % of hours in the 10 to 90 % band")
     print(f"the band holds {query(folder, COVERAGE).item():.1f} %")
     print(query(folder, "SELECT method, count(*) FROM forecasts GROUP BY ALL ORDER BY ALL"))
 

@@ -28,9 +28,12 @@ def issue_purchase(run: Run, inputs: Future) -> Future:
     work, forecasts = Morning(run, run.day), []
     for farm in work.farms:
         curves = submit(tasks.fit_reference_curves, work, farm, inputs)
-        model = submit(tasks.fit_wind_model, work, farm, curves)
+        fits = [curves]
+        if work.has("power_models", farm):  # with SCADA, the GP is the forecast's physics
+            fits.append(submit(tasks.fit_power_models, work, farm, curves))
+        model = submit(tasks.fit_wind_model, work, farm, *fits)
         forecasts.append(submit(tasks.forecast_wind, work, farm, model))
-    if work.has_demand:
+    if work.has("demand_forecast", PORTFOLIO):
         model = submit(tasks.fit_demand_model, work, PORTFOLIO, inputs)
         forecasts.append(submit(tasks.forecast_demand, work, PORTFOLIO, model))
     purchase = submit(tasks.optimise_purchase, work, PORTFOLIO, *forecasts or [inputs])

@@ -183,7 +183,8 @@ def stored_rows(farm, **files):
             for table, frame in to_tables(rows, source, farm.calendar).items():
                 insert(db, table, frame.with_columns(farm=pl.lit("hill")))
         span = at(date(1990, 1, 1)), at(date(2090, 1, 1))
-        return {table: read(db, table, "hill", *span, None) for table in FARM_TABLES}
+        tables = (*FARM_TABLES, "day_ahead_prices")
+        return {table: read(db, table, "hill", *span, None) for table in tables}
 
 
 def data(farm=None, **files):

@@ -15,7 +15,8 @@ _TOMORROW = LAST_RUN + timedelta(days=1)
 _WHAT_IS_REAL = """\
 La Haute Borne: four 2,050 kW turbines in France, November 2015 (ENGIE open data).
   Real:     the turbines' 10-minute measurements.
-  Made up:  the demand, the prices, and three curtailment orders laid over the measurements.
+  Made up:  the demand, the prices, and laid over the measurements, three curtailment orders
+            and a fault that takes a quarter of the output from 16 November.
   Weather:  ERA5 reanalysis, which knows what happened. Real forecasts score worse than this."""
 
 
@@ -38,6 +39,14 @@ def print_summary(folder: Path) -> None:
     show(
         "μ (mu): what the farm makes, over what its data sheet says",
         "FROM (SELECT day, mu FROM calibrations ORDER BY day DESC LIMIT 7) ORDER BY day",
+    )
+    show(
+        "The forecast follows the fault, which is on no record",
+        """
+        SELECT delivery_day, energy_mwh - change_mwh AS sound_mwh, energy_mwh AS followed_mwh,
+            words AS the_farm_is
+        FROM forecast_adjustments WHERE step = 'state' ORDER BY 1
+        """,
     )
     show(
         "The week's forecast scores, in per cent of capacity",

@@ -61,7 +61,6 @@ class Morning(Work):
                 is_whole = all(map(run.cache.fingerprints.is_up_to_date, others))
                 goals = [purchase] if is_whole else [job for job in winds if job.farm in farms]
             super().__init__(run, day, goals, _forced(run, force or self._is_live, farms), in_bulk)
-        self.has_demand = ("demand_forecast", PORTFOLIO) in self._jobs
 
     def _store(self) -> Result:
         run, day = self._run, self._day

@@ -72,6 +72,9 @@ class Work:
             if not (other.is_stored and self._holds(other)):
                 self._make_due(other)
 
+    def has(self, name: str, farm: str) -> bool:
+        return (name, farm) in self._jobs
+
     def job(self, name: str, farm: str) -> Job:
         return self._jobs[name, farm]
 

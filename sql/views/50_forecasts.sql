@@ -61,6 +61,20 @@ COMMENT ON COLUMN forecast_revisions.p50_kw IS 'The median.';
 COMMENT ON COLUMN forecast_revisions.p90_kw IS 'The 90 % quantile.';
 COMMENT ON COLUMN forecast_revisions.quantiles_kw IS 'The quantiles at the levels 0.05, 0.10 and so on to 0.95.';
 
+CREATE OR REPLACE VIEW forecast_adjustments AS
+SELECT farm, day AS delivery_day, step, energy_mwh, change_mwh, words, position
+FROM store.forecast_adjustments
+ORDER BY day, farm, position;
+
+COMMENT ON VIEW forecast_adjustments IS 'How each current forecast came about: the sound farm''s, each adjustment that changed it, and the issued one.';
+COMMENT ON COLUMN forecast_adjustments.farm IS 'The farm''s id.';
+COMMENT ON COLUMN forecast_adjustments.delivery_day IS 'Local date of delivery.';
+COMMENT ON COLUMN forecast_adjustments.step IS 'sound, storm, state, stops, outages, orders or issued.';
+COMMENT ON COLUMN forecast_adjustments.energy_mwh IS 'The day''s expected energy after this step.';
+COMMENT ON COLUMN forecast_adjustments.change_mwh IS 'What this step changed; NULL for the sound forecast.';
+COMMENT ON COLUMN forecast_adjustments.words IS 'The step in words, such as "held near 40 % of its capacity since 3 March".';
+COMMENT ON COLUMN forecast_adjustments.position IS 'The order in which the steps are taken.';
+
 CREATE OR REPLACE VIEW applied_events AS
 SELECT farm, day AS delivery_day, kind, turbine, starts_at, ends_at, limit_kw, reason
 FROM store.applied_events;

@@ -23,7 +23,9 @@ def given(hill=HILL, model=None, days=DAYS, **files):
     files = {"scada": farm.scada(days=DAYS), "weather": farm.weather(days=DAYS)} | files
     rows = farm.stored_rows(hill, **(files | {"scada": files["scada"].filter(known)}))
     data = {"yardsticks": fits.reference_curves(hill, first, TODAY, StepInputs(rows, {})).data}
-    return StepInputs(rows, data | {"wind_model": model})
+    return StepInputs(
+        rows, data | {"wind_model": model, "power_models": fits.no_power_models(hill, TODAY).data}
+    )
 
 
 @cache

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import windcore
-from windcore.operations.demo.project import true_losses_mwh
+from windcore.operations.demo.project import FAULT_FACTOR, true_losses_mwh
 from windcore_flows.cli.main import main
 
 
@@ -41,6 +41,16 @@ def test_the_demo_runs_a_week_and_its_suggestions_work(demo, cli, sql):
         "GROUP BY day ORDER BY day",
     )
     assert [event["mwh"] for event in events] == pytest.approx(true_losses_mwh(), rel=0.1)
+
+
+def test_the_report_shows_the_fault_being_noticed_and_followed(demo, sql):
+    folder, _ = demo
+    kept = "SELECT energy_mwh / (energy_mwh - change_mwh) AS kept FROM forecast_adjustments"
+    followed = sql(folder, f"{kept} WHERE step = 'state' AND delivery_day >= '2015-11-18'")
+    assert [row["kept"] for row in followed] == pytest.approx([FAULT_FACTOR] * 4, abs=0.03)
+    assert sql(folder, "SELECT kind FROM problems") == [{"kind": "farm_state"}]
+    report = (folder / "out/report_2015-11-21.html").read_text(encoding="utf-8")
+    assert "of its usual output since 16 November" in report and "All clear" not in report
 
 
 def test_the_examples_agree_with_the_demo(demo, cli):

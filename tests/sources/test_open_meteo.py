@@ -274,7 +274,7 @@ def test_a_run_buys_on_fetched_weather_though_one_model_is_down(tmp_path, servic
     farm.project(tmp_path, head, meter=farm.meter(farm.scada(TODAY - 3 * DAY, 3)))
     service.answer = lambda query: (503, "") if query["models"] == "icon_eu" else good(query)
     ran = cli("run", "-p", tmp_path, "--day", TODAY)
-    assert ran.err.count("HTTP 503") == 1
+    assert ran.err.count("Warning: Open-Meteo, icon_eu") == 1
     assert [query["models"] for query in service.asked] == ["ecmwf_ifs"] + ["icon_eu"] * 3
     assert "HTTP 503" in sql(tmp_path, "FROM runs WHERE flow = 'morning'")[0]["message"]
     assert "climatology" not in sql(tmp_path, "SELECT DISTINCT method FROM forecasts")[0]["method"]

@@ -35,8 +35,8 @@ def jobs(hill=HILL, first=START, **files):
     rows = farm.stored_rows(hill, weather=farm.weather(days=DAYS), **files)
     reference_curves = fits.reference_curves(hill, START, TODAY, StepInputs(rows, {})).data
     data = {"yardsticks": fits.ReferenceCurves.from_json(reference_curves.to_json())}
-    data["wind_model"] = wind.wind_model(hill, START, TODAY, StepInputs(rows, data)).data
     data["power_models"] = fits.no_power_models(hill, TODAY).data
+    data["wind_model"] = wind.wind_model(hill, START, TODAY, StepInputs(rows, data)).data
     recent = {name: each.filter(pl.col("starts_at") >= at(first)) for name, each in rows.items()}
     given = StepInputs(recent, data)
     yesterday = TODAY - DAY

@@ -19,6 +19,7 @@ ProblemKind = Literal[
     "conflict",
     "doubt",
     "implausible",
+    "farm_state",
     "open_event",
     "withdrawn",
     "late",

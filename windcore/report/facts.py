@@ -48,6 +48,7 @@ class Trading:
     earlier: pl.DataFrame
     # By period, summed over the farms chosen.
     forecast: pl.DataFrame
+    adjustments: pl.DataFrame
     # The outages and orders behind the forecast.
     applied: pl.DataFrame
     recent: pl.DataFrame

@@ -90,6 +90,14 @@ class PageRows:
                 FROM forecasts WHERE delivery_day = $delivery_day AND {_FARM}
                 GROUP BY ALL ORDER BY starts_at
             """),
+            adjustments=self._rows(f"""
+                SELECT farm, max(energy_mwh) FILTER (step = 'sound') AS sound_mwh,
+                    max(energy_mwh) FILTER (step = 'issued') AS issued_mwh,
+                    list({{'words': words, 'mwh': change_mwh}} ORDER BY position)
+                        FILTER (step NOT IN ('sound', 'issued')) AS steps
+                FROM forecast_adjustments WHERE delivery_day = $delivery_day AND {_FARM}
+                GROUP BY farm ORDER BY abs(issued_mwh - sound_mwh) DESC, farm
+            """),
             applied=self._rows(
                 f"FROM applied_events WHERE delivery_day = $delivery_day AND {_FARM} "
                 "ORDER BY starts_at, farm, turbine, kind, limit_kw"

@@ -88,6 +88,7 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
         periods=order.periods.to_dicts(),
         hours=order.hours(),
         weather=_local(trading.forecast.select(pl.min("weather_issued_at")), frame)[0],
+        adjustments=trading.adjustments.to_dicts(),
         applied=_local(trading.applied, frame),
         purchase_chart=trading_charts.purchase_chart(order, zone),
         fan_chart=trading_charts.fan_chart(trading.forecast, demand, zone),

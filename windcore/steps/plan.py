@@ -84,16 +84,7 @@ class Planner:
             if came_late and table != "weather":
                 reads[night.LATEST + table] = latest
         reference_curves = self._reference_curves(farm, today)
-        fallback = partial(fits.no_power_models, farm, reference_curves.day)
-        models = self._fit(
-            "power_models",
-            farm,
-            today,
-            fits.power_models,
-            fits.TurbineFits,
-            fallback,
-            reference_curves,
-        )
+        models = self._power_models(farm, today)
         step = partial(Job, farm=farm.id, day=day, settings_hash="", is_stored=False)
         states = step(
             "classify_states",
@@ -122,11 +113,14 @@ class Planner:
             WindModel,
             wind.no_wind_model,
             reference_curves,
+            *([self._power_models(farm, today)] if farm.has_scada else []),
             window=FORECAST_WINDOW,
         )
         own = model.reads["meter"]
         others = self._neighbours_weather(farm, own.first_day, own.last_day, model.day)
-        model = replace(model, reads={**model.reads, **others})
+        prices = windows([wind.PRICES], PORTFOLIO, own.first_day, own.last_day, model.day)
+        model = replace(model, reads={**model.reads, **others, **prices})
+        reads |= windows([wind.PRICES], PORTFOLIO, first, today, today)
         return Job(
             "wind_forecast",
             farm.id,
@@ -156,6 +150,13 @@ class Planner:
         fallback = partial(fits.no_reference_curves, farm)
         return self._fit(
             "yardsticks", farm, today, fits.reference_curves, fits.ReferenceCurves, fallback
+        )
+
+    def _power_models(self, farm: Farm, today: date) -> Job:
+        curves = self._reference_curves(farm, today)
+        fallback = partial(fits.no_power_models, farm, curves.day)
+        return self._fit(
+            "power_models", farm, today, fits.power_models, fits.TurbineFits, fallback, curves
         )
 
     def _fit(

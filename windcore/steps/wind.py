@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
+from windcore.calibration.gp.physics import gp_power_curve, with_curves
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.production import loss_factor, output_kw, production
 from windcore.core.arrays import Floats, Ints, ratio
@@ -14,26 +16,30 @@ from windcore.core.calendar import DAY
 from windcore.core.timeline import DAY_S, HOUR_S, INSTANT, Grid, instants
 from windcore.filtering.labels import Labels
 from windcore.forecast.distribution import Distribution
-from windcore.forecast.wind import availability
+from windcore.forecast.wind import availability, storms
+from windcore.forecast.wind.adjustments import Conditions, adjust, in_kw
 from windcore.forecast.wind.day_ahead_weather import DayAheadWeather, day_ahead_weather
 from windcore.forecast.wind.features import Features, wind_features
 from windcore.forecast.wind.model import (
-    ForecastPu,
     WindModel,
     climatology_pu,
     fit_wind_model,
     predict_pu,
 )
+from windcore.forecast.wind.state import State
+from windcore.forecast.wind.tracking import Change, factors_to_undo, fit_tracker, past_hours
+from windcore.physics.power_curve import PowerCurve
 from windcore.settings.farm import Farm
-from windcore.steps.fits import labelled
+from windcore.steps.fits import TurbineFits, labelled
 from windcore.steps.job import StepInputs, StepResult
 from windcore.timeseries.farm_data import FarmData, service_share
-from windcore.timeseries.restrictions import Restrictions, restrictions
+from windcore.timeseries.restrictions import restrictions
 from windcore.timeseries.weather import weather_models
 
 # Starts the name of another farm's weather among a job's rows.
 WEATHER_AT = "weather at "
-_HABIT_DAYS = 14
+PRICES = "day_ahead_prices"
+_LATENCY_DAYS = 14
 _FALLBACKS = {
     "older_run": "an older weather run",
     "other_model": "another weather model",
@@ -47,28 +53,50 @@ def _mu(data: FarmData, labels: Labels, until_s: Ints) -> Floats:
 
 
 def _features(
-    data: FarmData, labels: Labels, outlook: DayAheadWeather, inputs: StepInputs, clocks_s: Ints
+    data: FarmData,
+    labels: Labels,
+    weather: DayAheadWeather,
+    inputs: StepInputs,
+    clocks_s: Ints,
+    changes: list[Change],
 ) -> Features:
-    farm, days = data.farm, outlook.days
-    mu = _mu(data, availability.without_long_stops(data, labels), clocks_s)
+    """Describe the weather, and μ as the sound farm would have shown it."""
+    farm, undo = data.farm, factors_to_undo(changes, data.grid.starts_s)
+    as_sound = replace(data, power_kw=data.power_kw / undo[:, None])
+    mu = _mu(as_sound, availability.without_long_stops(data, labels), clocks_s)
     neighbours = {
         name.removeprefix(WEATHER_AT): weather_models(farm, rows)
         for name, rows in inputs.rows.items()
         if name.startswith(WEATHER_AT)
     }
-    mu_by_period = mu[days.number(outlook.periods.middles_s)]
-    return wind_features(farm, outlook, data.weather_models, neighbours, mu_by_period)
+    mu_by_period = mu[weather.days.number(weather.periods.middles_s)]
+    return wind_features(farm, weather, data.weather_models, neighbours, mu_by_period)
 
 
 def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepResult:
-    """Replay past mornings from the archived weather, and learn what followed them."""
+    """Replay past mornings from the archived weather, and learn what the sound farm made."""
     data, labels = labelled(farm, first, day - DAY, inputs)
-    outlook = day_ahead_weather(farm, data.weather_models, first, day - DAY)
-    withheld_kw = availability.lost_kw(data, labels)
-    whole_kw = production(data, inputs.rows["meter"], withheld_kw, outlook.periods).uncurtailed_kw
-    load = ratio(whole_kw, service_share(data.farm, outlook.periods) @ farm.rated_kw)
-    features = _features(data, labels, outlook, inputs, outlook.days.cutoffs_s)
-    model = fit_wind_model(outlook, features, load, first.toordinal())
+    farm, meter, prices = data.farm, inputs.rows["meter"], inputs.rows[PRICES]
+    curves: tuple[PowerCurve | None, ...] = ()
+    if farm.has_scada:
+        fits = inputs.get("power_models", TurbineFits).power.units
+        curves = tuple(map(gp_power_curve, farm.turbines, fits))
+    hours = past_hours(data, labels, with_curves(farm, curves), first, day - DAY, meter, prices)
+    tracker = fit_tracker(hours, farm.calibration.mu_window_hours)
+    changes = tracker.changes if tracker else []
+
+    weather = day_ahead_weather(farm, data.weather_models, first, day - DAY)
+    periods, speed_ms = weather.periods, weather.air.speed_ms
+    whole_kw = production(data, meter, availability.lost_kw(data, labels), periods).uncurtailed_kw
+    power_pu = ratio(whole_kw, service_share(farm, periods) @ farm.rated_kw)
+    power_pu /= factors_to_undo(changes, periods.starts_s)
+    power_pu[availability.at_negative_price(periods, prices)] = np.nan
+    ride_through_ms = storms.fit_ride_through_ms(farm, speed_ms, power_pu, periods.hours[0])
+    power_pu[storms.may_stop(farm, speed_ms) & (power_pu < storms.STANDING_PU)] = np.nan
+    features = _features(data, labels, weather, inputs, weather.days.cutoffs_s, changes)
+    model = fit_wind_model(weather, features, power_pu, first.toordinal()).model_copy(
+        update={"curves": curves, "tracker": tracker, "ride_through_ms": ride_through_ms}
+    )
     return StepResult(data=model, summary=f"Learned from {model.hours:,} hours before {day}.")
 
 
@@ -79,44 +107,48 @@ def no_wind_model() -> StepResult:
 def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepResult:
     """Forecast one farm for the delivery day `day`."""
     data, labels = labelled(farm, first, day - DAY, inputs)
-    farm = data.farm  # with the commissioning days that its rows imply
-    outlook = day_ahead_weather(farm, data.weather_models, day, day)
-    periods, model = outlook.periods, inputs.get("wind_model", WindModel)
+    farm, rows = data.farm, inputs.rows  # with the commissioning days that its rows imply
+    weather = day_ahead_weather(farm, data.weather_models, day, day)
+    periods, model = weather.periods, inputs.get("wind_model", WindModel)
+    physics, changes, present = (
+        with_curves(farm, model.curves),
+        [],
+        Change(since_s=0, state=State()),
+    )
+    if model.tracker:
+        hours = past_hours(data, labels, physics, first, day - DAY, rows["meter"], rows[PRICES])
+        *changes, present = model.tracker.follow(hours, farm.calibration.mu_window_hours)
     # A live morning may have measurements from after the cutoff.
     measured_s = data.grid.ends_s[data.reported.any(axis=1)].max(initial=0)
-    clock_s = np.maximum(outlook.days.cutoffs_s, measured_s)
-    features = _features(data, labels, outlook, inputs, clock_s)
-    at_meter = loss_factor(data) or 1.0
-    scale = at_meter * features.columns["mu"][0]
-    loads = predict_pu(
-        farm, model, features, periods.middles_s, bool(outlook.reanalysis.any()), scale
+    clock_s = np.maximum(weather.days.cutoffs_s, measured_s)
+    features = _features(data, labels, weather, inputs, clock_s, changes)
+    # Until there is history enough to tell the sound farm from its state, μ stands for both.
+    mu_at_meter = (loss_factor(data) or 1.0) * features.columns["mu"][0]
+    scale = model.tracker.scale if model.tracker else mu_at_meter
+    sound = predict_pu(
+        physics, model, features, periods.middles_s, bool(weather.reanalysis.any()), scale
     )
-    announced = (
-        restrictions(farm, periods, inputs.rows["outages"], "available_kw"),
-        restrictions(farm, periods, inputs.rows["orders"], "limit_kw"),
+    conditions = Conditions(
+        storms.stop_chance(farm, weather.air.speed_ms, model.ride_through_ms),
+        present,
+        availability.chance_still_down(data, labels),
+        restrictions(farm, periods, rows["outages"], "available_kw"),
+        restrictions(farm, periods, rows["orders"], "limit_kw"),
     )
-    forecast = _in_kw(farm, periods, loads, availability.chance_still_down(data, labels), announced)
+    adjusted = adjust(farm, periods, sound, conditions)
 
-    habit = day_ahead_weather(farm, data.weather_models, day - _HABIT_DAYS * DAY, day)
-    from_older_run = habit.from_older_run()[-len(periods) :]
-    detours = np.select([outlook.model > 0, from_older_run], ["+other_model", "+older_run"], "")
-    methods = np.char.add(loads.methods, detours).tolist()
-    from_run = outlook.known & ~outlook.reanalysis
-    rows = _forecast_rows(farm, day, forecast, methods).with_columns(
-        reanalysis=pl.Series(outlook.reanalysis),
-        weather_issued_at=pl.when(pl.Series(from_run)).then(instants(outlook.issued_s * from_run)),
+    lately = day_ahead_weather(farm, data.weather_models, day - _LATENCY_DAYS * DAY, day)
+    from_older_run = lately.from_older_run()[-len(periods) :]
+    detours = np.select([weather.model > 0, from_older_run], ["+other_model", "+older_run"], "")
+    methods = np.char.add(sound.methods, detours).tolist()
+    from_run = weather.known & ~weather.reanalysis
+    forecasts = _forecast_rows(farm, day, adjusted.issued, methods).with_columns(
+        reanalysis=pl.Series(weather.reanalysis),
+        weather_issued_at=pl.when(pl.Series(from_run)).then(instants(weather.issued_s * from_run)),
     )
-    curve_kw = outlook.curve_kw(farm)
-    plain_kw = (at_meter * _mu(data, labels, clock_s) * curve_kw).clip(0, farm.ceiling_kw)
-    usual_kw = farm.capacity_kw * climatology_pu(farm, model, len(periods)).mean
-    references_kw = {
-        "persistence": np.full(len(periods), _latest_kw(data, inputs, clock_s[0])),
-        "climatology": usual_kw.clip(0, farm.ceiling_kw),
-        "curve": curve_kw,
-        "curve_mu": plain_kw,
-    }
+    references_kw = _references_kw(data, labels, weather, inputs, clock_s)
     references = pl.concat(
-        rows.select(
+        forecasts.select(
             "starts_at",
             reanalysis=pl.col("reanalysis") & name.startswith("curve"),
             method=pl.lit(name),
@@ -125,27 +157,43 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
         for name, power_kw in references_kw.items()
     )
     tables = {
-        "forecasts": rows,
+        "forecasts": forecasts,
         "reference_forecasts": references,
         "applied_events": _applied_events(farm, periods, inputs),
+        "forecast_adjustments": adjusted.steps,
     }
-    issued = forecast.model_copy(update={"plain_kw": plain_kw})
-    summary = f"Expects {forecast.mean_kw @ periods.hours / 1000:.1f} MWh, by {methods[0]}."
-    return StepResult(tables, issued, _fallback_notes(methods), data.problems, summary)
+    issued = adjusted.issued.model_copy(update={"plain_kw": references_kw["curve_mu"]})
+    steps = adjusted.steps.select("words", "energy_mwh").rows()
+    summary = "; ".join(f"{words}: {mwh:.1f} MWh" for words, mwh in steps)
+    problems = (*data.problems, *adjusted.problems)
+    return StepResult(tables, issued, _fallback_notes(methods), problems, summary)
+
+
+def _references_kw(
+    data: FarmData, labels: Labels, weather: DayAheadWeather, inputs: StepInputs, clock_s: Ints
+) -> dict[str, Floats]:
+    """Return the simple forecasts that ours is scored beside."""
+    farm, count, curve_kw = data.farm, len(weather.periods), weather.curve_kw(data.farm)
+    usual_pu = climatology_pu(farm, inputs.get("wind_model", WindModel), count).mean
+    mu_at_meter = (loss_factor(data) or 1.0) * _mu(data, labels, clock_s)
+    return {
+        "persistence": np.full(count, _latest_kw(data, inputs, clock_s[0])),
+        "climatology": (farm.capacity_kw * usual_pu).clip(0, farm.ceiling_kw),
+        "curve": curve_kw,
+        "curve_mu": (mu_at_meter * curve_kw).clip(0, farm.ceiling_kw),
+    }
 
 
 def blind_forecast(farm: Farm, day: date) -> StepResult:
     """Forecast a farm from its settings alone, so that its fault does not stop the purchase."""
     periods = farm.calendar.periods(day)
-    loads = climatology_pu(farm, WindModel(), len(periods))
-    forecast = _in_kw(farm, periods, loads, np.zeros(len(farm.turbines)), ())
-    rows = _forecast_rows(farm, day, forecast, loads.methods)
-    tables = {
-        "forecasts": rows,
-        "reference_forecasts": pl.DataFrame(),
-        "applied_events": pl.DataFrame(),
-    }
-    return StepResult(tables, forecast, _fallback_notes(loads.methods))
+    usual = climatology_pu(farm, WindModel(), len(periods))
+    forecast = in_kw(farm, periods, usual)
+    tables = dict.fromkeys(
+        ("reference_forecasts", "applied_events", "forecast_adjustments"), pl.DataFrame()
+    )
+    tables["forecasts"] = _forecast_rows(farm, day, forecast, usual.methods)
+    return StepResult(tables, forecast, _fallback_notes(usual.methods))
 
 
 def _applied_events(farm: Farm, periods: Grid, inputs: StepInputs) -> pl.DataFrame:
@@ -164,18 +212,6 @@ def _applied_events(farm: Farm, periods: Grid, inputs: StepInputs) -> pl.DataFra
             ("outage", "outages", "available_kw"),
             ("order", "orders", "limit_kw"),
         )
-    )
-
-
-def _in_kw(
-    farm: Farm, periods: Grid, loads: ForecastPu, down: Floats, announced: tuple[Restrictions, ...]
-) -> Distribution:
-    quantiles_kw = availability.deliverable_kw(farm, periods, loads.quantiles, down, announced)
-    # A limit cuts the high outcomes only, so the mean shrinks as the quantiles' mean does.
-    kw_per_load = np.nan_to_num(ratio(quantiles_kw.mean(axis=1), loads.quantiles.mean(axis=1)))
-    top_kw = availability.deliverable_kw(farm, periods, np.ones((len(periods), 1)), down, announced)
-    return Distribution(
-        mean_kw=(kw_per_load * loads.mean).clip(0, top_kw[:, 0]), quantiles_kw=quantiles_kw
     )
 
 

@@ -148,7 +148,7 @@ def _retire_forecasts(db: Connection, day: date, revision: int) -> None:
             f"SELECT *, ? AS revision FROM store.{table} WHERE day = ?",
             [revision, day],
         )
-    for table in (*_FORECAST_TABLES, "applied_events"):
+    for table in (*_FORECAST_TABLES, "applied_events", "forecast_adjustments"):
         db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
     db.execute(
         "DELETE FROM store.jobs WHERE day = ? AND name IN ('wind_forecast', 'demand_forecast')",

@@ -60,10 +60,13 @@ class DeliveryDays:
     moving each day along the time axis, so that years of days take one interpolation, not one each.
     """
 
-    def __init__(self, farm: Farm, first: date, last: date) -> None:
+    def __init__(self, farm: Farm, first: date, last: date, *, newest: bool = False) -> None:
+        """With `newest`, there is no cutoff: that is for looking back."""
         calendar = farm.calendar
         self.edges_s = calendar.day_edges_s(first, last)
         self.cutoffs_s = np.array([calendar.cutoff_s(d - DAY) for d in days_between(first, last)])
+        if newest:
+            self.cutoffs_s[:] = np.iinfo(np.int64).max
 
     def number(self, times_s: Ints) -> Ints:
         return np.searchsorted(self.edges_s, times_s, side="right") - 1

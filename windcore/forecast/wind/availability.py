@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from windcore.core.arrays import Floats, Mask, run_totals
-from windcore.core.timeline import Grid
-from windcore.filtering.labels import IDLE_SHARE, Labels, State
+from windcore.core.timeline import Grid, column_on
+from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import FarmData
 from windcore.timeseries.restrictions import Caps, Restrictions
@@ -19,7 +20,7 @@ _EVEN_ODDS_HOURS = 12.0
 
 def _stopped_hours(data: FarmData, labels: Labels) -> Floats:
     """Give each cell of a stop its length. A calm or a gap in the data does not end it."""
-    stopped = labels.are(State.STOPPED) & ~data.in_outage
+    stopped = labels.are(State.STOPPED) & ~data.in_outage & (labels.evidence != Evidence.STORM)
     not_running = stopped | ~(data.power_kw > IDLE_SHARE * data.farm.rated_kw)
     return run_totals(not_running, stopped * data.grid.hours[:, None])
 
@@ -47,12 +48,18 @@ def lost_kw(data: FarmData, labels: Labels) -> Floats:
     return np.where(held_back, shortfall_kw if data.farm.has_scada else np.nan, 0.0)
 
 
+def at_negative_price(grid: Grid, prices: pl.DataFrame) -> Mask:
+    """Many farms stop themselves then, so these periods teach nothing about the wind."""
+    is_negative = prices.with_columns((pl.col("day_ahead_eur_mwh") < 0).cast(pl.Float64))
+    return column_on(grid, is_negative, "day_ahead_eur_mwh", min_cover=1e-6) > 0
+
+
 def chance_still_down(data: FarmData, labels: Labels) -> Floats:
     """Return for each turbine how likely its present stop is to last through tomorrow."""
     if not data.farm.has_scada:
         return np.zeros(len(data.farm.turbines))
     hours = _stopped_hours(data, labels)[-1]
-    return np.where(hours >= _LONG_STOP_HOURS, hours / (hours + _EVEN_ODDS_HOURS), 0.0)
+    return np.where(hours >= _LONG_STOP_HOURS, hours**2 / (hours**2 + _EVEN_ODDS_HOURS**2), 0.0)
 
 
 def _capped_kw(power_kw: Floats, caps: Caps) -> Floats:
@@ -62,7 +69,11 @@ def _capped_kw(power_kw: Floats, caps: Caps) -> Floats:
 
 
 def deliverable_kw(
-    farm: Farm, periods: Grid, power_pu: Floats, down: Floats, announced: tuple[Restrictions, ...]
+    farm: Farm,
+    periods: Grid,
+    power_pu: Floats,
+    down: Floats | float,
+    announced: tuple[Restrictions, ...],
 ) -> Floats:
     """Turn power in pu, period × level, into power at the meter under all known restrictions."""
     ratings_kw = np.array([turbine.curve.rated_kw for turbine in farm.turbines])
@@ -73,4 +84,4 @@ def deliverable_kw(
     farm_kw = turbines_kw.sum(axis=1)
     for restrictions in announced:
         farm_kw = _capped_kw(farm_kw, restrictions.on_farm)
-    return np.asarray(farm_kw.clip(0, farm.ceiling_kw))
+    return np.asarray(farm_kw.clip(0, farm.settings.export_limit_kw))

@@ -53,8 +53,13 @@ class DayAheadWeather:
         return older
 
 
-def day_ahead_weather(farm: Farm, models: list[Runs], first: date, last: date) -> DayAheadWeather:
-    periods, days = farm.calendar.periods(first, last), DeliveryDays(farm, first, last)
+def day_ahead_weather(
+    farm: Farm, models: list[Runs], first: date, last: date, *, newest: bool = False
+) -> DayAheadWeather:
+    periods, days = (
+        farm.calendar.periods(first, last),
+        DeliveryDays(farm, first, last, newest=newest),
+    )
     at_s = days.on_axis(periods.middles_s)
     air, model = Air.unknown(len(periods)), np.full(len(periods), -1)
     reanalysis, issued_s = np.zeros(len(periods), dtype=bool), np.zeros_like(at_s)

@@ -48,7 +48,7 @@ _ANALOGUES = 6
 _WIDENING = 1.06
 
 
-def _linear_inputs(features: Features, names: list[str]) -> Floats:
+def linear_inputs(features: Features, names: list[str]) -> Floats:
     column = features.columns
     speed, smooth = column["speed"], column["smooth_speed"]
     speeds = features.matrix([name for name in names if name.startswith("speed")])
@@ -61,12 +61,23 @@ def _linear_inputs(features: Features, names: list[str]) -> Floats:
     return np.column_stack([speeds, np.nan_to_num(np.column_stack(waves)) * smooth[:, None] / 2])
 
 
-class Fold(PlainData):
+class WeatherCurve(PlainData):
+    """The first stage: one effective wind speed, and a curve through it."""
+
     centre: StoredFloats
     coefficients: StoredFloats
     curve_index: StoredFloats
     # In pu, as `past_load` is. Stored fits hold these names.
     curve_load: StoredFloats
+
+    def index(self, linear: Floats) -> Floats:
+        return (linear - self.centre) @ self.coefficients
+
+    def power_pu(self, linear: Floats) -> Floats:
+        return np.interp(self.index(linear), self.curve_index, self.curve_load)
+
+
+class Fold(WeatherCurve):
     trees: str
 
     @cached_property
@@ -101,23 +112,29 @@ def _effective_speed(inputs: Floats, power_pu: Floats, weights: Floats) -> tuple
     return centre, coefficients[1:]
 
 
-def _fit_fold(linear: Floats, inputs: Floats, power_pu: Floats, weights: Floats, seed: int) -> Fold:
+def fit_weather_curve(linear: Floats, power_pu: Floats, weights: Floats) -> WeatherCurve:
     centre, coefficients = _effective_speed(linear, power_pu.clip(0, 1), weights)
     index = (linear - centre) @ coefficients
     points = int(np.clip(len(power_pu) // 40, 2, _CURVE_POINTS))
     groups = np.array_split(np.argsort(index, kind="stable"), points)
     knots, at_pu = (np.array([v[g].mean() for g in groups]) for v in (index, power_pu))
-    base = np.interp(index, knots, at_pu)
-    trees = _train(np.column_stack([inputs, index]), power_pu - base, weights, _ROUNDS, seed=seed)
-    return Fold(
-        centre=centre, coefficients=coefficients, curve_index=knots, curve_load=at_pu, trees=trees
+    return WeatherCurve(
+        centre=centre, coefficients=coefficients, curve_index=knots, curve_load=at_pu
     )
 
 
+def _fit_fold(linear: Floats, inputs: Floats, power_pu: Floats, weights: Floats, seed: int) -> Fold:
+    curve = fit_weather_curve(linear, power_pu, weights)
+    with_index, left = (
+        np.column_stack([inputs, curve.index(linear)]),
+        power_pu - curve.power_pu(linear),
+    )
+    return Fold(**dict(curve), trees=_train(with_index, left, weights, _ROUNDS, seed=seed))
+
+
 def _fold_pu(fold: Fold, linear: Floats, inputs: Floats) -> Floats:
-    index = (linear - fold.centre) @ fold.coefficients
-    left = fold.booster.predict(np.column_stack([inputs, index]), num_threads=1)
-    return np.asarray(np.interp(index, fold.curve_index, fold.curve_load) + left)
+    left = fold.booster.predict(np.column_stack([inputs, fold.index(linear)]), num_threads=1)
+    return np.asarray(fold.power_pu(linear) + left)
 
 
 def _smoothed(power_pu: Floats, times_s: Ints, day_number: Ints) -> Floats:
@@ -149,7 +166,7 @@ class Learned(PlainData):
     ) -> tuple[Floats, Floats]:
         """Return the mean power and its quantiles."""
         features = self.stand_ins.fill(features)
-        linear, inputs = _linear_inputs(features, self.names), features.matrix(self.names)
+        linear, inputs = linear_inputs(features, self.names), features.matrix(self.names)
         power_pu = np.mean([_fold_pu(fold, linear, inputs) for fold in self.folds], axis=0)
         power_pu = _smoothed(power_pu, times_s, day_number)
         spread = self._spread_booster.predict(np.column_stack([inputs, power_pu]), num_threads=1)
@@ -187,7 +204,7 @@ def learn(features: Features, power_pu: Floats, times_s: Ints, day_number: Ints)
     names = [name for name, values in features.columns.items() if np.isfinite(values).any()]
     if day_number[-1] - day_number[0] < _SEASON_DAYS:
         names.remove("season")  # until the year has come round, it is only a date
-    linear, inputs = _linear_inputs(features, names), features.matrix(names)
+    linear, inputs = linear_inputs(features, names), features.matrix(names)
     weights = np.exp2((day_number - day_number[-1]) / _HALF_LIFE_DAYS)
     days, position = np.unique(day_number, return_inverse=True)
     fold_of = position // int(np.clip(len(days) // (2 * _FOLDS), 1, _BLOCK_DAYS)) % _FOLDS

@@ -10,7 +10,9 @@ from windcore.forecast.distribution import LEVELS, Fitted
 from windcore.forecast.wind.day_ahead_weather import DayAheadWeather
 from windcore.forecast.wind.features import Features
 from windcore.forecast.wind.learner import Learned, learn
+from windcore.forecast.wind.tracking import Tracker
 from windcore.physics.air import standard_density_kg_m3
+from windcore.physics.power_curve import PowerCurve
 from windcore.settings.farm import Farm
 
 _MIN_HOURS = 5 * 24
@@ -23,7 +25,7 @@ _PAST_DAYS = 240
 
 
 class WindModel(Fitted):
-    """All in pu: a share of the capacity in service, with every turbine available."""
+    """The sound farm, in pu: a share of the capacity in service, with every turbine available."""
 
     learned: Learned | None = None
     hours: int = 0
@@ -31,6 +33,10 @@ class WindModel(Fitted):
     from_reanalysis: bool = False
     # The mean and then the quantiles of past power.
     climatology: StoredFloats | None = None
+    # Each turbine's Gaussian process as a power curve, where it has one.
+    curves: tuple[PowerCurve | None, ...] = ()
+    tracker: Tracker | None = None
+    ride_through_ms: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ def fit_wind_model(
 
 
 def _curve_pu(farm: Farm, speeds_ms: Floats, density_kg_m3: Floats) -> Floats:
-    # Held at its top: a forecast cannot place a storm's cut-out.
+    # Held at its top: cut-out is a chance, which `storms` adds.
     unit_ms = farm.unit_speeds_ms(speeds_ms.ravel().clip(0, 20))
     densities = np.broadcast_to(density_kg_m3, speeds_ms.shape).reshape(-1, 1)
     power_kw = farm.curve_power_kw(unit_ms, densities).sum(axis=1)
@@ -100,7 +106,7 @@ def predict_pu(
     is_reanalysis: bool,
     scale: float,
 ) -> ForecastPu:
-    """Forecast one day. `scale` is μ at the meter. Periods without weather get climatology."""
+    """Forecast the sound farm. `scale` is its output over its curves'."""
     from scipy.special import ndtri
 
     forecast = climatology_pu(farm, model, len(features))

@@ -1,4 +1,4 @@
-"""Writes the demo project: real SCADA and weather, with made-up demand, prices and orders."""
+"""Writes the demo project: real SCADA and weather, with made-up demand, prices, orders and wear."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -17,6 +17,8 @@ from windcore.sources.table.values import LIMITS
 # Two days more than a week, so that a whole week's forecasts have been scored.
 FIRST_RUN, LAST_RUN = date(2015, 11, 12), date(2015, 11, 20)
 _PARIS = ZoneInfo("Europe/Paris")
+# A fault that is on no record, for the forecast to notice and follow.
+FAULT_SINCE, FAULT_FACTOR = datetime(2015, 11, 16, tzinfo=_PARIS), 0.75
 _TURBINES = 4
 _STAMP = "%Y-%m-%dT%H:%M:%S%:z"
 _FIRST_LINE = "# The windcore demo"
@@ -53,9 +55,15 @@ def _bundled(name: str) -> bytes:
     return (files(__package__) / "data" / name).read_bytes()
 
 
+def _faulty_scada() -> pl.DataFrame:
+    is_faulty = pl.col("time").dt.convert_time_zone(_PARIS.key) >= FAULT_SINCE
+    factor = pl.when(is_faulty).then(FAULT_FACTOR).otherwise(1)
+    return pl.read_parquet(_bundled("scada.parquet")).with_columns(pl.col("power_kw") * factor)
+
+
 def true_losses_mwh() -> list[float]:
-    """Return what each order cut off the real output."""
-    scada = pl.read_parquet(_bundled("scada.parquet"))
+    """Return what each order cut off the output."""
+    scada = _faulty_scada()
     return [scada.select(order.cut_off_kw().sum()).item() / 6 / 1000 for order in ORDERS]
 
 
@@ -66,7 +74,6 @@ def write_project(folder: Path) -> None:
     if folder.is_file() or (settings.exists() and not is_demo):
         raise InputError(f"{folder} is in use. Name a new folder: `windcore demo NEW_FOLDER`.")
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
-    scada = pl.read_parquet(_bundled("scada.parquet"))
     contents = {
         SETTINGS_FILE: _bundled(SETTINGS_FILE),
         "CREDITS.txt": _bundled("CREDITS.txt"),
@@ -79,7 +86,7 @@ def write_project(folder: Path) -> None:
         if not (folder / name).exists():
             (folder / name).write_bytes(content)
     if not (folder / "inbox/scada.parquet").exists():
-        _obeying_orders(scada).write_parquet(folder / "inbox/scada.parquet")
+        _obeying_orders(_faulty_scada()).write_parquet(folder / "inbox/scada.parquet")
 
 
 def _obeying_orders(scada: pl.DataFrame) -> pl.DataFrame:
