@@ -17,6 +17,7 @@ COMMENT ON COLUMN scada.rotor_speed_rpm IS 'Shaft speed, as the file gives it.';
 COMMENT ON COLUMN scada.temperature_c IS 'Air temperature.';
 COMMENT ON COLUMN scada.pressure_pa IS 'Air pressure at the site.';
 COMMENT ON COLUMN scada.setpoint_kw IS 'The power limit that the controller was given.';
+COMMENT ON COLUMN scada.possible_kw IS 'The controller''s own estimate of the power that the wind allowed.';
 COMMENT ON COLUMN scada.status IS 'The turbine''s status, as the file gives it.';
 COMMENT ON COLUMN scada.available_at IS 'When the row became known.';
 COMMENT ON COLUMN scada.load_id IS 'The load that brought the row: see loads.';
@@ -32,6 +33,7 @@ COMMENT ON COLUMN meter.farm IS 'The farm''s id.';
 COMMENT ON COLUMN meter.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN meter.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN meter.power_kw IS 'Mean active power.';
+COMMENT ON COLUMN meter.possible_kw IS 'The farm controller''s own estimate of the power that the wind allowed.';
 COMMENT ON COLUMN meter.available_at IS 'When the row became known.';
 COMMENT ON COLUMN meter.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN meter.line IS 'The row''s line in its file.';
@@ -76,7 +78,7 @@ COMMENT ON COLUMN weather.load_id IS 'The load that brought the row: see loads.'
 COMMENT ON COLUMN weather.line IS 'The row''s line in its file.';
 
 CREATE OR REPLACE VIEW orders AS
-SELECT * EXCLUDE (superseded_at, known_at)
+SELECT * EXCLUDE (superseded_at, known_at) REPLACE (coalesce(cause, 'grid') AS cause)
 FROM store.orders
 WHERE superseded_at IS NULL;
 
@@ -87,6 +89,7 @@ COMMENT ON COLUMN orders.ends_at IS 'When it ends; NULL while it is open.';
 COMMENT ON COLUMN orders.turbine IS 'The turbine, or NULL for the whole farm.';
 COMMENT ON COLUMN orders.limit_kw IS 'The most that may be produced.';
 COMMENT ON COLUMN orders.reason IS 'The reason, as the source gives it.';
+COMMENT ON COLUMN orders.cause IS 'grid, which is billed; or the operator''s own: market, noise, bat, shadow, derating or operator.';
 COMMENT ON COLUMN orders.available_at IS 'When the row became known.';
 COMMENT ON COLUMN orders.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN orders.line IS 'The row''s line in its file.';

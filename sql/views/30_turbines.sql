@@ -4,12 +4,12 @@ FROM store.operating_states;
 
 COMMENT ON VIEW operating_states IS 'Each turbine interval''s state.';
 COMMENT ON COLUMN operating_states.farm IS 'The farm''s id.';
-COMMENT ON COLUMN operating_states.turbine IS 'The turbine''s id.';
+COMMENT ON COLUMN operating_states.turbine IS 'The turbine; NULL for a farm with a meter and a mast.';
 COMMENT ON COLUMN operating_states.day IS 'Local date.';
 COMMENT ON COLUMN operating_states.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN operating_states.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN operating_states.state IS 'normal, curtailed, bad_data, stopped, iced, misaligned or outlier.';
-COMMENT ON COLUMN operating_states.evidence IS 'What showed the state: order, setpoint or detected for a curtailment; outage, status, storm or detected for a stop.';
+COMMENT ON COLUMN operating_states.evidence IS 'What showed the state: order, setpoint, own_limit, own_rule or detected for a curtailment; outage, status, storm or detected for a stop.';
 
 CREATE OR REPLACE VIEW calibrations AS
 SELECT farm, day, mu, window_hours, loss_factor, nacelle_bias_pct, nacelle_bias_sd_pct

@@ -1,5 +1,6 @@
 CREATE OR REPLACE VIEW power_bands AS
-SELECT farm, turbine, day, a_kw, v0_ms, b, k_sup, k_inf, points
+SELECT farm, turbine, day, a_kw, v0_ms, b, k_sup, k_inf, points,
+    upper_a_kw, upper_v0_ms, upper_b, lower_a_kw, lower_v0_ms, lower_b
 FROM store.power_bands;
 
 COMMENT ON VIEW power_bands IS 'The maximum-likelihood curve P = A exp(-(V - V0)^4 / B) in force on each day, and the width of its 95 % band.';
@@ -12,3 +13,9 @@ COMMENT ON COLUMN power_bands.b IS 'B, in (m/s)^4.';
 COMMENT ON COLUMN power_bands.k_sup IS 'Mean distance up to the band''s edge, as a share of the curve''s mean.';
 COMMENT ON COLUMN power_bands.k_inf IS 'Mean distance down to the band''s edge, as a share of the curve''s mean.';
 COMMENT ON COLUMN power_bands.points IS 'Intervals in the fit.';
+COMMENT ON COLUMN power_bands.upper_a_kw IS 'A of the band''s upper edge.';
+COMMENT ON COLUMN power_bands.upper_v0_ms IS 'V0 of the band''s upper edge.';
+COMMENT ON COLUMN power_bands.upper_b IS 'B of the band''s upper edge.';
+COMMENT ON COLUMN power_bands.lower_a_kw IS 'A of the band''s lower edge.';
+COMMENT ON COLUMN power_bands.lower_v0_ms IS 'V0 of the band''s lower edge.';
+COMMENT ON COLUMN power_bands.lower_b IS 'B of the band''s lower edge.';

@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW curtailed_energy AS
 SELECT farm, turbine, day, starts_at, ends_at, evidence, method, produced_mwh, possible_mwh,
-    lost_mwh, flag, model_version
+    lost_mwh, flag, model_version, wind_speed_ms, deducted_mwh, deducted_for
 FROM store.curtailed_energy;
 
 COMMENT ON VIEW curtailed_energy IS 'Energy lost to curtailment at the turbines, by interval. Each row has one method, so sums count nothing twice.';
@@ -16,6 +16,9 @@ COMMENT ON COLUMN curtailed_energy.possible_mwh IS 'Energy that the wind would h
 COMMENT ON COLUMN curtailed_energy.lost_mwh IS 'Possible less produced, never below zero; NULL when unknown.';
 COMMENT ON COLUMN curtailed_energy.flag IS 'Why the loss is unknown, or the farm''s chosen method was not used.';
 COMMENT ON COLUMN curtailed_energy.model_version IS 'The version of windcore and the day of the fit.';
+COMMENT ON COLUMN curtailed_energy.wind_speed_ms IS 'The turbine''s own wind, else its neighbours'', else the mast''s, else the weather''s.';
+COMMENT ON COLUMN curtailed_energy.deducted_mwh IS 'What the operator''s own limits would have cost anyway. It is in neither possible_mwh nor lost_mwh.';
+COMMENT ON COLUMN curtailed_energy.deducted_for IS 'The cause of that limit: market, noise, bat, shadow, derating, operator, or recurring for one that was learned.';
 
 CREATE OR REPLACE VIEW curtailment_methods AS
 SELECT farm, turbine, day, starts_at, ends_at, evidence, method, produced_mwh, possible_mwh,
@@ -47,7 +50,8 @@ SELECT farm, min(starts_at) AS starts_at, max(ends_at) AS ends_at, evidence,
     sum(lost_mwh ORDER BY day) AS lost_mwh,
     sum(lost_p05_mwh ORDER BY day) AS lost_p05_mwh,
     sum(lost_p95_mwh ORDER BY day) AS lost_p95_mwh,
-    min(trials) AS trials, sum(unknown_intervals)::BIGINT AS unknown_intervals
+    min(trials) AS trials, sum(unknown_intervals)::BIGINT AS unknown_intervals,
+    sum(deducted_mwh ORDER BY day) AS deducted_mwh
 FROM numbered
 GROUP BY farm, evidence, event;
 
@@ -61,6 +65,7 @@ COMMENT ON COLUMN curtailment_events.lost_p05_mwh IS 'The loss is above this wit
 COMMENT ON COLUMN curtailment_events.lost_p95_mwh IS 'The loss is below this with 95 % probability.';
 COMMENT ON COLUMN curtailment_events.trials IS 'Synthetic events behind the interval. 0 means too few: the interval is then a wide guess.';
 COMMENT ON COLUMN curtailment_events.unknown_intervals IS 'Turbine intervals whose loss is not known, and is left out.';
+COMMENT ON COLUMN curtailment_events.deducted_mwh IS 'What the operator''s own limits would have cost anyway. It is not in lost_mwh.';
 
 CREATE OR REPLACE VIEW curtailment_months AS
 WITH parts AS (
@@ -112,10 +117,10 @@ CREATE OR REPLACE VIEW other_losses AS
 SELECT farm, turbine, day, cause, hours, lost_mwh
 FROM store.other_losses;
 
-COMMENT ON VIEW other_losses IS 'Energy lost each day to stops and to ice, by cause. It is never part of curtailed_energy.';
+COMMENT ON VIEW other_losses IS 'Energy lost each day to stops, to ice and to the operator''s own limits, by cause. It is never part of curtailed_energy.';
 COMMENT ON COLUMN other_losses.farm IS 'The farm''s id.';
 COMMENT ON COLUMN other_losses.turbine IS 'The turbine; NULL for a farm known only by its meter.';
 COMMENT ON COLUMN other_losses.day IS 'Local date.';
-COMMENT ON COLUMN other_losses.cause IS 'outage (on record), status_stop, storm, unexplained_stop or icing.';
+COMMENT ON COLUMN other_losses.cause IS 'outage (on record), status_stop, storm, unexplained_stop or icing; or an own limit''s cause: market, noise, bat, shadow, derating or operator.';
 COMMENT ON COLUMN other_losses.hours IS 'How long it lasted.';
 COMMENT ON COLUMN other_losses.lost_mwh IS 'Possible less produced; NULL when the wind is not known.';

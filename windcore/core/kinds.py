@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 TIME_COLUMNS = ("time", "issued_at", "starts_at", "ends_at", "available_at")
-TEXT_COLUMNS = ("turbine", "status", "model", "reason", "category", "id", "cancelled")
+TEXT_COLUMNS = ("turbine", "status", "model", "reason", "cause", "category", "id", "cancelled")
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 KINDS = {
     "scada": Kind(
         ("time", "turbine", "power_kw", "wind_speed_ms"),
-        (*_TURBINE_SIGNALS, *_AIR, "setpoint_kw", "status"),
+        (*_TURBINE_SIGNALS, *_AIR, "setpoint_kw", "possible_kw", "status"),
     ),
-    "meter": Kind(("time", "power_kw")),
+    "meter": Kind(("time", "power_kw"), ("possible_kw",)),
     "mast": Kind(("time", "height_m", "wind_speed_ms"), ("wind_direction_deg", *_AIR)),
     "weather": Kind(
         ("time", "height_m"), ("issued_at", "lead_hours", *_WIND, *_AIR, "model"), "instant"
     ),
-    "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", *_OF_EVENTS), "span"),
+    "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "cause", *_OF_EVENTS), "span"),
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", *_OF_EVENTS), "span"),
     # A turbine's event log. Its stops become outages, and its curtailments orders.
     "status": Kind(

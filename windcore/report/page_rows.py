@@ -179,7 +179,7 @@ class PageRows:
                 ) AS c ON c.farm = e.farm AND c.evidence = e.evidence
                     AND c.starts_at < e.ends_at AND c.ends_at > e.starts_at
                 GROUP BY e.farm, e.starts_at, e.ends_at, e.evidence, e.lost_mwh, e.lost_p05_mwh,
-                    e.lost_p95_mwh, e.trials, e.unknown_intervals
+                    e.lost_p95_mwh, e.trials, e.unknown_intervals, e.deducted_mwh
                 ORDER BY e.starts_at, e.farm
                 """,
                 ACCOUNT_DAYS,

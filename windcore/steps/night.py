@@ -21,6 +21,7 @@ from windcore.core.timeline import Grid, column_on, energy_on, instants
 from windcore.curtailment.losses import day_losses, other_losses
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
+from windcore.filtering.band import Bell
 from windcore.filtering.labels import Evidence, Labels, State, names
 from windcore.filtering.quality import quality_rows
 from windcore.settings.farm import Farm
@@ -49,7 +50,7 @@ def classify_states(farm: Farm, first: date, day: date, inputs: StepInputs) -> S
         latest = labelled(farm, first, day, inputs)
     data, labels = latest
     tables = {
-        "operating_states": _if_scada(farm, lambda: _state_rows(data, labels, day)),
+        "operating_states": _state_rows(data, labels, day),
         "data_quality": _if_scada(farm, lambda: quality_rows(data, labels, day)),
         "power_bands": _band_rows(farm, inputs.get("yardsticks", ReferenceCurves)),
     }
@@ -159,9 +160,9 @@ def _band_rows(farm: Farm, reference_curves: ReferenceCurves) -> pl.DataFrame:
         {
             "turbine": turbine,
             **band.model_dump(include={"k_sup", "k_inf", "points"}),
-            "a_kw": band.fitted.top_kw,
-            "v0_ms": band.fitted.top_ms,
-            "b": band.fitted.width_ms**4,
+            **_bell_columns("", band.fitted),
+            **_bell_columns("upper_", band.upper),
+            **_bell_columns("lower_", band.lower),
         }
         for turbine, band in bands.items()
         if band is not None
@@ -169,13 +170,20 @@ def _band_rows(farm: Farm, reference_curves: ReferenceCurves) -> pl.DataFrame:
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
+def _bell_columns(prefix: str, bell: Bell) -> dict[str, float]:
+    constants = {"a_kw": bell.top_kw, "v0_ms": bell.top_ms, "b": bell.width_ms**4}
+    return {prefix + name: value for name, value in constants.items()}
+
+
 def _state_rows(data: FarmData, labels: Labels, day: date) -> pl.DataFrame:
     today = data.rows_of(day)
-    row, unit = np.nonzero((data.reported | labels.are(State.CURTAILED))[today])
+    # Against the weather alone, a meter's intervals cannot be told apart.
+    judged = data.farm.has_scada or np.isfinite(data.mast.speed_ms).any()
+    row, unit = np.nonzero((data.reported | labels.are(State.CURTAILED))[today] & judged)
     row += today.start
     return pl.DataFrame(
         {
-            "turbine": pl.Series([unit.id for unit in data.farm.units]).gather(unit),
+            "turbine": pl.Series([u.id for u in data.farm.units], dtype=pl.String).gather(unit),
             "starts_at": instants(data.grid.starts_s[row]),
             "ends_at": instants(data.grid.ends_s[row]),
             "state": names(State, labels.state[row, unit]),

@@ -12,6 +12,8 @@ from windcore.store.input_index import InputIndex
 from windcore.store.sums import stored_terms
 
 _MODULUS = 2**64
+# These count only where they are filled, so that digests from before they came still hold.
+_ADDED_COLUMNS = ("possible_kw", "cause")
 
 
 def load_index(db: Connection) -> InputIndex:
@@ -20,7 +22,10 @@ def load_index(db: Connection) -> InputIndex:
 
 def _hashed_rows(db: Connection, table: str) -> str:
     """Return a query for each row's span, when it became known, and what it adds to a digest."""
-    content = f"hash({', '.join(content_columns(db, table))})"
+    names = content_columns(db, table)
+    content = f"hash({', '.join(name for name in names if name not in _ADDED_COLUMNS)})"
+    for name in filter(names.__contains__, _ADDED_COLUMNS):
+        content = f"if({name} IS NULL, {content}, hash({content}, {name}))"
     rows = f"""
         FROM store.{table} AS t WHERE farm = $farm
             AND starts_at >= timezone($zone, $first_day::TIMESTAMP)

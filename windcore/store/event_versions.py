@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from typing import TypeVar
 
+from windcore.core.causes import own_cause
+
 _ALWAYS = datetime.min.replace(tzinfo=UTC)
 _NEVER = datetime.max.replace(tzinfo=UTC)
 Key = TypeVar("Key", bound=Hashable)
@@ -30,6 +32,7 @@ class EventRow:
     ends_at: datetime | None
     limit_kw: float | None
     reason: str | None
+    cause: str | None
     cancelled: bool
     until_next: bool
     announced_at: datetime | None
@@ -40,6 +43,10 @@ class EventRow:
     @property
     def terms(self) -> tuple[object, ...]:
         return self.input, self.turbine, self.starts_at, self.ends_at, self.limit_kw
+
+    @property
+    def own_cause(self) -> str | None:
+        return own_cause(self.cause, self.reason) if self.input == "orders" else None
 
     @property
     def is_logged(self) -> bool:
@@ -103,7 +110,9 @@ def event_history(rows: Sequence[EventRow]) -> History:
             # Mornings did count on it while it lay ahead. For the past it never happened.
             history.seen += _phases(row, min(row.withdrawn_at, row.starts_at))
     in_order = sorted(history.seen, key=lambda s: (s.row.written_at, s.row.path, s.row.line))
-    once = {(s.row.terms, s.ends_at, s.known_at, s.superseded_at): s for s in in_order}
+    once = {
+        (s.row.terms, s.row.own_cause, s.ends_at, s.known_at, s.superseded_at): s for s in in_order
+    }
     history.seen = list(once.values())
     return history
 

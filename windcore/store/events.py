@@ -15,7 +15,7 @@ from windcore.store.event_versions import EventRow, History, event_history
 from windcore.store.problems import record_findings
 
 _CONTENT = (
-    *("input", "turbine", "starts_at", "ends_at", "limit_kw", "reason"),
+    *("input", "turbine", "starts_at", "ends_at", "limit_kw", "reason", "cause"),
     *("cancelled", "until_next", "announced_at"),
 )
 _SAME_ROW = " AND ".join(f"old.{name} IS NOT DISTINCT FROM new.{name}" for name in _CONTENT)
@@ -117,6 +117,8 @@ def _versions(history: History, table: str) -> pl.DataFrame:
     columns = [pl.Series(n, [getattr(s.row, n) for s in seen], of) for n, of in of_row.items()]
     for name in ("ends_at", "available_at", "known_at", "superseded_at"):
         columns.append(pl.Series(name, [getattr(one, name) for one in seen], INSTANT))
+    if table == "orders":
+        columns.append(pl.Series("cause", [one.row.own_cause for one in seen], pl.String))
     return pl.DataFrame(columns).sort("starts_at", "known_at", "load_id", "line")
 
 

@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from windcore.core.causes import stated_cause
 from windcore.settings.model import FarmSettings
 from windcore.sources.reading import Note
 from windcore.sources.table.units import squash
@@ -56,6 +57,20 @@ def without_doubtful_id(
     )
     notes.append(Note("doubt", doubt, "id"))
     return rows.drop("id")
+
+
+def unknown_causes(rows: pl.DataFrame) -> list[Note]:
+    """Doubt a cause that is neither the grid's nor the operator's, since it is billed."""
+    causes = rows["cause"].drop_nulls().unique().sort() if "cause" in rows.columns else []
+    unknown = [cause for cause in causes if not stated_cause(cause)]
+    if not unknown:
+        return []
+    doubt = (
+        f"{len(unknown):,} cause(s) are not known, such as {unknown[0]!r}, and are billed as the "
+        "grid's. Write grid, market, noise, bat, shadow, derating or operator; or, if all these "
+        'orders are the grid\'s, set columns = { cause = "" }.'
+    )
+    return [Note("doubt", doubt, "cause")]
 
 
 def side_by_side_doubts(rows: pl.DataFrame) -> list[Note]:

@@ -11,7 +11,7 @@ from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, FileLayout, Note
 from windcore.sources.table import values
 from windcore.sources.table.columns import Pick, Series, choose_series, position_of
-from windcore.sources.table.event_columns import says_cancelled, without_doubtful_id
+from windcore.sources.table.event_columns import says_cancelled, unknown_causes, without_doubtful_id
 from windcore.sources.table.naming import stated_turbine, turbine_of
 from windcore.sources.table.numbers import parse_numbers, tidy
 from windcore.sources.table.screening import Screen
@@ -169,6 +169,7 @@ class SheetReader:
     def _as_events(self, rows: pl.DataFrame, cancelled: pl.Series) -> pl.DataFrame:
         if {"status", "cancelled"} & set(rows.columns):
             rows = rows.drop("status", strict=False).with_columns(cancelled=cancelled)
+        self._notes += unknown_causes(rows)
         if (pick := self._series[0].picks.get("id")) and not pick.by_user:
             header = self._sheet.headers[pick.position]
             rows = without_doubtful_id(rows, header, self._farm, self._notes)
@@ -188,13 +189,14 @@ class SheetReader:
                     screen.reject(self._texts[position].is_null(), f"{header!r} is empty")
                 continue
             numbers = self._numbers[position]
+            is_vital = len(required) <= 2 and name != "possible_kw"
             if name in ("limit_kw", "height_m", "lead_hours"):
                 usable = numbers.values.is_between(*values.LIMITS[name]).fill_null(False)
                 if name == "limit_kw":  # a row that cancels needs none
                     cancels = cancelled | (times["ends_at"] == times["starts_at"]).fill_null(False)
                     usable |= cancels & numbers.values.is_null()
                 screen.reject(~usable, f"{header!r} is missing or out of range")
-            elif may_reject and (name in required or len(required) <= 2 or name == "available_kw"):
+            elif may_reject and (name in required or is_vital or name == "available_kw"):
                 screen.reject(numbers.unreadable, f"{header!r} is not a number")
             elif count := int((unread := numbers.unreadable & screen.kept).sum()):
                 line, example = self._sheet.cells.filter(unread).select(LINE, str(position)).row(0)

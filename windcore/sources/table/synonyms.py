@@ -83,6 +83,12 @@ SYNONYMS = {
         "(active)?power(setpoint|limit|reference)|setpoint|consigne(de)?(puissance)?|"
         "consigna(de)?(potencia)?|(leistungs)?sollwert"
     ),
+    # Not "availability", which is more often a share of time.
+    "possible_kw": (
+        "(possible|available|potential)(active)?power|(active)?power(possible|available|potential)|"
+        "(grdprod)?psblepwr|pavail(able)?|puissance(disponible|possible)|"
+        "potencia(disponible|posible)|(verfugbare|mogliche)(wirk)?leistung"
+    ),
     "status": "status(code|text)?|(operating)?state|etat|statut|estado|(betriebs)?zustand",
     "height_m": "height|level|hauteur|altura|(mess)?hohe",
     "u_ms": "u|uwind|windu|ugrd|eastwardwind",
@@ -96,6 +102,7 @@ SYNONYMS = {
         "available(power|capacity)?|(puissance|potencia)?disponible|verfugbar(eleistung)?"
     ),
     "reason": "reason|cause|message|description|motif|raison|motivo|causa|grund|meldung|comment",
+    "cause": "causa|ursache",
     "category": "ieccategory|category|categorie|categoria|kategorie",
     "demand_kw": "demand[ea]?|load|consumption|consommation|consumo|verbrauch|(netz)?last",
     "bought_mwh": "bought|purchased?|volume|quantity|achat|compra|volumen|menge|kauf",
