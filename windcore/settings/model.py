@@ -13,11 +13,13 @@ from urllib.parse import quote
 from pydantic import Field, model_validator
 
 from windcore.core.calendar import Calendar
+from windcore.core.causes import OwnCause
 from windcore.core.errors import suggestion
 from windcore.core.kinds import KINDS, SUMMED
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
+from windcore.settings.recurring import RecurringLimit
 from windcore.settings.section import Section
 from windcore.settings.trading_limits import Limits
 from windcore.settings.values import ClockTime, Day, Height, Latitude, Longitude, Name, Positive
@@ -31,6 +33,7 @@ def _refuse_repeats(what: str, ids: Iterable[str]) -> None:
 
 CurtailmentMethod = Literal[
     "best",
+    "controller",
     "gp",
     "bins",
     "reference",
@@ -114,7 +117,7 @@ class Calibration(Section):
 class Turbine(CurveKeys):
     id: Name
     # Its other names in files. They change rows, not models, so no job's hash takes them in.
-    aliases: list[Name] = Field(default=[], repr=False)
+    aliases: list[Name] = Field(default=[], exclude=True)
     hub_height_m: Height | None = None
     # Shaft speed in the SCADA over the rotor's speed: 1 unless it is the generator's.
     gear_ratio: Positive = 1
@@ -145,7 +148,13 @@ class FarmSettings(Section):
     density_correction: Literal["speed", "power", "none"] = "speed"
     curtailment_method: CurtailmentMethod = "best"
     grid_steers: bool = True
+    setpoint_cause: Literal["grid"] | OwnCause = "grid"
+    recurring_limit: list[RecurringLimit] = []
+    learn_recurring_limits: bool = True
     tariff_eur_mwh: float | None = None
+    # The parties to its statements. No job's hash takes them in.
+    seller: Name | None = Field(default=None, exclude=True)
+    buyer: Name | None = Field(default=None, exclude=True)
     mast_latitude: Latitude | None = None
     mast_longitude: Longitude | None = None
     wake_model: Literal["jensen", "mosetti", "frandsen"] = "jensen"
@@ -166,6 +175,14 @@ class FarmSettings(Section):
         for name, count in names.items():
             if count > 1:
                 raise ValueError(f"{name!r} names two turbines. Remove it from the aliases of one.")
+        return self
+
+    @model_validator(mode="after")
+    def _limits_name_its_turbines(self) -> Self:
+        for name in (name for limit in self.recurring_limit for name in limit.turbines):
+            if name not in self.turbine_ids:
+                hint = suggestion(name, self.turbine_ids) if self.turbine else "Remove turbines."
+                raise ValueError(f"a recurring_limit names {name!r}, which is no turbine. {hint}")
         return self
 
 
