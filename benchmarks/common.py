@@ -22,7 +22,8 @@ from windcore.sources.canonical import to_tables
 from windcore.sources.read import read_source
 from windcore.store.connection import connect
 from windcore.store.reader import no_rows
-from windcore.timeseries.farm_data import FARM_TABLES, FarmData, build_farm_data
+from windcore.timeseries.arrange import build_farm_data
+from windcore.timeseries.farm_data import FARM_TABLES, FarmData
 
 SCADA = "la_haute_borne/la-haute-borne-data-2014-2015.csv.gz"
 ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"

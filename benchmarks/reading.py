@@ -22,7 +22,8 @@ from windcore.filtering.classify import classify, fit_reference_curves
 from windcore.settings.farm import build_farms
 from windcore.sources.read import read_source
 from windcore.store.reader import no_rows
-from windcore.timeseries.farm_data import FARM_TABLES, build_farm_data
+from windcore.timeseries.arrange import build_farm_data
+from windcore.timeseries.farm_data import FARM_TABLES
 
 SOURCE = '[[source]]\nkind = "scada"\nfarm = "lhb"\npath = "*.csv"\nignore_offsets = true\n'
 OPENOA = """

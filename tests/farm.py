@@ -16,7 +16,8 @@ from windcore.sources.canonical import to_tables
 from windcore.store import schema
 from windcore.store.connection import connect, insert
 from windcore.store.reader import read
-from windcore.timeseries.farm_data import FARM_TABLES, build_farm_data
+from windcore.timeseries.arrange import build_farm_data
+from windcore.timeseries.farm_data import FARM_TABLES
 
 CURVE = design_curve(2000, 90)
 START = date(2024, 3, 1)

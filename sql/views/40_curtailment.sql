@@ -63,7 +63,7 @@ COMMENT ON COLUMN curtailment_events.evidence IS 'order or setpoint, which can b
 COMMENT ON COLUMN curtailment_events.lost_mwh IS 'Energy lost, in the intervals where it is known.';
 COMMENT ON COLUMN curtailment_events.lost_p05_mwh IS 'The loss is above this with 95 % probability.';
 COMMENT ON COLUMN curtailment_events.lost_p95_mwh IS 'The loss is below this with 95 % probability.';
-COMMENT ON COLUMN curtailment_events.trials IS 'Synthetic events behind the interval. 0 means too few: the interval is then a wide guess.';
+COMMENT ON COLUMN curtailment_events.trials IS 'Synthetic events behind the interval. 0 means too few: the interval is then a wide guess. NULL where it comes from the censored fit instead.';
 COMMENT ON COLUMN curtailment_events.unknown_intervals IS 'Turbine intervals whose loss is not known, and is left out.';
 COMMENT ON COLUMN curtailment_events.deducted_mwh IS 'What the operator''s own limits would have cost anyway. It is not in lost_mwh.';
 

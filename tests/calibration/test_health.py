@@ -6,7 +6,7 @@ from tests.farm import START, at, during
 from windcore.calibration.health import HealthBaseline, fit_health, health_rows
 from windcore.core.calendar import DAY
 from windcore.filtering.classify import classify, fit_reference_curves
-from windcore.timeseries.farm_data import build_farm_data
+from windcore.timeseries.arrange import build_farm_data
 
 TURBINES = ("T1", "T2", "T3")
 SCADA = farm.scada(days=200, turbines=TURBINES)

@@ -11,8 +11,9 @@ from tests import farm
 from tests.farm import START, at, during
 from windcore.calibration.power_models import FarmFit, TurbineFit, recalibrate
 from windcore.core.calendar import DAY
-from windcore.curtailment.losses import day_losses, other_losses
+from windcore.curtailment.losses import day_losses
 from windcore.curtailment.nacelle import NacelleBias, fit_nacelle_bias
+from windcore.curtailment.other_losses import other_losses
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.filtering.classify import classify, fit_reference_curves

@@ -13,7 +13,7 @@ from windcore.calibration.production import loss_factor
 from windcore.core.calendar import DAY
 from windcore.steps import fits, night, wind
 from windcore.steps.job import StepInputs
-from windcore.timeseries.farm_data import build_farm_data
+from windcore.timeseries.arrange import build_farm_data
 
 DAYS = 20
 TODAY = START + (DAYS - 1) * DAY

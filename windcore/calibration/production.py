@@ -9,8 +9,6 @@ from windcore.core.arrays import Floats, Mask, first_known, ratio, row_sum
 from windcore.core.timeline import Grid, column_on, regrid
 from windcore.timeseries.farm_data import FarmData
 
-_MIN_FULL_LOAD_HOURS = 2.0
-
 
 @dataclass(frozen=True)
 class Production:
@@ -21,13 +19,7 @@ class Production:
 
 
 def loss_factor(data: FarmData) -> float | None:
-    """Return the meter's energy over the turbines', where all of them report."""
-    turbines_kw, hours = data.power_kw.sum(axis=1), data.grid.hours
-    both = np.isfinite(turbines_kw + data.meter_kw)
-    turbines_kwh = (turbines_kw * hours)[both].sum()
-    if not data.farm.has_scada or turbines_kwh < _MIN_FULL_LOAD_HOURS * data.farm.capacity_kw:
-        return None
-    return float((data.meter_kw * hours)[both].sum() / turbines_kwh)
+    return data.loss_factor
 
 
 def production(data: FarmData, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:

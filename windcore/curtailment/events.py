@@ -35,7 +35,7 @@ def find_events(data: FarmData, labels: Labels, within: slice) -> list[Event]:
     events = []
     for evidence in (Evidence.ORDER, Evidence.SETPOINT, Evidence.DETECTED):
         curtailed = labels.are(State.CURTAILED) & (labels.evidence == evidence)
-        lasting = data.order_share > 0 if evidence == Evidence.ORDER else curtailed
+        lasting = data.orders.share > 0 if evidence == Evidence.ORDER else curtailed
         for spell in runs(lasting.any(axis=1)):
             rows = slice(max(spell.start, within.start), min(spell.stop, within.stop))
             units = np.flatnonzero(curtailed[rows].any(axis=0))

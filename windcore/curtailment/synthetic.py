@@ -7,7 +7,7 @@ import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask
 from windcore.curtailment.events import Event
-from windcore.filtering.labels import Labels
+from windcore.filtering.labels import IDLE_SHARE, Labels, State
 from windcore.timeseries.farm_data import FarmData
 
 MIN_TRIALS = 20
@@ -16,6 +16,14 @@ _MAX_CELLS = 1_000_000
 _MIN_CLEAR_SHARE = 0.9
 _MIN_BINDING_SHARE = 0.8
 _MIN_PU = 0.1
+
+
+def ran_free(data: FarmData, labels: Labels) -> Mask:
+    """Flag unconstrained running. The controller's estimate can be tested without any wind."""
+    if np.isnan(data.possible_kw).all():
+        return labels.unconstrained
+    runs = np.isfinite(data.possible_kw) & (data.power_kw > IDLE_SHARE * data.farm.rated_kw)
+    return np.asarray(labels.unconstrained | (labels.are(State.BAD_DATA) & runs & ~data.in_outage))
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class EventWindows:
 
     @cached_property
     def unconstrained_kw(self) -> Floats:
-        return np.where(self.labels.unconstrained, self.data.power_kw.clip(0), np.nan)
+        return np.where(ran_free(self.data, self.labels), self.data.power_kw.clip(0), np.nan)
 
     @cached_property
     def truth_kw(self) -> Floats:
@@ -86,7 +94,7 @@ def _trial_starts(
     length = len(hours)
     rows = np.arange(0, len(data.grid) - length + 1, stride)[:, None] + np.arange(length)
     least_kw = max(float(np.mean(held_kw)), _MIN_PU * float(data.farm.rated_kw[units].mean()))
-    clear_share = labels.unconstrained[:, units].mean(axis=1)[rows].mean(axis=1)
+    clear_share = ran_free(data, labels)[:, units].mean(axis=1)[rows].mean(axis=1)
     binding_share = (data.power_kw[:, units] > least_kw).mean(axis=1)[rows].mean(axis=1)
     usable = (clear_share >= _MIN_CLEAR_SHARE) & (data.grid.hours[rows] == hours).all(axis=1)
     # In a calm month, the windiest windows have to do.

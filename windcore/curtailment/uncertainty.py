@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from windcore.core.arrays import Floats
-from windcore.curtailment.potential.methods import LAST_RESORT, Methods
+from windcore.curtailment.potential.methods import LAST_RESORT, Estimates, Methods
 from windcore.curtailment.potential.reference import reference_kw
 from windcore.curtailment.potential.sectors import sensitivity
 from windcore.curtailment.synthetic import MIN_TRIALS, EventWindows, synthetic_stops
@@ -25,7 +26,13 @@ class Margins:
     above_kwh: float
     # The part of them that does not average out over events.
     shared_kwh: float
-    trials: int
+    # None where the censored fit gives the margins instead.
+    trials: int | None
+
+    def times(self, factor: float) -> "Margins":
+        return Margins(
+            factor * self.below_kwh, factor * self.above_kwh, factor * self.shared_kwh, self.trials
+        )
 
 
 def margins(windows: EventWindows, potential_kw: Floats, anemometer_sd_kwh: float) -> Margins:
@@ -60,6 +67,33 @@ def margins(windows: EventWindows, potential_kw: Floats, anemometer_sd_kwh: floa
     return Margins(below_kwh, above_kwh, shared_kwh, len(alike))
 
 
+def with_bounds(
+    margin: Margins, windows: EventWindows, estimates: Estimates, used: NDArray[np.str_]
+) -> Margins:
+    """Where free hours are no fair sample, neither are trials: take the censored fit's range."""
+    below_kw, above_kw = np.zeros((2, *used.shape))
+    bounded = np.zeros(used.shape, dtype=bool)
+    for name, fit in estimates.bounded.items():
+        cells = windows.cells & (used == name) & np.isfinite(fit.mean_pu)[:, None]
+        below_kw = np.where(cells, np.outer(fit.mean_pu - fit.p05_pu, windows.rated_kw), below_kw)
+        above_kw = np.where(cells, np.outer(fit.p95_pu - fit.mean_pu, windows.rated_kw), above_kw)
+        bounded |= cells
+    if not (share := estimates.bounded_weight * bounded.sum() / windows.cells.sum()):
+        return margin
+    # The intervals of an event are taken to err as one.
+    below_kwh, above_kwh = (
+        estimates.bounded_weight * float((windows.hours[0] * kw.clip(0)).sum())
+        for kw in (below_kw, above_kw)
+    )
+    rest = margin.times(1 - share)
+    return Margins(
+        rest.below_kwh + below_kwh,
+        rest.above_kwh + above_kwh,
+        rest.shared_kwh + _SHARED_AT_LEAST * (below_kwh + above_kwh) / 2,
+        margin.trials if share < 0.5 else None,
+    )
+
+
 def method_errors(methods: Methods) -> pl.DataFrame:
     """Score every method on synthetic stops of the whole farm, and `reference` on half of it."""
     data, everyone = methods.data, np.arange(len(methods.data.farm.units))
@@ -69,6 +103,9 @@ def method_errors(methods: Methods) -> pl.DataFrame:
     scored = {name: (whole, kw) for name, kw in methods.estimate(whole).by_method.items()}
     half = synthetic_stops(data, methods.labels, everyone[::2], _EXERCISE_HOURS)
     scored["reference"] = half, half.take(reference_kw(data, methods.labels, half.units))
+    # There, trials would flatter whatever was learned from the same free hours.
+    if methods.capped_history(everyone).weight > 0.5:
+        scored = {"controller": scored["controller"]}
     rows = []
     for name, (windows, potential_kw) in scored.items():
         estimated_kwh, true_kwh = windows.trial_losses_kwh(potential_kw)

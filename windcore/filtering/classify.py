@@ -9,7 +9,7 @@ from windcore.core.arrays import Floats, Mask, row_mean, row_sum
 from windcore.filtering.band import Band, fit_band
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.filtering.level import Level, find_level
-from windcore.filtering.records import Running, binds_on_farm, binds_on_turbine, down_anyway
+from windcore.filtering.records import Running, binds, binds_on_turbine, down_anyway
 from windcore.filtering.reference_curve import (
     ENOUGH_WIND,
     ReferenceCurve,
@@ -20,6 +20,9 @@ from windcore.filtering.reference_curve import (
 from windcore.filtering.symptoms import blades_raised, held_level, iced, pitched_out, storm_stopped
 from windcore.physics.air import normalised_speed_ms
 from windcore.timeseries.farm_data import FarmData
+from windcore.timeseries.restrictions import TOLERANCE
+
+Rule = tuple[Mask, State, Evidence]
 
 
 def fit_reference_curves(data: FarmData) -> list[ReferenceCurve]:
@@ -94,27 +97,31 @@ def _level(
     return find_level(data, labels.reference_kw, free, held, recentre=recentre)
 
 
+def _running(data: FarmData, reference_kw: Floats, spread_kw: Floats, is_known: Mask) -> Running:
+    idle = data.power_kw <= IDLE_SHARE * data.farm.rated_kw
+    stands = idle & (reference_kw > ENOUGH_WIND * data.farm.rated_kw)
+    derated = stands | (is_known & (data.power_kw < reference_kw - 2 * spread_kw))
+    return Running(reference_kw, spread_kw, derated, idle, stands)
+
+
 def _label(data: FarmData, curves_kw: Floats, raised: Mask, level: Level) -> Labels:
     power_kw, farm = data.power_kw, data.farm
     reference_kw, spread_kw, lower_kw, upper_kw = curves_kw
-    idle = power_kw <= IDLE_SHARE * farm.rated_kw
-    windy = reference_kw > ENOUGH_WIND * farm.rated_kw
     # Against a borrowed wind, a turbine that is unconstrained would often look derated.
     has_wind = np.isfinite(data.wind_speed_ms)
-    derated = (idle & windy) | (has_wind & (power_kw < reference_kw - 2 * spread_kw))
-    running = Running(reference_kw, spread_kw, derated, idle, idle & windy)
-
-    by_order, by_setpoint = _curtailed_on_record(data, running)
-    rules: list[tuple[Mask, State, Evidence]] = [
-        (by_order, State.CURTAILED, Evidence.ORDER),
-        (by_setpoint, State.CURTAILED, Evidence.SETPOINT),
-        (np.isnan(power_kw) | np.isnan(data.wind_speed_ms), State.BAD_DATA, Evidence.NONE),
+    running = _running(data, reference_kw, spread_kw, has_wind)
+    rules = [
+        *_curtailed_on_record(data, running),
+        (np.isnan(power_kw) | ~has_wind, State.BAD_DATA, Evidence.NONE),
         # A derating on record is no curtailment, however level the power.
         (data.in_outage, State.STOPPED, Evidence.OUTAGE),
+        # The weather's wind is too rough for the rest.
+        (~data.wind_is_measured, State.NORMAL, Evidence.NONE),
     ]
-    if not farm.has_scada:  # the wind of a farm known only by its meter is too rough for the rest
+    if not data.wind_is_measured.any():
         return _first_that_applies(rules, reference_kw, level)
 
+    windy = reference_kw > ENOUGH_WIND * farm.rated_kw
     detected = held_level(data, running) | pitched_out(data, running, raised)
     below = windy & (power_kw < lower_kw)
     above = (power_kw > upper_kw) & (windy | (power_kw > 3 * ENOUGH_WIND * farm.rated_kw))
@@ -124,29 +131,39 @@ def _label(data: FarmData, curves_kw: Floats, raised: Mask, level: Level) -> Lab
         (storm_stopped(data, running), State.STOPPED, Evidence.STORM),
         (data.status_stopped, State.STOPPED, Evidence.STATUS),
         (running.unavailable, State.STOPPED, Evidence.DETECTED),
-        (iced(data, below & derated), State.ICED, Evidence.DETECTED),
-        (misaligned & ~idle, State.MISALIGNED, Evidence.NONE),
+        (iced(data, below & running.derated), State.ICED, Evidence.DETECTED),
+        (misaligned & ~running.idle, State.MISALIGNED, Evidence.NONE),
         (below | above, State.OUTLIER, Evidence.NONE),
     ]
     return _first_that_applies(rules, reference_kw, level)
 
 
-def _curtailed_on_record(data: FarmData, running: Running) -> tuple[Mask, Mask]:
-    orders, rated_kw = data.orders, data.farm.rated_kw
-    under_limit = (data.order_share > 0) | (data.setpoint_kw < rated_kw)
-    if not under_limit.any():
-        return under_limit, under_limit
+def _curtailed_on_record(data: FarmData, running: Running) -> list[Rule]:
+    rated_kw = data.farm.rated_kw
+    under_limit = (data.orders.share > 0) | (data.setpoint_kw < rated_kw)
+    if not (under_limit.any() or data.own_limits):
+        return []
+    if (by_controller := np.isfinite(data.possible_kw) & ~data.wind_is_measured).any():
+        reference_kw = np.where(by_controller, data.possible_kw, running.reference_kw)
+        spread_kw = np.where(by_controller, TOLERANCE * rated_kw, running.spread_kw)
+        is_known = by_controller | np.isfinite(data.wind_speed_ms)
+        running = _running(data, reference_kw, spread_kw, is_known)
+    for own in data.own_limits:
+        under_limit |= own.caps.stopped
     available = ~down_anyway(data, running, under_limit) & (data.in_service > 0)
-    by_order = binds_on_turbine(data, running, orders.on_turbines.limit_kw)
-    by_order |= binds_on_farm(data, running, available)[:, None]
     # A controller that stops on a fault sets its own setpoint to zero.
     by_setpoint = binds_on_turbine(data, running, data.setpoint_kw) & ~data.status_stopped
-    return by_order & available, by_setpoint & available & ~data.in_outage
+    held = [
+        (binds(data, running, data.orders, available), Evidence.ORDER),
+        (by_setpoint & available & ~data.in_outage, Evidence.SETPOINT),
+    ]
+    for own in data.own_limits:
+        evidence = Evidence.OWN_RULE if own.is_rule else Evidence.OWN_LIMIT
+        held.append((binds(data, running, own.caps, available), evidence))
+    return [(cells, State.CURTAILED, evidence) for cells, evidence in held]
 
 
-def _first_that_applies(
-    rules: list[tuple[Mask, State, Evidence]], reference_kw: Floats, level: Level
-) -> Labels:
+def _first_that_applies(rules: list[Rule], reference_kw: Floats, level: Level) -> Labels:
     state, evidence = np.zeros((2, *reference_kw.shape), dtype=np.int8)
     for applies, rule_state, rule_evidence in reversed(rules):
         state[applies], evidence[applies] = rule_state, rule_evidence

@@ -36,6 +36,9 @@ class Evidence(IntEnum):
     # The status column of the SCADA.
     STATUS = auto()
     STORM = auto()
+    # The operator's own limit: an order or a setpoint of its own, or a rule in the settings.
+    OWN_LIMIT = auto()
+    OWN_RULE = auto()
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Labels:
 
     @property
     def curtailed_on_record(self) -> Mask:
-        return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT))
+        return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT, Evidence.OWN_LIMIT))
 
     def are(self, *states: State) -> Mask:
         return np.isin(self.state, states)

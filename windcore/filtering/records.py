@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Mask, row_sum
+from windcore.core.arrays import Floats, Mask, first_known, row_sum
+from windcore.timeseries.controller import is_slack
 from windcore.timeseries.farm_data import FarmData
-
-# How closely a controller holds a limit, as a share of rating.
-TOLERANCE = 0.02
+from windcore.timeseries.restrictions import TOLERANCE, Restrictions
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,21 @@ def down_anyway(data: FarmData, running: Running, under_limit: Mask) -> Mask:
 
     That is a full stop on record, or a stop that began before the limit did and has not ended.
     """
-    outages = data.outages
-    on_record = (outages.on_turbines.limit_kw <= 0) | (outages.on_farm.limit_kw <= 0)[:, None]
     # The last interval to show whether the turbine could run: it ran, or stood with no limit.
     telling = (data.power_kw > 0) & ~running.idle | (running.unavailable & ~under_limit)
     last = np.maximum.accumulate(np.where(telling, np.arange(len(telling))[:, None], 0))
     stood = np.take_along_axis(running.unavailable & ~under_limit, last, axis=0)
     # Turbines are often stopped a few minutes early, so one idle interval proves nothing.
     stood &= np.take_along_axis(running.idle, np.maximum(last - 1, 0), axis=0)
-    return np.asarray((on_record | stood) & ~(data.power_kw > TOLERANCE * data.farm.rated_kw))
+    runs = data.power_kw > TOLERANCE * data.farm.rated_kw
+    return np.asarray((data.outages.stopped | stood) & ~runs)
+
+
+def binds(data: FarmData, running: Running, caps: Restrictions, available: Mask) -> Mask:
+    on_farm = _binds_on_farm(data, running, caps.on_farm.limit_kw, available)
+    return available & (
+        binds_on_turbine(data, running, caps.on_turbines.limit_kw) | on_farm[:, None]
+    )
 
 
 def binds_on_turbine(data: FarmData, running: Running, limit_kw: Floats) -> Mask:
@@ -52,12 +57,18 @@ def binds_on_turbine(data: FarmData, running: Running, limit_kw: Floats) -> Mask
     # Told to run at part load but standing still, it has stopped for some reason of its own.
     held = in_reach & running.derated & (is_stop | ~running.idle)
     unmeasured = in_reach & np.isnan(data.power_kw)
-    return np.asarray((limit_kw < rated_kw - tolerance_kw) & (at_limit | held | unmeasured))
+    may_bind = _may_bind(limit_kw, rated_kw, data.possible_kw)
+    return np.asarray(may_bind & (at_limit | held | unmeasured))
 
 
-def binds_on_farm(data: FarmData, running: Running, available: Mask) -> Mask:
+def _may_bind(limit_kw: Floats, rated_kw: Floats | float, possible_kw: Floats) -> Mask:
+    under_rating = limit_kw < (1 - TOLERANCE) * rated_kw
+    return np.asarray(under_rating & ~is_slack(limit_kw, possible_kw, rated_kw))
+
+
+def _binds_on_farm(data: FarmData, running: Running, limit_kw: Floats, available: Mask) -> Mask:
     """Flag the intervals in which a farm-wide limit held back the farm's total."""
-    farm, limit_kw = data.farm, data.orders.on_farm.limit_kw
+    farm = data.farm
     tolerance_kw = TOLERANCE * farm.capacity_kw
     total_kw = row_sum(data.power_kw)
     reference_kw = row_sum(np.where(available, running.reference_kw, 0.0))
@@ -67,5 +78,6 @@ def binds_on_farm(data: FarmData, running: Running, available: Mask) -> Mask:
     at_limit = abs(total_kw - limit_kw) <= tolerance_kw + 0.03 * limit_kw
     at_limit &= (limit_kw > tolerance_kw) | in_reach
     short = (running.derated | np.isnan(data.power_kw)) & available
-    binds: Mask = at_limit | (in_reach & short.any(axis=1))
-    return binds & (limit_kw < farm.capacity_kw - tolerance_kw)
+    holds: Mask = at_limit | (in_reach & short.any(axis=1))
+    possible_kw = first_known(data.meter_possible_kw, data.possible_kw.sum(axis=1))
+    return holds & _may_bind(limit_kw, farm.capacity_kw, possible_kw)

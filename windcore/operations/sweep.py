@@ -16,7 +16,8 @@ from windcore.store.digests import load_index
 from windcore.store.input_index import Window
 from windcore.store.published import open_published
 from windcore.store.reader import Inputs
-from windcore.timeseries.farm_data import FARM_TABLES, build_farm_data
+from windcore.timeseries.arrange import build_farm_data
+from windcore.timeseries.farm_data import FARM_TABLES
 
 _DEFAULT_DAYS = 365
 # The morning's μ serves until the end of the next day.

@@ -15,8 +15,8 @@ class RecurringLimit(Section):
     ends: ClockTime
     # For each of `turbines`, or with none listed for the whole farm.
     limit_kw: Annotated[float, Field(ge=0)]
-    turbines: list[Name] = []
+    turbines: list[Name] = Field(default=[])
     cause: OwnCause = "operator"
     # Of the day on which it starts. With none listed, it holds all year.
-    months: list[Annotated[int, Field(ge=1, le=12)]] = []
+    months: list[Annotated[int, Field(ge=1, le=12)]] = Field(default=[])
     below_wind_ms: Positive | None = None

@@ -18,7 +18,8 @@ from windcore.filtering.labels import Labels
 from windcore.filtering.reference_curve import ReferenceCurve, from_curve
 from windcore.settings.farm import Farm
 from windcore.steps.job import Mapped, StepInputs, StepResult
-from windcore.timeseries.farm_data import FarmData, build_farm_data
+from windcore.timeseries.arrange import build_farm_data
+from windcore.timeseries.farm_data import FarmData
 
 
 class ReferenceCurves(PlainData):

@@ -18,7 +18,8 @@ from windcore.calibration.production import loss_factor, production
 from windcore.calibration.yaw import yaw_rows
 from windcore.core.calendar import DAY
 from windcore.core.timeline import Grid, column_on, energy_on, instants
-from windcore.curtailment.losses import day_losses, other_losses
+from windcore.curtailment.losses import day_losses
+from windcore.curtailment.other_losses import other_losses
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.filtering.band import Bell

@@ -23,7 +23,7 @@ from windcore.steps.demand import plan_demand
 from windcore.steps.job import Job, Mapped, StepInputs, StepResult, fit_day, live, windows
 from windcore.steps.purchase import plan_purchase
 from windcore.store.input_index import InputIndex, Window
-from windcore.timeseries.farm_data import FARM_TABLES
+from windcore.timeseries.farm_data import FARM_TABLES, PRICES
 
 FIT_WINDOW = 365 * DAY
 FORECAST_WINDOW = 730 * DAY
@@ -83,6 +83,9 @@ class Planner:
             came_late = self._index.digest(latest) != self._index.digest(reads[table])
             if came_late and table != "weather":
                 reads[night.LATEST + table] = latest
+        prices = Window(PRICES, PORTFOLIO, day, day, None)
+        if farm.has_scada and self._index.digest(prices):
+            reads[PRICES] = prices
         reference_curves = self._reference_curves(farm, today)
         models = self._power_models(farm, today)
         step = partial(Job, farm=farm.id, day=day, settings_hash="", is_stored=False)

@@ -21,6 +21,7 @@ _MOST_REPORTING = 0.85
 # Clocks that differ a little can spoil an hour or two of a ramp, though not its sign.
 _MIN_SPELL_HOURS = 3
 _UNIT_TOLERANCE = 0.25
+_MIN_FULL_LOAD_HOURS = 2.0
 _STRONG_WIND_PU, _MIN_STRONG_WIND_HOURS = 0.8, 24
 
 
@@ -99,6 +100,25 @@ def looks_like_energy(
         'energy, set units = { power_kw = "kWh" } in the meter\'s [[source]].'
     )
     return (Problem(kind="implausible", farm=farm.id, subject="meter unit", message=message),)
+
+
+def loss_factor(farm: Farm, grid: Grid, meter_kw: Floats, turbines_kw: Floats) -> float | None:
+    """Return the meter's energy over the turbines', where all of them report."""
+    total_kw = turbines_kw.sum(axis=1)
+    both = np.isfinite(total_kw + meter_kw)
+    turbines_kwh = (total_kw * grid.hours)[both].sum()
+    if turbines_kwh < _MIN_FULL_LOAD_HOURS * farm.capacity_kw:
+        return None
+    return float((meter_kw * grid.hours)[both].sum() / turbines_kwh)
+
+
+def silent_turbines_kw(farm: Farm, power_kw: Floats, total_kw: Floats, wanted: Mask) -> Floats:
+    """Share what the farm made beyond the turbines that report among the others. NaN elsewhere."""
+    silent = np.isnan(power_kw)
+    rest_pu = ratio(total_kw - row_sum(power_kw), silent @ farm.rated_kw).clip(0, 1)
+    # With one of them not wanted, the split between the two would be a guess that moves money.
+    told_apart = ~(silent & ~wanted).any(axis=1, keepdims=True)
+    return np.where(silent & told_apart, rest_pu[:, None] * farm.rated_kw, np.nan)
 
 
 def _step_hours(grid: Grid, meter: pl.DataFrame) -> Floats:

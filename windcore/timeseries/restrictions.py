@@ -1,13 +1,17 @@
 """Orders and outages, laid over a grid of intervals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from windcore.core.arrays import Floats, ratio
+from windcore.core.arrays import Floats, Mask, ratio
 from windcore.core.timeline import Grid, floats, seconds
 from windcore.settings.farm import Farm
+
+# How closely a controller holds a limit, as a share of rating.
+TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,32 @@ class Caps:
         """Return the most that can be produced on average over each interval."""
         return np.asarray(rated_kw - self.share * (rated_kw - np.fmin(self.limit_kw, rated_kw)))
 
+    def of_rows(self, rows: slice) -> "Caps":
+        return Caps(self.share[rows], self.limit_kw[rows])
+
+    def only(self, where: Mask) -> "Caps":
+        return Caps(self.share * where, np.where(where, self.limit_kw, np.nan))
+
 
 @dataclass(frozen=True)
 class Restrictions:
     on_farm: Caps
     # A column for each of the farm's turbines.
     on_turbines: Caps
+
+    @classmethod
+    def of_cells(cls, limit_kw: Floats) -> "Restrictions":
+        """Take limits that each hold for a whole interval of one unit; NaN is none."""
+        return cls(_no_caps(len(limit_kw)), Caps(np.isfinite(limit_kw) * 1.0, limit_kw))
+
+    @cached_property
+    def share(self) -> Floats:
+        """The share of each interval in which a turbine is under some limit."""
+        return np.asarray(np.maximum(self.on_turbines.share, self.on_farm.share[:, None]))
+
+    @property
+    def stopped(self) -> Mask:
+        return (self.on_turbines.limit_kw <= 0) | (self.on_farm.limit_kw <= 0)[:, None]
 
 
 def _no_caps(*shape: int) -> Caps:
@@ -65,8 +89,11 @@ def restrictions(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str
     return Restrictions(Caps(share[:, 0], mean_kw[:, 0]), Caps(share[:, 1:], mean_kw[:, 1:]))
 
 
-def for_whole_farm(farm: Farm, laid: Restrictions) -> Restrictions:
-    """Restate limits on turbines as limits on the farm, for a farm known only by its meter."""
+def on_units(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
+    """The same for the farm's units: with a meter alone, limits on turbines become the farm's."""
+    laid = restrictions(farm, grid, events, limit_column)
+    if farm.has_scada:
+        return laid
     rated_kw = np.array([turbine.curve.rated_kw for turbine in farm.turbines])
     by_turbine = laid.on_turbines
     summed_kw = np.fmin(by_turbine.limit_kw, rated_kw).sum(axis=1)

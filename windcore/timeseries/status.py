@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from windcore.core.causes import PHRASES
+
 _STOP_WORDS = (
     r"\bstop|fault|error|fail|\btrip|maintenance|service\b|repair|shut ?down|\bdown\b|outage|"
     r"unavailable|offline|arr[eê]t|panne|d[ée]faut|parad[ao]|aver[ií]a|mantenimiento|"
@@ -19,6 +21,10 @@ _CURTAILMENT_WORDS = (
 
 def says_curtailed(status: pl.Expr) -> pl.Expr:
     return status.str.to_lowercase().str.contains(_CURTAILMENT_WORDS).fill_null(False)
+
+
+def says_market_stop(status: pl.Expr) -> pl.Expr:
+    return status.str.contains(f"(?i){PHRASES['market']}").fill_null(False)
 
 
 def says_stopped(status: pl.Expr, stop_statuses: list[str]) -> pl.Expr:

@@ -90,6 +90,10 @@ def _weights(windows: EventWindows, estimates_kw: Floats) -> Floats:
 
 def best_kw(windows: EventWindows, candidates: Sequence[Candidate]) -> tuple[Floats, Floats]:
     """Return the estimate, and the anemometer's share in each cell of the first window."""
+    # One that has nothing to say would only cost time.
+    candidates = [each for each in candidates if np.isfinite(each.series_kw).any()] or candidates[
+        :1
+    ]
     estimates_kw = np.array([_anchored_kw(windows, candidate) for candidate in candidates])
     if windows.is_real:
         estimates_kw = np.where(np.isfinite(estimates_kw[:, :1]), estimates_kw, np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask, first_known, ratio
+from windcore.curtailment.potential.sectors import MIN_HOURS
 from windcore.filtering.labels import Labels, State
 from windcore.physics.geometry import east_north_m
 from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
@@ -15,6 +16,8 @@ _TOLERANCE_MS = 0.01
 _DAMPING = 0.8
 # Deeper than this is the near wake, of which these models know nothing.
 _LEAST_MAST_SHARE = 0.4
+_SPEED_UPS = np.arange(0.7, 1.41, 0.025).tolist()
+_MOST_ROWS = 600
 
 
 def theoretical_kw(data: FarmData, labels: Labels, *, correct_mast: bool = True) -> Floats:
@@ -22,21 +25,53 @@ def theoretical_kw(data: FarmData, labels: Labels, *, correct_mast: bool = True)
 
     A turbine that stands for its own reasons casts no wake, but gets a value like the rest.
     """
+    return data.farm.curve_power_kw(_hub_speeds_ms(data, labels, correct_mast), data.density_kg_m3)
+
+
+def calibrated_theoretical_kw(data: FarmData, labels: Labels) -> Floats:
+    """Fit two factors to the free hours: on the wind, for the site, and on power, for losses."""
+    farm, level = data.farm, labels.level.in_wind * data.in_service
+    speeds_ms = _hub_speeds_ms(data, labels, correct_mast=True)
+    free = labels.unconstrained & np.isfinite(speeds_ms)
+    rows = np.flatnonzero(free.any(axis=1))
+    if data.grid.hours[rows].sum() < MIN_HOURS:
+        return farm.curve_power_kw(speeds_ms, data.density_kg_m3) * level
+
+    def totals_kw(speed_up: float, rows: Ints) -> tuple[Floats, Floats]:
+        model_kw = farm.curve_power_kw(speed_up * speeds_ms[rows], data.density_kg_m3[rows])
+        pair = model_kw * level[rows], data.power_kw[rows]
+        modelled_kw, actual_kw = (np.where(free[rows], kw, 0).sum(axis=1) for kw in pair)
+        return modelled_kw, actual_kw
+
+    def misfit(speed_up: float) -> float:
+        modelled_kw, actual_kw = totals_kw(speed_up, rows[:: -(-len(rows) // _MOST_ROWS)])
+        return float(np.square(_efficiency(modelled_kw, actual_kw) * modelled_kw - actual_kw).sum())
+
+    speed_up = min(_SPEED_UPS, key=misfit)
+    efficiency = _efficiency(*totals_kw(speed_up, rows))
+    return efficiency * level * farm.curve_power_kw(speed_up * speeds_ms, data.density_kg_m3)
+
+
+def _efficiency(modelled_kw: Floats, actual_kw: Floats) -> float:
+    return float(actual_kw.sum() / max(modelled_kw.sum(), 1e-9))
+
+
+def _hub_speeds_ms(data: FarmData, labels: Labels, correct_mast: bool) -> Floats:
     farm = data.farm
-    potential_kw = np.full(data.power_kw.shape, np.nan)
-    if not _is_mapped(farm):
-        return potential_kw
     free_ms = first_known(data.mast.speed_ms, data.weather.speed_ms).copy()
+    if not farm.has_scada:  # nothing tells how each rotor ran, so wakes are left to the factors
+        return free_ms[:, None]
+    speeds_ms = np.full(data.power_kw.shape, np.nan)
     direction_deg = first_known(data.mast.direction_deg, data.weather.direction_deg)
     known = np.isfinite(free_ms) & np.isfinite(direction_deg)
-    if not known.any():
-        return potential_kw
+    if not (_is_mapped(farm) and known.any()):
+        return speeds_ms
     waked = _WakedFarm(data, labels, direction_deg)
     if correct_mast and (mast := _mast(farm)):
         measured = known & np.isfinite(data.mast.speed_ms)
         free_ms[measured] = waked.free_wind_ms(mast, measured)
-    potential_kw[known] = waked.unconstrained_kw(free_ms[known], known)
-    return potential_kw
+    speeds_ms[known] = waked.unconstrained_ms(free_ms[known], known)
+    return speeds_ms
 
 
 class _WakedFarm:
@@ -50,11 +85,10 @@ class _WakedFarm:
         self._held_kw = np.where(labels.normal, np.nan, data.power_kw)
         self._any_held = np.asarray((np.isfinite(self._held_kw) & self._turning).any(axis=1))
 
-    def unconstrained_kw(self, free_ms: Floats, rows: Mask) -> Floats:
+    def unconstrained_ms(self, free_ms: Floats, rows: Mask) -> Floats:
         speeds_ms = self._farm.unit_speeds_ms(free_ms)
         thrust = self._thrust(speeds_ms) * self._turning[rows]
-        speeds_ms *= self._wakes.speed_share(self._direction_deg[rows], thrust)
-        return self._farm.curve_power_kw(speeds_ms, self._data.density_kg_m3[rows])
+        return speeds_ms * self._wakes.speed_share(self._direction_deg[rows], thrust)
 
     def free_wind_ms(self, mast: Layout, rows: Mask) -> Floats:
         """Find the wind which, behind the rotors as they really ran, gives the mast's reading."""
@@ -97,7 +131,7 @@ class _WakedFarm:
 
 
 def _is_mapped(farm: Farm) -> bool:
-    return farm.has_scada and all(
+    return all(
         None not in (unit.latitude, unit.longitude, unit.rotor_diameter_m) for unit in farm.units
     )
 

@@ -15,7 +15,7 @@ from windcore.forecast.nowcast.blend import fit_blends
 from windcore.forecast.wind.availability import deliverable_kw
 from windcore.settings.farm import Farm
 from windcore.settings.operations import Nowcast
-from windcore.timeseries.farm_data import build_farm_data
+from windcore.timeseries.arrange import build_farm_data
 from windcore.timeseries.restrictions import restrictions
 from windcore.timeseries.smoothers import NAMES, Smoother, candidates
 

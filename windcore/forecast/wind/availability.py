@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from windcore.core.arrays import Floats, Mask, run_totals
-from windcore.core.timeline import Grid, column_on
+from windcore.core.timeline import Grid
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import FarmData
+from windcore.timeseries.own_limits import at_negative_price as at_negative_price
 from windcore.timeseries.restrictions import Caps, Restrictions
 
 # Shorter stops are part of everyday output, and stay in what is learned.
@@ -46,12 +46,6 @@ def lost_kw(data: FarmData, labels: Labels) -> Floats:
     shortfall_kw = (labels.reference_kw - data.power_kw.clip(0)).clip(0)
     # A meter-only farm's shortfall would come from the very weather that is being learned.
     return np.where(held_back, shortfall_kw if data.farm.has_scada else np.nan, 0.0)
-
-
-def at_negative_price(grid: Grid, prices: pl.DataFrame) -> Mask:
-    """Many farms stop themselves then, so these periods teach nothing about the wind."""
-    is_negative = prices.with_columns((pl.col("day_ahead_eur_mwh") < 0).cast(pl.Float64))
-    return column_on(grid, is_negative, "day_ahead_eur_mwh", min_cover=1e-6) > 0
 
 
 def chance_still_down(data: FarmData, labels: Labels) -> Floats:

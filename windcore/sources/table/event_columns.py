@@ -61,8 +61,8 @@ def without_doubtful_id(
 
 def unknown_causes(rows: pl.DataFrame) -> list[Note]:
     """Doubt a cause that is neither the grid's nor the operator's, since it is billed."""
-    causes = rows["cause"].drop_nulls().unique().sort() if "cause" in rows.columns else []
-    unknown = [cause for cause in causes if not stated_cause(cause)]
+    causes = rows.get_column("cause", default=pl.Series([], dtype=pl.String)).drop_nulls()
+    unknown = [cause for cause in causes.unique().sort() if not stated_cause(cause)]
     if not unknown:
         return []
     doubt = (
