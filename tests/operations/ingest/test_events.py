@@ -280,3 +280,19 @@ def test_an_upgrade_keeps_every_version_and_reports_those_replaced(tmp_path):
     found = {problem.kind: (problem.path, problem.line) for problem in inbox.problems()}
     assert found["upgrade"] == ("outages/1.csv", 2)
     assert found["rejected_rows"] == ("outages/2.csv", 3)
+
+
+def test_an_orders_cause_is_read_from_its_column_or_its_reason(tmp_path):
+    inbox = Inbox(tmp_path, source("orders"))
+    done = inbox.deliver(
+        "orders/1.csv",
+        f"{ORDER},Reason,Cause",
+        "@5T1,@5T2,0,congestion,",
+        "@5T1,@5T2,0,negative price,",
+        "@5T3,@5T4,0,night mode,Noise",
+        "@5T5,@5T6,0,,blade wash",
+    )
+    causes = inbox.rows("SELECT cause FROM orders ORDER BY line")
+    assert causes == [("grid",), ("market",), ("noise",), ("grid",)]
+    [warning] = done.warnings
+    assert "'blade wash'" in warning and "billed as the grid's" in warning
