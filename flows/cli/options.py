@@ -18,14 +18,20 @@ KeepGoing = Annotated[
 HERE = Path()
 
 
-def _parse_day(text: str) -> date:
-    from windcore.core.calendar import parse_day
+def _parse(text: str, is_month: bool = False) -> date:
+    from windcore.core.calendar import parse_day, parse_month
 
     try:
-        return parse_day(text)
+        return parse_month(text) if is_month else parse_day(text)
     except InputError as error:
         raise typer.BadParameter(str(error)) from None
 
 
 def day_option(flag: str, about: str) -> Any:
-    return typer.Option(flag, parser=_parse_day, metavar="YYYY-MM-DD", help=about)
+    return typer.Option(flag, parser=_parse, metavar="YYYY-MM-DD", help=about)
+
+
+def month_option(about: str) -> Any:
+    return typer.Option(
+        "--month", parser=lambda text: _parse(text, is_month=True), metavar="YYYY-MM", help=about
+    )

@@ -1,48 +1,72 @@
 """The command that writes a month's statement of curtailed energy."""
 
-import re
+from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Annotated
+from operator import itemgetter
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from windcore.core.text import printable
 
-from .options import HERE, ProjectOption
+from .options import HERE, ProjectOption, month_option
 from .output import print_rows
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _TOTALS = ["farm", "events", "lost_mwh", "lost_p05_mwh", "lost_p95_mwh", "value_eur"]
 _DIFFERENCES = ["difference_mwh", "difference_eur"]
 
 
-def _parse_month(text: str) -> date:
-    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
-        raise typer.BadParameter(f"{text!r} is not a month. Write it like 2025-03.")
-    if int(text[:4]) < 1950:
-        raise typer.BadParameter(f"{text!r} is before the year 1950.")
-    return date.fromisoformat(f"{text}-01")
-
-
 def statement(
-    month: Annotated[
-        date, typer.Option(parser=_parse_month, metavar="YYYY-MM", help="The local month.")
-    ],
+    month: Annotated[date, month_option("The local month.")],
     folder: ProjectOption = HERE,
     farm: Annotated[
         str | None, typer.Option(metavar="ID", help="One farm only. Default: all.")
     ] = None,
+    itemise: Annotated[
+        bool,
+        typer.Option("--itemise", help="Revise a statement that was issued without its intervals."),
+    ] = False,
 ) -> None:
     """Write a month's curtailed energy and its value, as CSV and xlsx."""
     from windcore.operations.progress import tell
     from windcore.operations.project import Project
     from windcore.operations.statements.issue import issue_statement
 
-    issued = issue_statement(Project.load(folder), month, farm)
+    issued = issue_statement(Project.load(folder), month, farm, itemise=itemise)
     for warning in issued.warnings:
         tell(f"Warning: {printable(warning)}")
-    news = "" if issued.is_new else " (unchanged)"
+    news, totals = "" if issued.is_new else " (unchanged)", issued.sheets["Totals"]
     print(f"Curtailed energy at the meter in {month:%Y-%m}, revision {issued.revision}{news}")
-    columns = _TOTALS + (_DIFFERENCES if issued.totals["earlier_revision"].count() else [])
-    print_rows(columns, issued.totals.select(columns).rows())
+    columns = _TOTALS + (_DIFFERENCES if totals["earlier_revision"].count() else [])
+    print_rows(columns, totals.select(columns).rows())
+    for farm_id, note in sorted(_notes(issued.sheets), key=itemgetter(0)):
+        print(printable(f"Farm {farm_id}: {note}."))
     for path in issued.paths:
         print(f"Wrote {path}")
+
+
+def _notes(sheets: Mapping[str, "pl.DataFrame"]) -> Iterator[tuple[str, str]]:
+    """Give each farm's mark, parties, subtotal of setpoints, deductions and errors in words."""
+    for row in sheets["Totals"].to_dicts():
+        for label, name in (
+            ("", "partial"),
+            ("the seller is ", "seller"),
+            ("the buyer is ", "buyer"),
+        ):
+            if row[name]:
+                yield row["farm"], label + row[name]
+    for row in sheets["Subtotals"].filter(evidence="setpoint").drop_nulls("lost_mwh").to_dicts():
+        value = "" if row["value_eur"] is None else f" and {row['value_eur']:.2f} EUR"
+        yield row["farm"], f"setpoints account for {row['lost_mwh']:.3f} MWh{value} of the total"
+    for rows in sheets["Deductions"].partition_by("farm"):
+        deducted = f"{rows['deducted_mwh'].sum():.3f} MWh"
+        yield rows["farm"][0], f"{deducted} was deducted for the operator's own limits"
+    for row in sheets["Method errors"].to_dicts():
+        error = row["remarks"] or (
+            f"{row['error_pct']:.1f} %, with a bias of {row['bias_pct']:+.1f} %, "
+            f"over {row['trials']} synthetic stops"
+        )
+        yield row["farm"], f"the error of the method {row['method']} is {error}"

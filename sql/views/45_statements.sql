@@ -5,7 +5,8 @@ SELECT month, farm, revision, lead(revision) OVER in_order IS NULL AS is_current
     lag(lost_mwh) OVER in_order AS earlier_lost_mwh,
     round(lost_mwh - lag(lost_mwh) OVER in_order, 6) AS difference_mwh,
     lag(value_eur) OVER in_order AS earlier_value_eur,
-    round(value_eur - lag(value_eur) OVER in_order, 2) AS difference_eur
+    round(value_eur - lag(value_eur) OVER in_order, 2) AS difference_eur,
+    seller, buyer, is_itemised
 FROM store.statements
 WINDOW in_order AS (PARTITION BY month, farm ORDER BY revision);
 
@@ -25,6 +26,9 @@ COMMENT ON COLUMN statement_revisions.earlier_lost_mwh IS 'The energy in the far
 COMMENT ON COLUMN statement_revisions.difference_mwh IS 'The energy less the earlier energy.';
 COMMENT ON COLUMN statement_revisions.earlier_value_eur IS 'The value in the farm''s revision before.';
 COMMENT ON COLUMN statement_revisions.difference_eur IS 'The value less the earlier value.';
+COMMENT ON COLUMN statement_revisions.seller IS 'The party that lost the energy, as the settings named it then.';
+COMMENT ON COLUMN statement_revisions.buyer IS 'The party that is billed, as the settings named it then.';
+COMMENT ON COLUMN statement_revisions.is_itemised IS 'False for a revision that version 0.2 issued: it has no intervals, orders, deductions or errors.';
 
 CREATE OR REPLACE VIEW statement_history AS
 WITH heirs AS (
@@ -89,7 +93,7 @@ COMMENT ON COLUMN statement_history.revision IS 'Counts from 1 within the month,
 COMMENT ON COLUMN statement_history.starts_at IS 'Start of the event, or of the month if that is later.';
 COMMENT ON COLUMN statement_history.ends_at IS 'End of the event, or of the month if that is earlier.';
 COMMENT ON COLUMN statement_history.evidence IS 'order or setpoint.';
-COMMENT ON COLUMN statement_history.reasons IS 'The reasons that its orders give.';
+COMMENT ON COLUMN statement_history.reasons IS 'The reasons that the grid''s orders give.';
 COMMENT ON COLUMN statement_history.at_turbines_mwh IS 'Energy lost at the turbines.';
 COMMENT ON COLUMN statement_history.loss_factor IS 'Energy at the meter over energy at the turbines.';
 COMMENT ON COLUMN statement_history.lost_mwh IS 'Energy lost at the meter, in the intervals where it is known.';
@@ -100,7 +104,7 @@ COMMENT ON COLUMN statement_history.methods IS 'The methods that gave the possib
 COMMENT ON COLUMN statement_history.model_versions IS 'The versions of windcore and the days of the fits.';
 COMMENT ON COLUMN statement_history.price_basis IS 'tariff or day_ahead.';
 COMMENT ON COLUMN statement_history.price_eur_mwh IS 'The tariff, or the day-ahead price weighted by lost energy.';
-COMMENT ON COLUMN statement_history.remarks IS 'What is unknown, flagged or uncalibrated.';
+COMMENT ON COLUMN statement_history.remarks IS 'What is unknown, deducted, flagged or uncalibrated.';
 COMMENT ON COLUMN statement_history.change IS 'first, unchanged, revised, moved, new or withdrawn.';
 COMMENT ON COLUMN statement_history.earlier_starts_at IS 'Its start in the revision before.';
 COMMENT ON COLUMN statement_history.earlier_ends_at IS 'Its end in the revision before.';
@@ -121,7 +125,7 @@ COMMENT ON COLUMN statements.revision IS 'Counts from 1 within the month, over a
 COMMENT ON COLUMN statements.starts_at IS 'Start of the event, or of the month if that is later.';
 COMMENT ON COLUMN statements.ends_at IS 'End of the event, or of the month if that is earlier.';
 COMMENT ON COLUMN statements.evidence IS 'order or setpoint.';
-COMMENT ON COLUMN statements.reasons IS 'The reasons that its orders give.';
+COMMENT ON COLUMN statements.reasons IS 'The reasons that the grid''s orders give.';
 COMMENT ON COLUMN statements.at_turbines_mwh IS 'Energy lost at the turbines.';
 COMMENT ON COLUMN statements.loss_factor IS 'Energy at the meter over energy at the turbines.';
 COMMENT ON COLUMN statements.lost_mwh IS 'Energy lost at the meter, in the intervals where it is known.';
@@ -132,7 +136,7 @@ COMMENT ON COLUMN statements.methods IS 'The methods that gave the possible ener
 COMMENT ON COLUMN statements.model_versions IS 'The versions of windcore and the days of the fits.';
 COMMENT ON COLUMN statements.price_basis IS 'tariff or day_ahead.';
 COMMENT ON COLUMN statements.price_eur_mwh IS 'The tariff, or the day-ahead price weighted by lost energy.';
-COMMENT ON COLUMN statements.remarks IS 'What is unknown, flagged or uncalibrated.';
+COMMENT ON COLUMN statements.remarks IS 'What is unknown, deducted, flagged or uncalibrated.';
 COMMENT ON COLUMN statements.change IS 'first, unchanged, revised, moved, new or withdrawn.';
 COMMENT ON COLUMN statements.earlier_starts_at IS 'Its start in the revision before.';
 COMMENT ON COLUMN statements.earlier_ends_at IS 'Its end in the revision before.';

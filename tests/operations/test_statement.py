@@ -1,4 +1,6 @@
 import csv
+import re
+import tarfile
 import zipfile
 from datetime import date
 
@@ -7,7 +9,9 @@ import pytest
 
 from tests import farm
 from tests.farm import at
+from tests.flows.test_upgrade import ARCHIVE
 from windcore.operations.project import Project
+from windcore.operations.statements import files
 from windcore.operations.statements.files import file_stem
 from windcore.operations.statements.freshness import still_to_work
 from windcore.settings.farm import build_farms
@@ -38,12 +42,12 @@ def fill(folder, *parts):
         )
         for *key, lost_mwh, trials in parts:
             db.execute(
-                "INSERT INTO store.event_parts VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, ?, 0)",
+                "INSERT INTO store.event_parts VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, ?, 0, NULL)",
                 [*key, lost_mwh, 0.9 * lost_mwh, 1.1 * lost_mwh, trials],
             )
             db.execute(
                 "INSERT INTO store.curtailed_energy "
-                "VALUES (?, ?, 'T1', ?, ?, ?, 'gp', 0, NULL, ?, NULL, 'v1')",
+                "VALUES (?, ?, 'T1', ?, ?, ?, 'gp', 0, NULL, ?, NULL, 'v1', NULL, NULL, NULL)",
                 [*key, lost_mwh],
             )
 
@@ -120,6 +124,127 @@ def test_a_revision_keeps_the_earlier_figures_and_shows_the_differences(folder, 
     ]
 
 
+def change(folder, statements):
+    with open_warehouse(folder) as warehouse, warehouse.step() as db:
+        db.execute(statements)
+
+
+def sheets(folder):
+    return pl.read_excel(folder / "out" / "statement_2024-03.xlsx", sheet_id=0)
+
+
+@pytest.fixture
+def ordered(cli, folder):
+    """An order with a noise limit inside it, and a setpoint, in a month that is partly run."""
+    spans = (at(DAY, 10), at(DAY, 12), 400), (at(DAY, 11), at(DAY, 12), 1500)
+    orders = farm.orders(*spans).with_columns(
+        id=pl.Series(["=RD-1", "N-1"]), reason=pl.Series(["congestion", "noise"])
+    )
+    prices = {"time": [at(DAY, h) for h in (10, 11, 12)], "day_ahead_eur_mwh": [100.0, -20, 7]}
+    head = HEAD.replace("hub_height_m", 'seller = "@Hill Wind"\nbuyer = "Grid Co"\nhub_height_m')
+    cli("ingest", "-p", farm.project(folder, head, orders=orders, prices=pl.DataFrame(prices)))
+    fill(
+        folder,
+        part(10, 12, 6),
+        part(12, 13, 1, evidence="setpoint"),
+        part(2, 3, 9, evidence="detected"),
+    )
+    change(
+        folder,
+        """
+        INSERT INTO store.curtailed_energy SELECT c.* REPLACE (
+            name AS turbine, starts_at + to_hours(n) AS starts_at,
+            starts_at + to_hours(n + 1) AS ends_at, 1 + n AS lost_mwh, 'controller' AS method,
+            0.25 * n AS deducted_mwh, if(n = 1, 'noise', NULL) AS deducted_for
+        ) FROM store.curtailed_energy c, range(2) r(n), unnest(['T1', 'T2']) t(name)
+        WHERE evidence = 'order';
+        DELETE FROM store.curtailed_energy WHERE evidence = 'order' AND method = 'gp';
+        UPDATE store.curtailed_energy
+        SET produced_mwh = 0.2, possible_mwh = 0.2 + lost_mwh, wind_speed_ms = 11;
+        INSERT INTO store.method_errors VALUES ('hill', '2024-03-09', 'gp', 2, 30, 9, 9),
+            ('hill', '2024-03-10', 'gp', 2, 40, -1.5, 4),
+            ('dale', '2024-03-10', 'controller', 2, 9, 1, 1)
+        """,
+    )
+
+
+def test_the_other_party_can_rebuild_the_total(folder, state, ordered):
+    out = state().out
+    intervals, book = rows(folder, "statement_2024-03.intervals.csv"), sheets(folder)
+    lost_mwh = value_eur = 0
+    for row in intervals:
+        mwh = (float(row["possible_mwh"]) - float(row["produced_mwh"])) * float(row["loss_factor"])
+        lost_mwh, value_eur = lost_mwh + mwh, value_eur + mwh * float(row["price_eur_mwh"])
+    [total] = book["Totals"].filter(farm="hill").to_dicts()
+    assert (lost_mwh, value_eur) == pytest.approx((total["lost_mwh"], total["value_eur"]))
+    assert value_eur == pytest.approx(0.9 * (2 * 100 - 4 * 20 + 7))
+    assert book["Intervals"]["value_eur"].sum() == pytest.approx(value_eur)
+    named = ("order_ids", "farm_limit_kw", "wind_speed_ms", "seller", "buyer")
+    assert [intervals[3][name] for name in named] == [
+        "'=RD-1",
+        "400",
+        "11",
+        "'@Hill Wind",
+        "Grid Co",
+    ]
+    assert book["Orders"].select("id", "limit_kw").rows() == [("=RD-1", 400)]
+    assert book["Subtotals"].select("evidence", "lost_mwh").rows() == [
+        ("order", 5.4),
+        ("setpoint", 0.9),
+    ]
+    assert book["Deductions"].select("deducted_for", "deducted_mwh").rows() == [("noise", 0.5)]
+    errors = book["Method errors"].select("method", "error_pct", "remarks").rows()
+    assert errors == [("controller", None, "not measured on this farm"), ("gp", 4, None)]
+    order = rows(folder)[1]
+    assert order["reasons"] == "congestion" and "0.500 MWh deducted" in order["remarks"]
+    assert "setpoints account for 0.900 MWh and 6.30 EUR" in out and "the buyer is Grid Co" in out
+    assert "controller is not measured" in out and "gp is 4.0 %, with a bias of -1.5 %" in out
+
+    mark = "partial: 30 of 31 days have not been run"
+    assert mark in out and mark in order["remarks"] and mark in intervals[0]["partial"]
+    for title in book.keys() - {"Events", "Warnings"}:
+        assert all(mark in cell for cell in book[title].filter(farm="hill")["partial"]), title
+
+
+def test_what_a_revision_showed_stays_with_it(folder, state, ordered, sql):
+    state()
+    first = rows(folder, "statement_2024-03.intervals.csv")
+    change(
+        folder, "INSERT INTO store.method_errors VALUES ('hill', '2024-03-11', 'gp', 2, 9, 0, 1)"
+    )
+    assert "revision 1 (unchanged)" in state().out
+    change(folder, "UPDATE store.orders SET id = 'RD-2' WHERE limit_kw = 400")
+    assert "revision 2\n" in state().out
+    assert rows(folder, "statements/statement_2024-03.revision_1.intervals.csv") == first
+    ids = sql(folder, "SELECT id FROM statement_orders ORDER BY revision")
+    assert ids == [{"id": "=RD-1"}, {"id": "RD-2"}]
+    fill(folder)
+    state()
+    assert not (folder / "out" / "statement_2024-03.intervals.csv").exists()
+
+
+def test_too_many_intervals_for_a_workbook_are_left_to_the_csv(folder, state, ordered, monkeypatch):
+    monkeypatch.setattr(files, "_MOST_INTERVALS_IN_WORKBOOK", 4)
+    state()
+    note = sheets(folder)["Intervals"].item()
+    assert note == "The 5 intervals are in statement_2024-03.intervals.csv."
+
+
+def test_a_statement_of_the_release_stands_until_it_is_itemised(folder, state):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(folder, filter="data")
+    kept, [issued] = {p: p.read_bytes() for p in folder.glob("out/statements/*")}, rows(folder)
+    change(folder, "UPDATE store.curtailed_energy SET model_version = 'of a later windcore'")
+    ran = state()
+    assert "revision 1 (unchanged)" in ran.out and "Add --itemise" in ran.err
+    assert {p: p.read_bytes() for p in folder.glob("out/statements/*")} == kept
+    assert list((rows(folder)[0] | {"remarks": ""}).items()) == list(issued.items())
+    assert "revision 2\n" in state("--itemise").out
+    assert "revision 2 (unchanged)" in state("--itemise").out
+    intervals = rows(folder, "statement_2024-03.intervals.csv")
+    assert f"{sum(float(row['value_eur']) for row in intervals):.2f}" == issued["value_eur"]
+
+
 def test_a_changed_day_that_a_backfill_has_worked_is_up_to_date(folder):
     settings = Project.load(folder).settings
     with open_warehouse(folder) as warehouse:
@@ -138,7 +263,7 @@ def test_a_month_that_was_never_run_is_unknown_and_not_zero(folder, state):
     assert {name: cell for name, cell in row.items() if cell} == {
         "farm": "hill",
         "revision": "1",
-        "partial": "partial: 31 of 31 days have not been run",
+        "remarks": "partial: 31 of 31 days have not been run",
     }
 
 
@@ -152,7 +277,10 @@ def test_a_partial_month_is_marked_until_it_is_whole(folder, state, set_clock):
             )
 
     def marks():
-        return [(row["farm"], row["lost_mwh"], row["partial"]) for row in rows(folder)]
+        unpriced = r"(; )?no day-ahead price.*"
+        return [
+            (r["farm"], r["lost_mwh"], re.sub(unpriced, "", r["remarks"])) for r in rows(folder)
+        ]
 
     fill(folder, part(1, 2, 1), part(3, 4, 2))
     run_days(range(1, 10))

@@ -1,5 +1,6 @@
 """The market's days and periods, in its own time zone."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -22,6 +23,15 @@ def parse_day(text: str) -> date:
     if not 1950 <= day.year <= 2200:
         raise InputError(f"{text!r} is not between the years 1950 and 2200.")
     return day
+
+
+def parse_month(text: str) -> date:
+    """Return a month's first day."""
+    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
+        raise InputError(f"{text!r} is not a month. Write it like 2025-03.")
+    if not 1950 <= int(text[:4]) <= 2200:
+        raise InputError(f"{text!r} is not between the years 1950 and 2200.")
+    return date.fromisoformat(f"{text}-01")
 
 
 def days_between(first: date, last: date) -> list[date]:

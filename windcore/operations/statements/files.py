@@ -13,7 +13,17 @@ import xlsxwriter
 from windcore.core.files import write_whole
 from windcore.core.text import as_spreadsheet_text
 
-_NUMBER_FORMATS = {"_eur_mwh": "0.00", "_eur": "#,##0.00", "_mwh": "0.000", "_factor": "0.0000"}
+_NUMBER_FORMATS = {
+    "_eur_mwh": "0.00",
+    "_eur": "#,##0.00",
+    "_mwh": "0.000",
+    "_factor": "0.0000",
+    "_ms": "0.00",
+    "_pct": "0.00",
+}
+_INTERVALS = ".intervals.csv"
+# A longer sheet takes minutes to write, and a fleet's could pass the format's last row.
+_MOST_INTERVALS_IN_WORKBOOK = 50_000
 
 
 def file_stem(month: date, farm: str | None) -> str:
@@ -26,15 +36,20 @@ def file_stem(month: date, farm: str | None) -> str:
 
 
 def write_files(
-    stem: Path, revision: int, lines: pl.DataFrame, totals: pl.DataFrame, warnings: Sequence[str]
+    stem: Path, revision: int, sheets: Mapping[str, pl.DataFrame], warnings: Sequence[str]
 ) -> list[Path]:
     """Write the current files, and a copy of each revision that is never replaced."""
-    sheets = {"Events": lines, "Totals": totals}
-    if warnings:
-        sheets["Warnings"] = pl.DataFrame({"warning": warnings})
+    contents = {
+        ".csv": _csv(sheets["Events"]),
+        ".xlsx": _workbook(_for_workbook(sheets, warnings, stem.name + _INTERVALS)),
+        _INTERVALS: _csv(sheets["Intervals"]),
+    }
     paths = []
-    for suffix, content in ((".csv", _csv(lines)), (".xlsx", _workbook(sheets))):
-        current = stem.with_suffix(suffix)
+    for suffix, content in contents.items():
+        current = stem.with_name(stem.name + suffix)
+        if suffix == _INTERVALS and sheets["Intervals"].is_empty():
+            current.unlink(missing_ok=True)  # an earlier revision's
+            continue
         kept = stem.parent / "statements" / f"{stem.name}.revision_{revision}{suffix}"
         for path in (current,) if kept.exists() else (kept, current):
             write_whole(path, content)
@@ -42,9 +57,19 @@ def write_files(
     return paths
 
 
-def _csv(lines: pl.DataFrame) -> bytes:
+def _csv(rows: pl.DataFrame) -> bytes:
     as_text = pl.col(pl.String).map_elements(as_spreadsheet_text, return_dtype=pl.String)
-    return lines.with_columns(as_text).write_csv(float_scientific=False).encode()
+    return rows.with_columns(as_text).write_csv(float_scientific=False).encode()
+
+
+def _for_workbook(
+    sheets: Mapping[str, pl.DataFrame], warnings: Sequence[str], intervals_file: str
+) -> dict[str, pl.DataFrame]:
+    shown = {**sheets, "Warnings": pl.DataFrame({"warning": warnings})}
+    if (count := shown["Intervals"].height) > _MOST_INTERVALS_IN_WORKBOOK:
+        note = f"The {count} intervals are in {intervals_file}."
+        shown["Intervals"] = pl.DataFrame({"note": [note]})
+    return {title: rows for title, rows in shown.items() if rows.height or title == "Events"}
 
 
 def _workbook(sheets: Mapping[str, pl.DataFrame]) -> bytes:

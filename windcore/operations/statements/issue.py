@@ -15,6 +15,7 @@ from windcore.operations.progress import tell
 from windcore.operations.project import Project
 from windcore.operations.statements.files import file_stem, write_files
 from windcore.operations.statements.freshness import still_to_work
+from windcore.operations.statements.sheets import statement_sheets
 from windcore.store import statements
 from windcore.store.connection import Connection
 from windcore.store.warehouse import open_warehouse
@@ -24,42 +25,48 @@ from windcore.store.warehouse import open_warehouse
 class Issued:
     revision: int
     is_new: bool
-    totals: pl.DataFrame
+    # By title, as in the workbook.
+    sheets: dict[str, pl.DataFrame]
     warnings: list[str]
     paths: list[Path]
 
 
-def issue_statement(project: Project, month: date, only_farm: str | None) -> Issued:
+def issue_statement(
+    project: Project, month: date, only_farm: str | None, *, itemise: bool = False
+) -> Issued:
     calendar = project.settings.calendar
     if month > calendar.today():
         raise InputError(f"{month:%Y-%m} has not begun. Give an earlier --month.")
-    tariffs_eur_mwh = {farm.id: farm.tariff_eur_mwh for farm in project.settings.farm}
-    if only_farm is not None:
-        project.check_farms([only_farm])
-        tariffs_eur_mwh = {only_farm: tariffs_eur_mwh[only_farm]}
-    farms = list(tariffs_eur_mwh)
+    project.check_farms([] if only_farm is None else [only_farm])
+    farms = [farm for farm in project.settings.farm if only_farm in (None, farm.id)]
+    ids = [farm.id for farm in farms]
     with open_warehouse(project.folder, tell) as warehouse:
         with warehouse.step() as db:
-            is_new = statements.save_statement(db, month, tariffs_eur_mwh, clock.now())
-            lines = statements.current_lines(db, month, farms)
-            totals = statements.current_totals(db, month, farms)
-            warnings, marks = _unfinished(db, project, month, farms)
+            is_new = statements.save_statement(db, month, farms, clock.now(), itemise=itemise)
+            views = statements.current_rows(db, month, ids)
+            # Not stored: a month that is completed with the same figures needs no new revision.
+            warnings, marks = _unfinished(db, project, month, ids)
         warehouse.publish()
-        if remarked := lines["remarks"].count():
-            warnings.append(f"{remarked} event(s) have remarks: read them before invoicing.")
-        revision = max(totals["revision"])
-        # Not stored: a month that is completed with the same figures needs no new revision.
-        partial = pl.Series(map(marks.get, totals["farm"]), dtype=pl.String)
-        totals = totals.with_columns(partial=partial)
-        local = _marked(lines, totals).with_columns(
-            pl.col(pl.Datetime)
-            .dt.convert_time_zone(calendar.timezone)
-            .dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
-        )
+        warnings += _to_read(views)
+        revision = max(views["statement_revisions"]["revision"])
+        sheets = statement_sheets(views, marks, calendar.timezone)
         # Still under the lock, so that two statements cannot mix their files.
         stem = project.folder / "out" / file_stem(month, only_farm)
-        paths = write_files(stem, revision, local, totals, warnings)
-    return Issued(revision, is_new, totals, warnings, paths)
+        paths = write_files(stem, revision, sheets, warnings)
+    return Issued(revision, is_new, sheets, warnings, paths)
+
+
+def _to_read(views: dict[str, pl.DataFrame]) -> list[str]:
+    """Say what the issuer should know of the revision's own content."""
+    plain = views["statement_revisions"].filter(~pl.col("is_itemised"), pl.col("events") > 0)
+    warnings = [
+        f"Farm {farm}: revision {revision} was issued without its intervals, orders and method "
+        "errors, and stays so. Add --itemise for a new revision that has them."
+        for farm, revision in plain.select("farm", "revision").rows()
+    ]
+    if remarked := views["statement_history"]["remarks"].count():
+        warnings.append(f"{remarked} event(s) have remarks: read them before invoicing.")
+    return warnings
 
 
 def _unfinished(
@@ -94,14 +101,3 @@ def _unfinished(
         if reasons:
             marks[farm] = f"partial: {'; '.join(reasons)}"
     return warnings, marks
-
-
-def _marked(lines: pl.DataFrame, totals: pl.DataFrame) -> pl.DataFrame:
-    """Add each farm's `partial`. A partial farm with no events gets a row with no figures.
-
-    Without that row, its month would read as one in which nothing is owed.
-    """
-    eventless = totals.drop_nulls("partial").join(lines, on="farm", how="anti")
-    rows = pl.concat([lines, eventless.select("farm", "revision")], how="diagonal_relaxed")
-    marks = totals.select("farm", "partial")
-    return rows.join(marks, on="farm", maintain_order="left").sort("farm", maintain_order=True)
