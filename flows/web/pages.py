@@ -7,9 +7,9 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
-from windcore.core.calendar import parse_day
+from windcore.core.calendar import parse_day, parse_month
 from windcore.core.errors import InputError, WindcoreError
-from windcore.operations.report import page
+from windcore.operations.report import page, page_of_month
 from windcore.report.html import SCRIPTS, render, script
 
 from .current import current_project
@@ -30,9 +30,23 @@ def dashboard(request: Request, day: str = "", farm: str = "", turbine: str = ""
         project = current_project(request.app.state.folder)
         _, text = page(project, chosen_day, farm or None, turbine or None, is_served=True)
     except WindcoreError as error:
-        text = render("message.html", is_served=True, title="This page cannot be shown", text=error)
-        return HTMLResponse(text, 422 if isinstance(error, InputError) else 503)
+        return _refusal(error)
     return HTMLResponse(text)
+
+
+@router.get("/month")
+def asset_month(request: Request, month: str = "", farm: str = "") -> HTMLResponse:
+    try:
+        first_day = parse_month(month) if month else None
+        project = current_project(request.app.state.folder)
+        return HTMLResponse(page_of_month(project, first_day, farm or None, is_served=True))
+    except WindcoreError as error:
+        return _refusal(error)
+
+
+def _refusal(error: WindcoreError) -> HTMLResponse:
+    text = render("message.html", is_served=True, title="This page cannot be shown", text=error)
+    return HTMLResponse(text, 422 if isinstance(error, InputError) else 503)
 
 
 @router.get("/static/{name}")

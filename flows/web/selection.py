@@ -73,6 +73,9 @@ VIEWS = {
         View("other_losses", _TURBINE, "day, farm, turbine, cause", "day"),
         View("operating_states", _TURBINE, "starts_at, farm, turbine", "day"),
         View("expected_power", _TURBINE, "starts_at, farm, turbine", "day"),
+        View("farm_months", _FARM, "month, farm", "month", "last_day(month)"),
+        View("energy_waterfall", _FARM, "month, farm, position, step", "month", "last_day(month)"),
+        View("turbine_months", _TURBINE, "month, farm, turbine", "month", "last_day(month)"),
         View(
             "curtailment_events",
             _FARM,

@@ -34,7 +34,8 @@ CREATE OR REPLACE VIEW data_quality AS
 SELECT farm, turbine, day, expected_intervals, reported_intervals, usable_pct, normal_hours,
     curtailed_hours, bad_data_hours, stopped_hours, iced_hours, misaligned_hours, outlier_hours,
     time_availability_pct, energy_availability_pct
-FROM store.data_quality;
+FROM store.data_quality
+WHERE turbine IS NOT NULL;
 
 COMMENT ON VIEW data_quality IS 'Each turbine''s daily data quality and availability.';
 COMMENT ON COLUMN data_quality.farm IS 'The farm''s id.';

@@ -9,6 +9,7 @@ from windcore.calibration.health import HealthBaseline, health_rows
 from windcore.calibration.yaw import YawOffsets, yaw_rows
 from windcore.core.calendar import DAY
 from windcore.filtering.classify import classify, fit_reference_curves
+from windcore.filtering.labels import State
 from windcore.filtering.quality import quality_rows
 from windcore.store import schema
 from windcore.store.connection import connect, insert
@@ -24,7 +25,8 @@ def labelled(**files):
 
 
 def first_turbine(**files):
-    return quality_rows(*labelled(**files), TODAY).fill_nan(None).row(0, named=True)
+    data, labels = labelled(**files)
+    return quality_rows(data, labels, labels.reference_kw, TODAY).fill_nan(None).row(0, named=True)
 
 
 def test_a_stop_costs_time_and_energy():
@@ -34,7 +36,7 @@ def test_a_stop_costs_time_and_energy():
     )
     assert (row["stopped_hours"], row["time_availability_pct"]) == pytest.approx((6, 75))
     assert row["energy_availability_pct"] == pytest.approx(100 * (1 - lost / whole), abs=0.5)
-    assert sum(v for name, v in row.items() if name.endswith("_hours")) == pytest.approx(24)
+    assert sum(row[f"{state.name.lower()}_hours"] for state in State) == pytest.approx(24)
 
 
 def test_curtailment_costs_no_availability():
@@ -54,10 +56,17 @@ def test_a_day_without_data_is_unknown_unless_an_outage_is_on_record():
     assert row["time_availability_pct"] == row["energy_availability_pct"] == 0
 
 
+def test_a_derating_on_record_does_not_make_a_silent_turbine_down():
+    day = at(TODAY), at(TODAY, 24)
+    outages = farm.orders((*day, 1500), turbine="T1").rename({"limit_kw": "available_kw"})
+    row = first_turbine(scada=SCADA.filter(~during(*day, "T1")), outages=outages)
+    assert (row["time_availability_pct"], row["silent_stop_hours"]) == (None, 0)
+
+
 def test_rows_reach_their_views():
     data, labels = labelled(scada=SCADA)
     tables = {
-        "data_quality": quality_rows(data, labels, TODAY),
+        "data_quality": quality_rows(data, labels, labels.reference_kw, TODAY),
         "turbine_health": health_rows(data, labels, HealthBaseline(), TODAY),
         "yaw_offsets": yaw_rows(data.farm, YawOffsets()),
     }
@@ -65,5 +74,6 @@ def test_rows_reach_their_views():
         schema.upgrade(db, Path(":memory:"))
         for name, rows in tables.items():
             insert(db, name, rows.with_columns(farm=pl.lit("hill"), day=TODAY))
-            shown = db.execute(f"SELECT {', '.join(rows.columns)} FROM {name} ORDER BY turbine")
-            assert rows.height == 2 and shown.fetchall() == rows.fill_nan(None).rows()
+            columns = [column for column in db.table(name).columns if column in rows.columns]
+            shown = db.execute(f"SELECT {', '.join(columns)} FROM {name} ORDER BY turbine")
+            assert rows.height == 2 and shown.fetchall() == rows[columns].fill_nan(None).rows()

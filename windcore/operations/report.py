@@ -11,12 +11,13 @@ from windcore.core.files import output_path, write_whole
 from windcore.operations.project import Project
 from windcore.operations.status import describe_purchase, due_purchase, status_from
 from windcore.report.facts import Notice, Selection, Trading
+from windcore.report.month_page import month_page, month_rows, read_month
 from windcore.report.order import describe_revision
 from windcore.report.page_rows import PageRows
 from windcore.report.pages import Frame, morning_page, turbine_page
 from windcore.settings.model import Settings
 from windcore.store import freshness
-from windcore.store.connection import Connection
+from windcore.store.connection import Connection, scalar
 from windcore.store.published import open_views
 
 # More would make the dashboard slow, so it shows a fleet's curves a farm at a time.
@@ -67,7 +68,33 @@ def page(
         trading = rows.trading()
         notices = list(_notices(db, settings, chosen, trading, is_latest=day is None))
         frame = Frame(name, calendar, farms, chosen, notices, now, is_served)
-        return chosen, morning_page(frame, trading, rows.assets(points * with_curves), with_curves)
+        is_fleet = farm is None and len(farms) > 1
+        # The dashboard draws a farm's band on that farm's page.
+        bands = rows.bands(_MIN_POINTS * (not is_served) if is_fleet else _MAX_POINTS)
+        months = month_rows(db, "farm_months", chosen.yesterday.replace(day=1), farm)
+        assets = rows.assets(points * with_curves)
+        return chosen, morning_page(frame, trading, assets, bands, months, with_curves)
+
+
+def write_month_report(project: Project, month: date, out: Path | None = None) -> Path:
+    path = project.folder / "out" / f"month_{month:%Y-%m}.html"
+    if out is not None:
+        path = output_path(out, path.name)
+    write_whole(path, page_of_month(project, month), contested=True)
+    return path
+
+
+def page_of_month(
+    project: Project, month: date | None, farm: str | None = None, *, is_served: bool = False
+) -> str:
+    """Make the asset manager's page of a month: by default the latest that has been worked."""
+    calendar = project.settings.calendar
+    project.check_farms([farm] if farm else [])
+    with open_views(project.folder) as db:
+        day = month or scalar(db, "SELECT max(month) FROM month_coverage") or calendar.today()
+        rows = read_month(db, day.replace(day=1), farm)
+    farms, now = [f.id for f in project.settings.farm], clock.now().astimezone(calendar.zone)
+    return month_page(rows, project.folder.resolve().name, farms, farm, now, is_served=is_served)
 
 
 def _check_choice(

@@ -52,16 +52,21 @@ def _marks(state: str | None, x: Sequence[Any], power_kw: Values) -> Trace:
     return line(name, x, power_kw, colour, digits=0) | {"mode": "markers", "marker": marker}
 
 
-def curve_chart(points: pl.DataFrame, gp: pl.DataFrame) -> Figure | None:
-    """Draw one turbine. `points` has a row of lists for each state."""
-    if points.is_empty() and gp.is_empty():
-        return None
+def marks_by_state(points: pl.DataFrame) -> list[Trace]:
+    """Draw power against wind. `points` has a row of lists for each state."""
     by_state = {row["state"]: row for row in points.iter_rows(named=True)}
-    traces = [
+    return [
         _marks(state, numbers(by_state[state]["wind_ms"]), by_state[state]["power_kw"])
         for state in STATES
         if state in by_state
     ]
+
+
+def curve_chart(points: pl.DataFrame, gp: pl.DataFrame) -> Figure | None:
+    """Draw one turbine."""
+    if points.is_empty() and gp.is_empty():
+        return None
+    traces = marks_by_state(points)
     if gp.height:
         x = gp["wind_speed_ms"].to_list()
         traces.insert(0, band("GP, 95 % band", x, gp["low_kw"], gp["high_kw"]))

@@ -68,6 +68,24 @@ class Assets:
 
 
 @dataclass(frozen=True)
+class Bands:
+    """Each farm's band, and a sample of its intervals as a row of lists for each state."""
+
+    curves: pl.DataFrame
+    points: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Month:
+    """A month's rows of `farm_months`, `energy_waterfall` and `turbine_months`."""
+
+    first_day: date
+    farms: pl.DataFrame
+    steps: pl.DataFrame
+    turbines: pl.DataFrame
+
+
+@dataclass(frozen=True)
 class TurbineDays:
     """One turbine's recent days."""
 

@@ -12,6 +12,7 @@ from windcore.report.facts import (
     RECENT_DAYS,
     TURBINE_DAYS,
     Assets,
+    Bands,
     Selection,
     Trading,
     TurbineDays,
@@ -28,16 +29,13 @@ _LABELLED = f"""
         SELECT farm, turbine, starts_at, state FROM operating_states WHERE {_TURBINE} AND {_DAYS}
     ) USING (farm, turbine, starts_at)
 """
-_LOSSES = f"""
-    FROM (
-        FROM other_losses UNION ALL BY NAME
-        SELECT farm, turbine, day, evidence AS cause, lost_mwh,
-            epoch(ends_at - starts_at) / 3600 AS hours
-        FROM curtailed_energy
-    ) WHERE {_TURBINE} AND {_DAYS}
-"""
+_LOSSES = f"FROM energy_losses WHERE {_TURBINE} AND {_DAYS}"
 _LOST = """
     sum(hours) AS hours, sum(lost_mwh) AS lost_mwh, count(lost_mwh) < count(*) AS is_partial
+"""
+_SAMPLE = """
+    min_by(wind_speed_ms, hash(starts_at), $n) AS wind_ms,
+    min_by(power_kw, hash(starts_at), $n) AS power_kw
 """
 # Curves and health outlast a night that was missed.
 _LAST_NIGHT = f"""
@@ -172,7 +170,7 @@ class PageRows:
                 SELECT e.*, sum(c.produced_mwh) AS produced_mwh, (
                     SELECT string_agg(DISTINCT reason, '; ' ORDER BY reason) FROM orders AS o
                     WHERE e.evidence = 'order' AND o.farm = e.farm AND o.starts_at < e.ends_at
-                        AND coalesce(o.ends_at > e.starts_at, true)
+                        AND coalesce(o.ends_at > e.starts_at, true) AND o.cause = 'grid'
                 ) AS reasons
                 FROM events AS e LEFT JOIN (
                     FROM curtailed_energy WHERE starts_at >= (SELECT min(starts_at) FROM events)
@@ -193,9 +191,11 @@ class PageRows:
                 f"""
                 FROM (
                     SELECT farm, turbine, count(*) AS days,
-                        avg(time_availability_pct) AS availability_pct,
+                        weighted_avg(time_availability_pct, coalesce(known_hours, 24))
+                            AS availability_pct,
                         avg(usable_pct) AS usable_pct
-                    FROM data_quality WHERE {_TURBINE} AND {_DAYS} GROUP BY ALL
+                    FROM store.data_quality WHERE turbine IS NOT NULL AND {_TURBINE} AND {_DAYS}
+                    GROUP BY ALL
                 ) LEFT JOIN (
                     SELECT farm, turbine, vs_neighbours_pct, lasting_drop, vs_cp_baseline_pct,
                         cp_hours, cp_drift
@@ -216,8 +216,7 @@ class PageRows:
             ),
             points=self._rows(
                 f"""
-                SELECT farm, turbine, state, min_by(wind_speed_ms, hash(starts_at), $n) AS wind_ms,
-                    min_by(power_kw, hash(starts_at), $n) AS power_kw
+                SELECT farm, turbine, state, {_SAMPLE}
                 FROM ({_LABELLED}) WHERE wind_speed_ms + power_kw IS NOT NULL AND $wanted
                 GROUP BY ALL
                 """,
@@ -228,6 +227,28 @@ class PageRows:
             gp_curves=self._rows(
                 f"FROM gp_curves WHERE {_TURBINE} AND {_LAST_NIGHT} AND $wanted ORDER BY ALL",
                 TURBINE_DAYS,
+                wanted=points_per_state > 0,
+            ),
+        )
+
+    def bands(self, points_per_state: int) -> Bands:
+        """Read each farm's band and points, unless no points are wanted."""
+        return Bands(
+            curves=self._rows(
+                f"FROM power_bands WHERE turbine IS NULL AND {_FARM} AND {_LAST_NIGHT} AND $wanted",
+                TURBINE_DAYS,
+                wanted=points_per_state > 0,
+            ),
+            points=self._rows(
+                f"""
+                SELECT farm, wind_source, state, {_SAMPLE}
+                FROM farm_points WHERE {_FARM} AND {_DAYS} AND $wanted
+                GROUP BY farm, wind_source, state
+                -- One axis cannot show two winds, so the latest source is kept.
+                QUALIFY wind_source = arg_max(wind_source, max(starts_at)) OVER (PARTITION BY farm)
+                """,
+                TURBINE_DAYS,
+                n=max(points_per_state, 1),
                 wanted=points_per_state > 0,
             ),
         )
@@ -259,20 +280,24 @@ class PageRows:
                         WHEN state = 'iced' THEN 'icing'
                         WHEN state = 'stopped' AND evidence = 'status' THEN 'status_stop'
                         WHEN state = 'stopped' AND evidence = 'detected' THEN 'unexplained_stop'
+                        WHEN evidence = 'own_limit' THEN NULL  -- its order tells the cause
                         ELSE evidence END AS cause
                     FROM operating_states
                     WHERE {_TURBINE} AND {_DAYS} AND state IN ('curtailed', 'stopped', 'iced')
                 ), records AS (
-                    SELECT cause, starts_at AS since, ends_at AS until, reason FROM (
-                        SELECT *, 'order' AS cause FROM orders
+                    SELECT cause, is_own, starts_at AS since, ends_at AS until, reason FROM (
+                        SELECT * REPLACE (if(cause = 'grid', 'order', cause) AS cause),
+                            cause <> 'grid' AS is_own
+                        FROM orders
                         UNION ALL BY NAME SELECT *, 'outage' AS cause FROM outages
                     ) WHERE farm = $farm AND coalesce(turbine = $turbine, true)
                         AND coalesce(ends_at > $start, true)
                 )
                 FROM (SELECT day, cause, {_LOST} {_LOSSES} GROUP BY ALL) LEFT JOIN (
-                    SELECT day, s.cause, min(starts_at) AS starts_at, max(ends_at) AS ends_at,
+                    SELECT day, coalesce(s.cause, r.cause) AS cause, min(starts_at) AS starts_at,
+                        max(ends_at) AS ends_at,
                         string_agg(DISTINCT reason, '; ' ORDER BY reason) AS reasons
-                    FROM states AS s LEFT JOIN records AS r ON r.cause = s.cause
+                    FROM states AS s LEFT JOIN records AS r ON coalesce(r.cause = s.cause, is_own)
                         AND since < ends_at AND coalesce(until > starts_at, true)
                     GROUP BY ALL
                 ) USING (day, cause)

@@ -11,24 +11,16 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.report import asset_charts, facts, trading_charts
+from windcore.report.band_chart import band_panels
 from windcore.report.cp_chart import cp_chart
-from windcore.report.facts import Assets, Notice, Selection, Trading, TurbineDays
+from windcore.report.facts import Assets, Bands, Notice, Selection, Trading, TurbineDays
 from windcore.report.html import render
 from windcore.report.order import DayOrder
 from windcore.report.plots import Figure
+from windcore.report.words import CAUSES
 
 # Long tables slow the first chart, and a farm's own page has the rest.
 _FLEET_ROWS_SERVED = 30
-_CAUSES = {
-    "order": "Curtailed by order",
-    "setpoint": "Curtailed by setpoint",
-    "detected": "Curtailed, no record",
-    "outage": "Outage on record",
-    "status_stop": "Stop in the status",
-    "storm": "Storm",
-    "unexplained_stop": "Unexplained stop",
-    "icing": "Icing",
-}
 _METHODS = {
     "issued": "Our forecast",
     "curve_mu": "Curve × μ",
@@ -66,13 +58,20 @@ def _render(template: str, frame: Frame, **values: Any) -> str:
     shared: dict[str, Any] = {
         "link": link,
         "spans": facts,
-        "causes": _CAUSES,
+        "causes": CAUSES,
         "states": [*states[1:], states[0]],
     }
     return render(template, **vars(frame), **shared, **values)
 
 
-def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bool) -> str:
+def morning_page(
+    frame: Frame,
+    trading: Trading,
+    assets: Assets,
+    bands: Bands,
+    months: pl.DataFrame,
+    with_curves: bool,
+) -> str:
     zone, purchase = frame.calendar.timezone, trading.purchase
     is_fleet = frame.chosen.farm is None and len(frame.farms) > 1
     order = DayOrder.of(purchase, zone)
@@ -105,6 +104,8 @@ def morning_page(frame: Frame, trading: Trading, assets: Assets, with_curves: bo
         events_chart=asset_charts.events_chart(trading.events, zone, is_fleet),
         turbines=_turbine_rows(assets),
         curves=_curves(frame, assets) if with_curves else None,
+        bands=band_panels(bands),
+        months=months.to_dicts(),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from windcore import __version__
+from windcore.calibration.energy_balance import balance_row
 from windcore.calibration.expected_power import expected_power_rows, with_cp_drift
 from windcore.calibration.gp.curve import gp_curve_rows
 from windcore.calibration.health import health_rows
@@ -16,13 +17,16 @@ from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, TurbineModels, recalibrate
 from windcore.calibration.production import loss_factor, production
 from windcore.calibration.yaw import yaw_rows
+from windcore.core.arrays import first_known
 from windcore.core.calendar import DAY
 from windcore.core.timeline import Grid, column_on, energy_on, instants
+from windcore.curtailment.limits import below_cut_out_kw
 from windcore.curtailment.losses import day_losses
 from windcore.curtailment.other_losses import other_losses
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.filtering.band import Bell
+from windcore.filtering.farm_points import farm_point_rows
 from windcore.filtering.labels import Evidence, Labels, State, names
 from windcore.filtering.quality import quality_rows
 from windcore.settings.farm import Farm
@@ -52,7 +56,7 @@ def classify_states(farm: Farm, first: date, day: date, inputs: StepInputs) -> S
     data, labels = latest
     tables = {
         "operating_states": _state_rows(data, labels, day),
-        "data_quality": _if_scada(farm, lambda: quality_rows(data, labels, day)),
+        "farm_points": farm_point_rows(data, labels, day),
         "power_bands": _band_rows(farm, inputs.get("yardsticks", ReferenceCurves)),
     }
     counts = names(State, labels.state[data.rows_of(day)].ravel()).value_counts(sort=True).rows()
@@ -104,6 +108,8 @@ def estimate_curtailment(day: date, periods: Grid, inputs: StepInputs) -> StepRe
     methods = Methods(*states.latest, inputs.get("gp", list), curves, fit.nacelle)
     lost = day_losses(methods, data.rows_of(day))
     output = production(data, states.meter, lost.on_record_kw, periods)
+    potential_kw = first_known(methods.in_use_kw, data.possible_kw)
+    potential_kw = below_cut_out_kw(data, slice(None), potential_kw)
     version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
     tables = {
         "curtailed_energy": lost.settled.with_columns(model_version=pl.lit(version)).head(
@@ -113,6 +119,8 @@ def estimate_curtailment(day: date, periods: Grid, inputs: StepInputs) -> StepRe
         "event_parts": lost.events,
         "method_errors": method_errors(methods),
         "other_losses": other_losses(methods, data.rows_of(day)),
+        "data_quality": quality_rows(*states.latest, potential_kw, day),
+        "energy_balance": balance_row(*states.latest, day),
         "production": pl.DataFrame(
             {
                 **periods.columns(),

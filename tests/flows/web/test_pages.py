@@ -91,8 +91,8 @@ def test_the_mornings_report_shows_the_warehouses_figures(folder, browser, width
         buy, demand, wind, _, need, more = map(float, sums)
         assert (demand - wind, more) == pytest.approx((need, abs(buy - need)))
         assert f"Fallback, {HILL}" in page.inner_text(".notice.warning")
-        assert page.locator("[data-state=drawn]").count() == 8
-        assert page.locator(".chart .xtitle").count() == page.locator(".chart .ytitle").count() == 8
+        assert page.locator("[data-state=drawn]").count() == 9
+        assert page.locator(".chart .xtitle").count() == page.locator(".chart .ytitle").count() == 9
 
         bought = traces(page, "The purchase in each period")["Buy"]
         assert bought["y"] == pytest.approx(list(4 * buy_mwh), abs=0.005)
@@ -103,6 +103,7 @@ def test_the_mornings_report_shows_the_warehouses_figures(folder, browser, width
         )
         assert {"Demand", "10 to 90 %"} <= set(traces(page, "The wind forecast"))
         assert {"Curtailed", "Normal", "GP, 95 % band"} <= set(traces(page, "Power curve of T2"))
+        assert {"Curtailed", "Normal", "95 % band"} <= set(traces(page, "The band of"))
         lost_mwh = project.sql("FROM curtailment_events WHERE evidence = 'order'")["lost_mwh"][0]
         assert f"{lost_mwh:.2f}" in page.inner_text("#events")
         saved_eur = project.view("monthly_savings")["saved_eur"][0]
@@ -158,13 +159,39 @@ def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
         page.wait_for_selector("h1:has-text('Friday 25 October')")
 
 
+def test_the_dashboard_leads_to_the_month(folder, browser, cli, tmp_path):
+    [month] = windcore.open_project(folder).view("farm_months").to_dicts()
+    with serving(folder) as address, opened(browser, address, 360) as page:
+        with page.expect_navigation():
+            page.click("#months a")
+        await_charts(page)
+        assert "Partial month. 1 of its 31 days" in page.inner_text(".notice.warning")
+        drawn = traces(page, "The waterfall of")
+        assert drawn["Energy"]["y"] == ["Potential production", "Actual production"]
+        assert drawn["Lost"]["base"][-1] == pytest.approx(month["actual_mwh"], abs=0.005)
+        assert f"{month['potential_mwh']:.2f}" in page.inner_text(".waterfall")
+        assert T1 in page.inner_text(".turbines")
+        assert_names_stayed_text(page)
+        link = page.locator("a.download").first.evaluate("(a) => a.href")
+        assert ",potential," in httpx.get(link, timeout=60, trust_env=False).text
+    cli("report", "-p", folder, "--month", "2024-09", "--out", tmp_path)
+    assert "No day of this month has been run" in (tmp_path / "month_2024-09.html").read_text(
+        "utf-8"
+    )
+
+
 @pytest.mark.parametrize(
     ("query", "words"),
-    [("day=soon", "is not a date"), ("farm=<i>", "no farm &#39;&lt;i&gt;"), ("turbine=T2", "farm")],
+    [
+        ("?day=soon", "is not a date"),
+        ("?farm=<i>", "no farm &#39;&lt;i&gt;"),
+        ("?turbine=T2", "farm"),
+        ("month?month=2024-13", "is not a month"),
+    ],
 )
 def test_a_wrong_choice_says_what_is_wrong(folder, query, words):
     with serving(folder) as address:
-        reply = httpx.get(f"{address}?{query}", timeout=60, trust_env=False)
+        reply = httpx.get(address + query, timeout=60, trust_env=False)
     assert reply.status_code == 422 and words in reply.text
 
 
@@ -261,6 +288,37 @@ def test_unknown_losses_are_not_shown_as_none(page_after):
     table = html[html.index('id="turbines"') :].partition("</table>")[0]
     lost = re.findall(r"<td><b>(.*?)</b>", table)
     assert lost == ['2.0 <span class="flag">partly unknown</span>', "–"]
+
+
+def test_the_operators_own_order_is_not_named_as_the_grids(page_after):
+    own = """
+        INSERT INTO store.orders SELECT * REPLACE ('noise' AS cause, 'night mode' AS reason)
+        FROM store.orders;
+        UPDATE store.event_parts SET deducted_mwh = 1.25;
+        UPDATE store.operating_states SET evidence = 'own_limit'
+        WHERE evidence = 'order' AND hour(starts_at) = 12;
+        INSERT INTO store.other_losses
+        SELECT DISTINCT farm, day, turbine, 'noise', 1, 0.5 FROM store.curtailed_energy
+    """
+    html = page_after(own)
+    assert "night mode" not in html and "after 1.25 for own limits" in html
+    html = page_after(own, farm=HILL, turbine="T2")
+    assert html.count("night mode") == 1
+    assert '14:00–15:00</small></td> <td class="words">Own limit: noise<small>night mode' in html
+
+
+def test_the_farms_band_holds_its_true_curve(page_after):
+    lines = drawn(page_after("SELECT 1"), 'The band of [^"]*')
+    curve, edges = lines["Fitted curve"], lines["95 % band"][:-1]
+    low, high = edges[: len(curve)], edges[: len(curve) - 1 : -1]
+    at_8_ms = 32
+    assert (
+        low[at_8_ms]
+        < 2 * 0.9 * farm.CURVE.at(np.array([8.0]))[0]
+        < high[at_8_ms]
+        < 1.5 * low[at_8_ms]
+    )
+    assert set(lines["Curtailed"]) == {200}
 
 
 def test_a_fleets_page_says_that_it_lists_only_its_worst_turbines(page_after):
