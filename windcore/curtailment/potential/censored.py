@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from windcore.core.arrays import Floats, Ints, Mask, ratio, row_mean
+from windcore.core.timeline import DAY_S
 from windcore.filtering.labels import Labels, State
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
 from windcore.timeseries.farm_data import FarmData
@@ -18,6 +19,10 @@ from windcore.timeseries.farm_data import FarmData
 # Between these shares of the energy made under a binding cap, this fit takes over.
 _HELD_SHARES = (0.25, 0.45)
 _SPEEDS_MS = np.arange(0, 20.1, 0.25)
+# Gusts, and the spread of wind over a farm, round the curve's knee.
+_ROUNDING_MS = 0.75
+# Sensors are replaced and seasons turn, so older days count for less.
+_HALF_LIFE_DAYS = 5.0
 _MID_MS, _SPREAD_MS = 8.0, 4.0
 # Under the one, power says nothing of the wind; over the other, only that there was enough.
 _LEAST_PU, _TOP_PU = 0.04, 0.92
@@ -79,12 +84,15 @@ class CappedHistory:
     @cached_property
     def _shape(self) -> Floats:
         """The fixed curve from 0 to 1, rising all the way so that it can be inverted."""
+        from scipy.ndimage import gaussian_filter1d
+
         farm = self.data.farm
         fixed_kw = farm.curve_power_kw(
             farm.unit_speeds_ms(_SPEEDS_MS), np.array(STANDARD_DENSITY_KG_M3)
         )
         total_kw = np.maximum.accumulate(fixed_kw[:, self.units].sum(axis=1))
-        return np.asarray(total_kw / total_kw[-1] + 1e-9 * _SPEEDS_MS)
+        rounded_kw = gaussian_filter1d(total_kw, _ROUNDING_MS / _SPEEDS_MS[1], mode="nearest")
+        return np.asarray(rounded_kw / rounded_kw[-1] + 1e-9 * _SPEEDS_MS)
 
     @cached_property
     def _top_pu(self) -> float:
@@ -145,13 +153,19 @@ class CappedHistory:
             guide_ms[used],
         )
 
+        weights = 0.5 ** (
+            (self.data.grid.edges_s[-1] - self.data.grid.ends_s[used]) / DAY_S / _HALF_LIFE_DAYS
+        )
+
         def cost(fit: Floats) -> float:
             centre_ms, sd_ms = _normal(fit, guide_ms)
             z = (needed_ms - centre_ms) / sd_ms
             density = np.exp(-0.5 * z**2) / (sd_ms * np.sqrt(2 * np.pi))
             chance = np.where(exact, density, ndtr(-z))
             stray = np.where(exact, 1 / _STRAY_RANGE_MS, 0.5)
-            return float(-np.log((1 - _STRAY) * chance + _STRAY * stray).mean())
+            return float(
+                -np.average(np.log((1 - _STRAY) * chance + _STRAY * stray), weights=weights)
+            )
 
         start = np.array([np.median((needed_ms - guide_ms)[exact]), 1.0, 0.0, 0.0])
         bounds = (-8, 8), (0.3, 3), (-4, 2), (-1.5, 1.5)
