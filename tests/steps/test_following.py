@@ -120,6 +120,45 @@ def test_a_cap_is_no_factor():
     assert light.data.mean_kw == pytest.approx(twin.data.mean_kw, rel=0.1)  # a factor gives 0.4
 
 
+def test_a_cap_that_only_gusts_meet_is_found():
+    """One interval in every sixth hour is a gust, which hardly moves that hour's mean."""
+    time = pl.col("time")
+    is_gust = (time.dt.hour() % 6 == 0) & (time.dt.minute() == 0)
+    speed_ms = pl.when(is_gust).then(9.3).otherwise(5.5 + time.dt.minute() / 50)
+    gusty = farm.edited(SCADA, time >= at(TODAY - 2 * DAY), wind_speed_ms=speed_ms)
+    free_kw = pl.lit(pl.Series(0.9 * farm.CURVE.at(gusty["wind_speed_ms"].to_numpy())))
+    held, free = (
+        words(morning(WITH_SCADA, changed(gusty, power_kw, 2), weather=blowing(13)))
+        for power_kw in (free_kw.clip(upper_bound=800), free_kw)
+    )
+    assert held["state"].startswith("held near 40 %") and "held" not in free.get("state", "")
+
+
+def test_slight_wear_is_kept_under_a_cap():
+    worn = changed(SCADA, 0.94 * POWER, 12)
+    held = changed(worn, POWER.clip(upper_bound=1200), 6)
+    light, twin = (morning(WITH_SCADA, rows, weather=blowing(5)) for rows in (held, worn))
+    assert "held" in words(light)["state"]
+    assert light.data.quantiles_kw[:, P50] == pytest.approx(
+        twin.data.quantiles_kw[:, P50], rel=0.02
+    )
+
+
+@pytest.mark.parametrize(("hill", "rows"), [(METERED, METER), (WITH_SCADA, SCADA)])
+def test_a_change_leaves_the_sound_forecast_alone(hill, rows):
+    sound_mwh = [
+        morning(hill, each).tables["forecast_adjustments"]["energy_mwh"][0]
+        for each in (rows, changed(rows, 0.92 * POWER, 5))
+    ]
+    assert sound_mwh[0] == pytest.approx(sound_mwh[1])
+
+
+def test_a_farm_whose_past_begins_at_fault_is_sound_after_its_repair():
+    repaired = changed(METER, 0.6 * POWER, 62, 35)
+    kept, result = share(METERED, repaired, fit(METERED, repaired))
+    assert kept == pytest.approx(1, abs=0.07) and not result.problems
+
+
 @pytest.mark.parametrize(("hill", "rows"), [(METERED, METER), (WITH_SCADA, SCADA)])
 @pytest.mark.parametrize("until_days_ago", [15, -1], ids=["repaired", "lasting"])
 def test_a_fault_in_the_past_does_not_teach_the_learner(hill, rows, until_days_ago):

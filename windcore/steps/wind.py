@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -52,25 +51,13 @@ def _mu(data: FarmData, labels: Labels, until_s: Ints) -> Floats:
     return mu_inputs(data, labels).fit(until_s, data.farm.calibration.mu_window_hours).value
 
 
-def _features(
-    data: FarmData,
-    labels: Labels,
-    weather: DayAheadWeather,
-    inputs: StepInputs,
-    clocks_s: Ints,
-    changes: list[Change],
-) -> Features:
-    """Describe the weather, and μ as the sound farm would have shown it."""
-    farm, undo = data.farm, factors_to_undo(changes, data.grid.starts_s)
-    as_sound = replace(data, power_kw=data.power_kw / undo[:, None])
-    mu = _mu(as_sound, availability.without_long_stops(data, labels), clocks_s)
+def _features(data: FarmData, weather: DayAheadWeather, inputs: StepInputs) -> Features:
     neighbours = {
-        name.removeprefix(WEATHER_AT): weather_models(farm, rows)
+        name.removeprefix(WEATHER_AT): weather_models(data.farm, rows)
         for name, rows in inputs.rows.items()
         if name.startswith(WEATHER_AT)
     }
-    mu_by_period = mu[weather.days.number(weather.periods.middles_s)]
-    return wind_features(farm, weather, data.weather_models, neighbours, mu_by_period)
+    return wind_features(data.farm, weather, data.weather_models, neighbours)
 
 
 def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepResult:
@@ -93,7 +80,7 @@ def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepRe
     power_pu[availability.at_negative_price(periods, prices)] = np.nan
     ride_through_ms = storms.fit_ride_through_ms(farm, speed_ms, power_pu, periods.hours[0])
     power_pu[storms.may_stop(farm, speed_ms) & (power_pu < storms.STANDING_PU)] = np.nan
-    features = _features(data, labels, weather, inputs, weather.days.cutoffs_s, changes)
+    features = _features(data, weather, inputs)
     model = fit_wind_model(weather, features, power_pu, first.toordinal()).model_copy(
         update={"curves": curves, "tracker": tracker, "ride_through_ms": ride_through_ms}
     )
@@ -110,21 +97,19 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
     farm, rows = data.farm, inputs.rows  # with the commissioning days that its rows imply
     weather = day_ahead_weather(farm, data.weather_models, day, day)
     periods, model = weather.periods, inputs.get("wind_model", WindModel)
-    physics, changes, present = (
-        with_curves(farm, model.curves),
-        [],
-        Change(since_s=0, state=State()),
-    )
-    if model.tracker:
-        hours = past_hours(data, labels, physics, first, day - DAY, rows["meter"], rows[PRICES])
-        *changes, present = model.tracker.follow(hours, farm.calibration.mu_window_hours)
+    physics = with_curves(farm, model.curves)
     # A live morning may have measurements from after the cutoff.
     measured_s = data.grid.ends_s[data.reported.any(axis=1)].max(initial=0)
     clock_s = np.maximum(weather.days.cutoffs_s, measured_s)
-    features = _features(data, labels, weather, inputs, clock_s, changes)
-    # Until there is history enough to tell the sound farm from its state, μ stands for both.
-    mu_at_meter = (loss_factor(data) or 1.0) * features.columns["mu"][0]
-    scale = model.tracker.scale if model.tracker else mu_at_meter
+    if model.tracker:
+        hours = past_hours(data, labels, physics, first, day - DAY, rows["meter"], rows[PRICES])
+        present = model.tracker.follow(hours, farm.calibration.mu_window_hours)
+        scale = model.tracker.scale
+    else:  # with too little history to tell the sound farm from its state, μ stands for both
+        present = Change(since_s=0, state=State())
+        mu = _mu(data, availability.without_long_stops(data, labels), clock_s)
+        scale = (loss_factor(data) or 1.0) * mu[0]
+    features = _features(data, weather, inputs)
     sound = predict_pu(
         physics, model, features, periods.middles_s, bool(weather.reanalysis.any()), scale
     )

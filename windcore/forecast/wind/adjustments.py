@@ -64,7 +64,8 @@ def _in_state(pu: ForecastPu, change: Change, start_s: int) -> ForecastPu:
     quantiles = change.state.of(pu.quantiles)
     kept = np.nan_to_num(ratio(quantiles.mean(axis=1), pu.quantiles.mean(axis=1)), nan=1)
     reach = _RECOVERY / (1 + (start_s - change.since_s) / DAY_S / _RECOVERY_DAYS)
-    side = _TOWARDS_RECOVERY[::-1] if change.state.factor > 1 else _TOWARDS_RECOVERY
+    is_raised = change.state.factor > 1 and change.state.cap_pu is None
+    side = _TOWARDS_RECOVERY[::-1] if is_raised else _TOWARDS_RECOVERY
     widened = np.sort(quantiles + reach * side * (pu.quantiles - quantiles), axis=1)
     return replace(pu, mean=kept * pu.mean, quantiles=widened)
 

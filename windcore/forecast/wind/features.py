@@ -1,6 +1,7 @@
 """What the learned wind forecast looks at. Every feature was known at the day-ahead cutoff.
 
 Stored fits hold the features' names, and the linear stage takes all that begin with "speed".
+None reads the farm's recent output, or a change of state would be counted twice.
 """
 
 from collections.abc import Mapping
@@ -43,7 +44,7 @@ def wind_features(
     weather: DayAheadWeather,
     models: list[Runs],
     neighbours: Mapping[str, list[Runs]],
-    mu: Floats,
+    _mu: Floats | None = None,  # not a feature: the tracker follows it
 ) -> Features:
     air, days, times_s = weather.air, weather.days, weather.periods.middles_s
     at_s = days.on_axis(times_s)
@@ -85,7 +86,6 @@ def wind_features(
         "pressure change": later.pressure_pa - earlier.pressure_pa,
         "season": np.cos(2 * np.pi * times_s / _YEAR_S),
         "curve": weather.curve_kw(farm) / farm.capacity_kw,
-        "mu": mu,
         "east": east,
         "north": north,
         "direction": air.direction_deg,

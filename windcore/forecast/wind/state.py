@@ -14,6 +14,8 @@ import numpy as np
 from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats
 
 MIN_HOURS = 5 * 24
+# The lowest cap that is told from a dead farm.
+LOWEST_CAP_PU = 0.1
 _BLOCK_HOURS = 3
 # Power is binned by its root, in which its scatter depends least on the wind.
 _STEP = 0.0125
@@ -24,9 +26,14 @@ _ROWS_A_KNOT, _MOST_KNOTS = 60, 16
 # The share of hours that no state explains.
 _STRAY = 0.02
 # Log odds against a change, and against a return to sound.
-_CHANGE, _RETURN = 10.0, 3.0
-# Errors last, so this many hours count as one: against the weather, and the turbines' own wind.
-_HOURS_AS_ONE, _MEASURED_HOURS_AS_ONE = 7.0, 4.0
+_CHANGE, _RETURN = 12.0, 5.0
+# Errors last, so this many hours count as one.
+_HOURS_AS_ONE = 4.0
+# The weather's wind is off for a while. Each bias multiplies the odds of the expected power, which
+# slides it along the power curve, and has its chance. A block draws a new one with `_NEW_BIAS`.
+_BIASES = np.exp([-1.0, -0.5, 0.0, 0.5, 1.0])
+_BIAS_CHANCES = np.array([0.055, 0.245, 0.4, 0.245, 0.055])
+_NEW_BIAS = 0.2
 # A factor nearer to 1 than this cannot be told from the weather's errors.
 _NEAREST = 0.88
 
@@ -62,14 +69,17 @@ class SoundFarm(PlainData):
     errors: StoredFloats
     top_pu: float
 
+    @property
+    def top_cap_pu(self) -> float:
+        """A cap just under the farm's usual top is slight wear by another name."""
+        return float(_NEAREST * min((self.knots[-1] + self.errors[-1, -3]) ** 2, 0.92))
+
     @cached_property
     def states(self) -> list[State]:
         """All that are told apart, the sound one first."""
         lower, higher = np.geomspace(0.1, _NEAREST, 50), np.geomspace(1 / _NEAREST, 2, 16)
         factors = [State(factor=factor) for factor in (1, 0, *lower, *higher)]
-        # A cap just under the farm's usual top is slight wear by another name.
-        usual_top_pu = min((self.knots[-1] + self.errors[-1, -3]) ** 2, 0.92)
-        caps_pu = np.arange(0.1, _NEAREST * usual_top_pu, 0.02)
+        caps_pu = np.arange(LOWEST_CAP_PU, self.top_cap_pu, 0.02)
         return factors + [State(cap_pu=cap_pu) for cap_pu in caps_pu]
 
     @cached_property
@@ -93,12 +103,30 @@ class SoundFarm(PlainData):
             (roots + np.interp(roots, self.knots, np.median(self.errors, axis=1))) ** 2
         )
 
-    def evidence(self, expected_pu: Floats, actual_pu: Floats) -> Floats:
-        """Return each hour's log likelihood of each state. An unknown hour favours none."""
+    def _evidence(self, expected_pu: Floats, actual_pu: Floats) -> Floats:
+        """Return each block's log likelihood of each state. An unknown hour favours none."""
         known = np.isfinite(expected_pu + actual_pu)
         evidence = np.zeros((len(known), len(self.states)))
         evidence[known] = self._log_chances[_bin(expected_pu[known]), _bin(actual_pu[known])]
-        return evidence / (_MEASURED_HOURS_AS_ONE if self.is_measured else _HOURS_AS_ONE)
+        by_block = np.add.reduceat(evidence, np.arange(0, len(known), _BLOCK_HOURS))
+        return np.asarray(by_block / _HOURS_AS_ONE)
+
+    def _evidence_by_weather(self, expected_pu: Floats, actual_pu: Floats) -> Floats:
+        """Let each state lay what it can to a bias of the wind, by the forward algorithm.
+
+        A bias moves the curve's slope and leaves its top alone, whereas a factor moves both.
+        """
+        pu = expected_pu.clip(0, 1)
+        biased = [bias * pu / (1 - pu + bias * pu) for bias in _BIASES]
+        top_pu = self.knots[-1] ** 2
+        likelihoods = np.exp([self._evidence(each.clip(0, top_pu), actual_pu) for each in biased])
+        totals = np.empty(likelihoods.shape[1:])
+        chances = prior = _BIAS_CHANCES[:, None]
+        for n in range(len(totals)):
+            chances = ((1 - _NEW_BIAS) * chances + _NEW_BIAS * prior) * likelihoods[:, n]
+            totals[n] = chances.sum(axis=0)
+            chances /= totals[n]
+        return np.asarray(np.log(totals))
 
     def spells(
         self,
@@ -109,10 +137,10 @@ class SoundFarm(PlainData):
     ) -> list[Spell]:
         """Split the hours by state. A fault counts once it has lasted a third of the window."""
         count = np.flatnonzero(np.isfinite(expected_pu + actual_pu)).max(initial=0) + 1
-        evidence = self.evidence(expected_pu[:count], actual_pu[:count])
+        weigh = self._evidence if self.is_measured else self._evidence_by_weather
+        evidence = weigh(expected_pu[:count], actual_pu[:count])
         first = self.states.index(start or State())
-        by_block = np.add.reduceat(evidence, np.arange(0, len(evidence), _BLOCK_HOURS))
-        path = np.repeat(_likeliest_path(by_block, first), _BLOCK_HOURS)[: len(evidence)]
+        path = np.repeat(_likeliest_path(evidence, first), _BLOCK_HOURS)[:count]
         spells: list[Spell] = []
         for begin, stop in pairwise([0, *np.flatnonzero(np.diff(path)) + 1, len(path)]):
             state = self.states[path[begin]]

@@ -14,7 +14,14 @@ from windcore.forecast.wind import availability, storms
 from windcore.forecast.wind.day_ahead_weather import day_ahead_weather
 from windcore.forecast.wind.features import Features, wind_features
 from windcore.forecast.wind.learner import WeatherCurve, fit_weather_curve, linear_inputs
-from windcore.forecast.wind.state import MIN_HOURS, SoundFarm, Spell, State, fit_sound_farm
+from windcore.forecast.wind.state import (
+    LOWEST_CAP_PU,
+    MIN_HOURS,
+    SoundFarm,
+    Spell,
+    State,
+    fit_sound_farm,
+)
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import FarmData, service_share
 
@@ -26,6 +33,19 @@ _NEAR = (0.75, 1.25)
 # Under this factor, too little is left to tell what the sound farm would have made.
 _LEAST_TO_UNDO = 0.4
 _OWN_SPEEDS = ["speed", *(f"speed{hours:+d}h" for hours in (-4, -3, -2, -1, 1, 2, 3, 4))]
+# Peaks this near one another are level, and this far under the curves they are held back.
+_LEVEL_PU, _HELD_BACK_PU = 0.01, 0.04
+_BEYOND_CAPACITY_PU = 1.05
+# Fewer hours at a level, or beyond the capacity, may be chance or bad data.
+_ENOUGH_HOURS = 3
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Each hour's highest interval of any one turbine, as a share of its rating."""
+
+    actual_pu: Floats
+    curve_pu: Floats
 
 
 @dataclass(frozen=True)
@@ -37,7 +57,9 @@ class Hours:
     # By the power curves: at the turbines' own wind, or without SCADA at the mast's or weather's.
     curve_pu: Floats
     # The newest weather for each hour; None with SCADA.
-    weather: Features | None
+    weather: Features | None = None
+    # None without SCADA.
+    peaks: Peaks | None = None
 
 
 def past_hours(
@@ -68,9 +90,17 @@ def past_hours(
         has_own_wind = regrid(np.isfinite(data.wind_speed_ms).any(axis=1) * 1.0, data.grid, grid)
         # A borrowed wind is too rough to show anything but a standstill.
         is_telling = (has_own_wind > 0.99) | ((actual_pu < 0.005) & (curve_pu > 0.1))
-        return Hours(grid, np.where(is_telling, actual_pu, np.nan), curve_pu, None)
+        actual_pu[~is_telling] = np.nan
+        is_free = ~(labels.curtailed_on_record | data.in_outage) & np.isfinite(data.power_kw)
+        peaks_pu = np.full((2, len(grid)), np.nan)
+        for peak_pu, each_kw in zip(peaks_pu, (data.power_kw, curve_kw), strict=True):
+            highest_pu = np.where(is_free, each_kw / hourly.rated_kw, 0).max(axis=1)
+            np.fmax.at(peak_pu, np.searchsorted(grid.ends_s, data.grid.middles_s), highest_pu)
+        # An hour that says nothing of the state can still show that there is no cap.
+        peaks_pu[1, np.isnan(actual_pu)] = np.nan
+        return Hours(grid, actual_pu, curve_pu, peaks=Peaks(*peaks_pu))
     newest = day_ahead_weather(hourly, data.weather_models, first, last, newest=True)
-    features = wind_features(hourly, newest, data.weather_models, {}, np.ones(len(grid)))
+    features = wind_features(hourly, newest, data.weather_models, {})
     return Hours(grid, actual_pu, curve_pu, features)
 
 
@@ -90,26 +120,45 @@ class Tracker(PlainData):
     scale: float
     changes: list[Change]
 
-    def follow(self, hours: Hours, window_hours: float) -> list[Change]:
-        """Return the states from the first of these hours on, and last the one to forecast by."""
+    def follow(self, hours: Hours, window_hours: float) -> Change:
+        """Return the state to forecast by."""
         earlier = [c for c in self.changes if c.since_s <= hours.grid.edges_s[0]]
         start = earlier[-1] if earlier else Change(since_s=0, state=State())
         expected_pu = _expected_pu(hours, self.weather_curve)
         spells = self.sound.spells(expected_pu, hours.actual_pu, window_hours, start.state)
-        changes = _changes(hours, spells)
-        if changes[0].state.is_sound == start.state.is_sound:
-            changes[0] = Change(since_s=start.since_s, state=changes[0].state)
-        state, own = changes[-1].state, spells[-1].hours
-        is_slight = state.is_sound
-        if self.sound.is_measured and state.cap_pu is None and state.factor:
-            sound_pu = self.sound.median_pu(expected_pu[own])
+        if hours.peaks and spells[-1].state.is_sound:
+            peaks = replace(hours.peaks, curve_pu=self.scale * hours.peaks.curve_pu)
+            spells += _level_top(peaks, spells[-1].hours, self.sound.top_cap_pu, window_hours)
+        changes, own, state = _changes(hours, spells), spells[-1].hours, spells[-1].state
+        is_old = len(spells) == 1 and state.is_sound == start.state.is_sound
+        factor, cap_pu = state.factor, state.cap_pu
+        if hours.peaks and factor:
+            sound_pu, counts = self.sound.median_pu(expected_pu), np.zeros(len(hours.grid), bool)
+            if cap_pu:  # μ still shows in the sound hours before it, and in those that stay clear
+                counts = factors_to_undo(changes, hours.grid.starts_s) == 1
+            counts[own] = ~(hours.peaks.curve_pu[own] > (cap_pu or np.inf))
             # Short stops are part of the sound farm's forecast already.
-            near_pu = hours.actual_pu[own].clip(*np.outer(_NEAR, state.factor * sound_pu))
-            state = State(factor=_mu(sound_pu, near_pu, window_hours) or state.factor)
-        if state.factor > 1:  # only what has been seen can exceed the capacity
-            top_pu = np.fmax.reduce(hours.actual_pu[own], initial=1.0)
-            state = State(factor=state.factor, top_pu=1.0 if is_slight else top_pu)
-        return [*changes, Change(since_s=changes[-1].since_s, state=state, is_slight=is_slight)]
+            near_pu = hours.actual_pu.clip(*np.outer(_NEAR, factor * sound_pu))
+            factor = _mu(sound_pu[counts], near_pu[counts], window_hours) or factor
+        present = State(factor=factor, cap_pu=cap_pu)
+        if factor > 1:  # only what has been seen can exceed the capacity
+            top_pu = 1.0 if state.is_sound else np.fmax.reduce(hours.actual_pu[own], initial=1.0)
+            present = State(factor=factor, cap_pu=cap_pu, top_pu=top_pu)
+        since_s = start.since_s if is_old else changes[-1].since_s
+        return Change(since_s=since_s, state=present, is_slight=state.is_sound)
+
+
+def _level_top(peaks: Peaks, within: slice, top_cap_pu: float, window_hours: float) -> list[Spell]:
+    """Find a cap that gusts have met, long before whole hours of the whole farm do."""
+    actual_pu, curve_pu = peaks.actual_pu[within], peaks.curve_pu[within]
+    tops_pu = np.fmax.accumulate(actual_pu[::-1])[::-1]  # the most from each hour on
+    is_held = (actual_pu > tops_pu - _LEVEL_PU) & (curve_pu > tops_pu + _HELD_BACK_PU)
+    for begin in np.flatnonzero(is_held & (tops_pu > LOWEST_CAP_PU) & (tops_pu < top_cap_pu)):
+        held = np.flatnonzero(is_held & (abs(tops_pu - tops_pu[begin]) < _LEVEL_PU))
+        if len(held) >= _ENOUGH_HOURS and held[-1] - held[0] >= window_hours / 3:
+            cap = State(cap_pu=round(tops_pu[begin], 2))
+            return [Spell(slice(within.start + begin, within.stop), cap)]
+    return []
 
 
 def _mu(sound_pu: Floats, actual_pu: Floats, window_hours: float) -> float | None:
@@ -140,13 +189,19 @@ def fit_tracker(hours: Hours, window_hours: float) -> Tracker | None:
     sound_pu, tracker = hours.actual_pu.copy(), None
     if len(known) >= 2 * MIN_HOURS:
         sound_pu[known[len(known) // 2] :] = np.nan
-    for _ in range(3):
+    has_grown = (hours.actual_pu > _BEYOND_CAPACITY_PU).sum() >= _ENOUGH_HOURS
+    for attempt in range(3):
         curve = _fit_weather_curve(hours, sound_pu)
         expected_pu = _expected_pu(hours, curve)
         if (sound := fit_sound_farm(expected_pu, sound_pu, hours.weather is None)) is None:
             break
         changes = _changes(hours, sound.spells(expected_pu, hours.actual_pu, window_hours))
-        sound_pu = hours.actual_pu / factors_to_undo(changes, hours.grid.starts_s)
+        undo = factors_to_undo(changes, hours.grid.starts_s)
+        if attempt == 0 and not has_grown:
+            # Beside a calm older half, a windy season looks like a gain. So take gains for sound:
+            # after a real one, the next attempt finds that the older half was at fault.
+            undo = undo.clip(max=1)
+        sound_pu = hours.actual_pu / undo
         both = np.isfinite(sound_pu + hours.curve_pu)
         scale = sound_pu[both].sum() / max(hours.curve_pu[both].sum(), 1e-9)
         tracker = Tracker(sound=sound, weather_curve=curve, scale=scale, changes=changes)
