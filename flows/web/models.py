@@ -63,6 +63,9 @@ class CurtailedEnergy(BaseModel):
     lost_mwh: float | None
     flag: str | None
     model_version: str | None
+    wind_speed_ms: float | None
+    deducted_mwh: float | None
+    deducted_for: str | None
 
 
 class CurtailmentEvent(BaseModel):
@@ -75,3 +78,4 @@ class CurtailmentEvent(BaseModel):
     lost_p95_mwh: float | None
     trials: int | None
     unknown_intervals: int | None
+    deducted_mwh: float | None
