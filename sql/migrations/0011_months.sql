@@ -37,7 +37,7 @@ ALTER TABLE store.data_quality ADD COLUMN silent_stop_mwh DOUBLE;
 -- A day's way from the turbines to the meter: actual = electrical + unmetered + metered.
 CREATE TABLE store.energy_balance (
     farm VARCHAR NOT NULL, day DATE NOT NULL, actual_mwh DOUBLE, electrical_mwh DOUBLE,
-    unmetered_mwh DOUBLE, metered_mwh DOUBLE
+    unmetered_mwh DOUBLE, metered_mwh DOUBLE, underperformance_mwh DOUBLE
 );
 
 CREATE TABLE store.farm_points (

@@ -54,6 +54,7 @@ WITH causes(position, step, iec_category) AS (
         (13, 'unexplained_stop', 'forced outage'),
         (20, 'storm', 'out of environmental specification'),
         (21, 'icing', 'partial performance'),
+        (25, 'underperformance', 'partial performance'),
         (30, 'order', NULL), (31, 'setpoint', NULL), (32, 'detected', NULL),
         (40, 'market', NULL), (41, 'noise', NULL), (42, 'bat', NULL), (43, 'shadow', NULL),
         (44, 'derating', 'partial performance'),
@@ -73,6 +74,11 @@ WITH causes(position, step, iec_category) AS (
     FROM energy_losses
     -- Losses are set against the output of the same days.
     SEMI JOIN store.energy_balance USING (farm, day)
+    GROUP BY ALL
+    UNION ALL
+    SELECT farm, date_trunc('month', day)::DATE, 'underperformance',
+        sum(underperformance_mwh ORDER BY day), NULL
+    FROM store.energy_balance
     GROUP BY ALL
 ), totals AS (
     SELECT *, actual_mwh + coalesce(lost_mwh, 0) AS potential_mwh
@@ -104,7 +110,7 @@ COMMENT ON VIEW energy_waterfall IS 'Each farm''s month from potential to metere
 COMMENT ON COLUMN energy_waterfall.farm IS 'The farm''s id.';
 COMMENT ON COLUMN energy_waterfall.month IS 'First day of the local month.';
 COMMENT ON COLUMN energy_waterfall.position IS 'Sort by this.';
-COMMENT ON COLUMN energy_waterfall.step IS 'potential; a cause of energy_losses; actual, at the turbines; electrical, lost on the way to the meter; unmetered, made while the meter had no reading; or metered.';
+COMMENT ON COLUMN energy_waterfall.step IS 'potential; a cause of energy_losses; underperformance, which is net and can be negative; actual, at the turbines; electrical, lost on the way to the meter; unmetered, made while the meter had no reading; or metered.';
 COMMENT ON COLUMN energy_waterfall.is_total IS 'True for potential, actual and metered.';
 COMMENT ON COLUMN energy_waterfall.iec_category IS 'The nearest information category of IEC 61400-26, for a cause.';
 COMMENT ON COLUMN energy_waterfall.energy_mwh IS 'The total, or what the step takes, as far as it is known; NULL when none of it is.';
@@ -128,17 +134,16 @@ WITH turbines AS (
         max(energy_mwh) FILTER (step = 'potential') AS potential_mwh,
         max(energy_mwh) FILTER (step = 'actual') AS actual_mwh,
         max(energy_mwh) FILTER (step = 'metered') AS metered_mwh,
-        sum(CASE WHEN step IN ('unexplained_stop', 'detected') THEN energy_mwh END) AS unexplained_mwh,
-        count(CASE WHEN step IN ('unexplained_stop', 'detected') THEN 1 END) AS unexplained_steps,
+        list(share_pct ORDER BY position)
+            FILTER (step IN ('unexplained_stop', 'underperformance', 'detected')) AS unexplained_pcts,
         coalesce(sum(unknown_hours), 0) AS unknown_loss_hours
     FROM energy_waterfall
     GROUP BY farm, month
 )
 SELECT farm, month, basis, time_availability_pct, production_availability_pct, potential_mwh,
     actual_mwh, metered_mwh, unknown_time_pct,
-    -- A meter hides most of what no record shows, so what is found there is no share of it.
-    100 * CASE WHEN basis = 'meter' THEN NULL WHEN unexplained_steps = 0 THEN 0 ELSE unexplained_mwh END
-        / CASE WHEN potential_mwh > 0 THEN potential_mwh END AS unexplained_pct,
+    CASE WHEN list_count(unexplained_pcts) = len(unexplained_pcts)
+        THEN list_sum(unexplained_pcts) END AS unexplained_pct,
     unknown_loss_hours, days_run, coalesce(waterfall_days, 0) AS waterfall_days,
     coalesce(is_partial, true) AS is_partial
 FROM month_coverage
@@ -155,7 +160,7 @@ COMMENT ON COLUMN farm_months.potential_mwh IS 'Actual energy plus every known l
 COMMENT ON COLUMN farm_months.actual_mwh IS 'Energy made at the turbines, or at the meter of a farm known only by that.';
 COMMENT ON COLUMN farm_months.metered_mwh IS 'Net energy that the meter read; NULL without readings.';
 COMMENT ON COLUMN farm_months.unknown_time_pct IS 'Share of the worked time in which it is not known whether a turbine was available: information unavailable.';
-COMMENT ON COLUMN farm_months.unexplained_pct IS 'Share of the potential that was lost to stops and curtailment that no record explains; NULL for a farm known only by its meter.';
+COMMENT ON COLUMN farm_months.unexplained_pct IS 'Share of the potential that was lost to stops, underperformance and curtailment that no record explains; NULL when one of them is unknown.';
 COMMENT ON COLUMN farm_months.unknown_loss_hours IS 'Turbine hours of a known cause whose loss is not known, and is left out.';
 COMMENT ON COLUMN farm_months.days_run IS 'Days whose night has been worked.';
 COMMENT ON COLUMN farm_months.waterfall_days IS 'Those in the energies: version 0.2 did not keep what they need.';

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from windcore.calibration.production import loss_factor
-from windcore.core.arrays import Floats, first_known, if_known, row_mean, row_sum
-from windcore.filtering.labels import Labels
+from windcore.core.arrays import Floats, first_known, if_known, ratio, row_mean, row_sum
+from windcore.filtering.labels import Labels, State
 from windcore.filtering.quality import silent_stops
 from windcore.timeseries.farm_data import FarmData
 
@@ -30,9 +30,23 @@ def balance_row(data: FarmData, labels: Labels, production_day: date) -> pl.Data
         "electrical_mwh": electrical_kw,
         "unmetered_mwh": np.where(np.isnan(meter_kw), actual_kw, 0.0),
         "metered_mwh": meter_kw,
+        "underperformance_mwh": _underperformance_kw(data, labels, rows),
     }
     energies_mwh = np.array(list(powers_kw.values())) * data.grid.hours[rows] / 1000
     return pl.DataFrame([_known_sum(energies_mwh).tolist()], schema=list(powers_kw), orient="row")
+
+
+def _underperformance_kw(data: FarmData, labels: Labels, rows: slice) -> Floats:
+    """Return what running units made less than their sound curves, where that is beyond scatter.
+
+    It is net: outliers lie on both sides of the band, and one side alone would show a loss.
+    """
+    level = labels.level.in_wind[rows]
+    judged = labels.unconstrained[rows] & data.wind_is_measured[rows]
+    unusual = labels.are(State.OUTLIER, State.MISALIGNED)[rows] | (level < 1)
+    sound_kw = ratio(labels.reference_kw[rows], np.minimum(level, 1))
+    shortfall_kw = np.where(unusual, sound_kw - data.power_kw[rows].clip(0), 0.0)
+    return _known_sum(np.where(judged, shortfall_kw, np.nan))
 
 
 def _known_sum(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from windcore.report.plots import BLUE, GREY, ORANGE, RED, Figure, axis, bars, f
 from windcore.report.words import STEPS
 from windcore.store.connection import Connection, frame
 
-_UNEXPLAINED = ("unexplained_stop", "detected")
+_UNEXPLAINED = ("unexplained_stop", "underperformance", "detected")
 
 
 def month_rows(db: Connection, view: str, first_day: date, farm: str | None) -> pl.DataFrame:

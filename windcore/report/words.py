@@ -20,6 +20,7 @@ CAUSES = {
 }
 STEPS = CAUSES | {
     "potential": "Potential production",
+    "underperformance": "Underperformance",
     "actual": "Actual production",
     "electrical": "Electrical losses and own use",
     "unmetered": "Made with no meter reading",

@@ -159,7 +159,7 @@ def test_the_dashboard_leads_to_a_turbine_a_day_and_downloads(folder, browser):
         page.wait_for_selector("h1:has-text('Friday 25 October')")
 
 
-def test_the_dashboard_leads_to_the_month(folder, browser, cli, tmp_path):
+def test_the_dashboard_leads_to_the_month(folder, browser):
     [month] = windcore.open_project(folder).view("farm_months").to_dicts()
     with serving(folder) as address, opened(browser, address, 360) as page:
         with page.expect_navigation():
@@ -174,6 +174,9 @@ def test_the_dashboard_leads_to_the_month(folder, browser, cli, tmp_path):
         assert_names_stayed_text(page)
         link = page.locator("a.download").first.evaluate("(a) => a.href")
         assert ",potential," in httpx.get(link, timeout=60, trust_env=False).text
+
+
+def test_the_report_of_a_month_never_run_says_so(folder, cli, tmp_path):
     cli("report", "-p", folder, "--month", "2024-09", "--out", tmp_path)
     assert "No day of this month has been run" in (tmp_path / "month_2024-09.html").read_text(
         "utf-8"
