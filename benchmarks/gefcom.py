@@ -92,7 +92,7 @@ class Series:
 
 
 def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Series]:
-    """Build the shipped features. μ is left at 1, since a month ahead has no recent output."""
+    """Build the shipped features."""
     listed = "".join(f'[[farm]]\nid = "{name}"\ncapacity_kw = {CAPACITY_KW}\n' for name in farms)
     built, models, meters = build_farms(settings_of(HEAD + listed)), {}, {}
     for farm in built:
@@ -106,9 +106,7 @@ def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Ser
     for farm in built:
         weather = day_ahead_weather(farm, models[farm.id], first, last)
         others = {name: runs for name, runs in models.items() if name != farm.id}
-        features = wind_features(
-            farm, weather, models[farm.id], others, np.ones(len(weather.periods))
-        )
+        features = wind_features(farm, weather, models[farm.id], others)
         power_pu = column_on(weather.periods, meters[farm.id]["meter"], "power_kw") / CAPACITY_KW
         series[farm.id] = Series(weather, features, power_pu)
     return series

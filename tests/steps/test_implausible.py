@@ -9,7 +9,6 @@ import pytest
 
 from tests import farm
 from tests.farm import START, at, during
-from windcore.calibration.production import loss_factor
 from windcore.core.calendar import DAY
 from windcore.steps import fits, night, wind
 from windcore.steps.job import StepInputs
@@ -107,7 +106,7 @@ def test_a_minus_turns_only_a_power_or_an_energy(tmp_path, cli):
 @pytest.mark.parametrize(("factor", "words"), [(0, "reads far less"), (6, 'power_kw = "kW"')])
 def test_a_meter_that_is_dead_or_too_high_is_left_out_too(factor, words):
     data = farm.data(scada=SCADA, meter=scaled(factor, SINCE))
-    assert loss_factor(data) == pytest.approx(0.98)
+    assert data.loss_factor == pytest.approx(0.98)
     assert [words in problem.message for problem in data.problems] == [True]
 
 
@@ -195,4 +194,4 @@ def test_a_turbine_whose_export_begins_late_stood_if_the_meter_says_so():
     scada = SCADA.filter(~during(at(START), at(MIDDLE), "T2"))
     data = build_farm_data(HILL, START, TODAY, farm.stored_rows(HILL, scada=scada, meter=METER), {})
     assert data.problems == () and data.in_service.all()
-    assert loss_factor(data) == pytest.approx(0.98)
+    assert data.loss_factor == pytest.approx(0.98)

@@ -5,7 +5,6 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from windcore.calibration.production import loss_factor
 from windcore.core.arrays import Floats, first_known, if_known, ratio, row_mean, row_sum
 from windcore.filtering.labels import Labels, State
 from windcore.filtering.quality import silent_stops
@@ -20,7 +19,7 @@ def balance_row(data: FarmData, labels: Labels, production_day: date) -> pl.Data
         stood_kw = np.where(silent_stops(data, labels)[rows], 0.0, np.nan)
         turbines_kw = first_known(data.power_kw[rows].clip(0), stood_kw)
         # A turbine that does not report still shows at the meter.
-        from_meter_kw = meter_kw.clip(0) / (loss_factor(data) or 1.0)
+        from_meter_kw = meter_kw.clip(0) / (data.loss_factor or 1.0)
         actual_kw = first_known(turbines_kw.sum(axis=1), from_meter_kw, _known_sum(turbines_kw))
         electrical_kw = actual_kw - meter_kw
     else:

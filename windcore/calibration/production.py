@@ -18,16 +18,12 @@ class Production:
     metered: Mask
 
 
-def loss_factor(data: FarmData) -> float | None:
-    return data.loss_factor
-
-
 def production(data: FarmData, meter: pl.DataFrame, lost_kw: Floats, periods: Grid) -> Production:
     """Return output by period: the meter's if plausible, else the turbines' sum scaled to it.
 
     `lost_kw` is each unit's loss to curtailment on record: 0 where none, NaN where unknown.
     """
-    factor = loss_factor(data) or 1.0
+    factor = data.loss_factor or 1.0
     rated_kw = data.farm.rated_kw
     # A few silent turbines among many are taken to have run like the rest.
     reporting = (np.isfinite(data.power_kw) @ rated_kw) / rated_kw.sum()

@@ -10,11 +10,17 @@ from windcore.filtering.labels import Evidence, Labels, State
 from windcore.timeseries.farm_data import FarmData
 
 
-def shortfall_kw(methods: Methods, rows: slice) -> Floats:
+def potential_kw(methods: Methods, rows: slice = slice(None)) -> Floats:
+    """Return what each unit's own model gives, which losses that nobody pays for are told by."""
     data = methods.data
-    potential_kw = first_known(methods.in_use_kw[rows], data.possible_kw[rows])
-    actual_kw = data.power_kw[rows].clip(0)
-    return np.asarray((below_cut_out_kw(data, rows, potential_kw) - actual_kw).clip(0))
+    return below_cut_out_kw(
+        data, rows, first_known(methods.in_use_kw[rows], data.possible_kw[rows])
+    )
+
+
+def shortfall_kw(methods: Methods, rows: slice) -> Floats:
+    actual_kw = methods.data.power_kw[rows].clip(0)
+    return np.asarray((potential_kw(methods, rows) - actual_kw).clip(0))
 
 
 def _own_causes(data: FarmData, labels: Labels, rows: slice) -> dict[str, Mask]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Mask, row_mean, row_sum
+from windcore.core.arrays import Floats, Mask, row_sum
 from windcore.filtering.band import Band, fit_band
+from windcore.filtering.farm_points import farm_wind_ms
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.filtering.level import Level, find_level
 from windcore.filtering.records import Running, binds, binds_on_turbine, down_anyway
@@ -18,7 +19,6 @@ from windcore.filtering.reference_curve import (
     from_curve,
 )
 from windcore.filtering.symptoms import blades_raised, held_level, iced, pitched_out, storm_stopped
-from windcore.physics.air import normalised_speed_ms
 from windcore.timeseries.farm_data import FarmData
 from windcore.timeseries.restrictions import TOLERANCE
 
@@ -50,9 +50,7 @@ def fit_reference_curves(data: FarmData) -> list[ReferenceCurve]:
 def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
     """Fit the band of the farm's total, against the mast if there is one, while all units run."""
     farm = data.farm
-    has_mast = np.isfinite(data.mast.speed_ms).any()
-    at_mast_ms = normalised_speed_ms(data.mast.speed_ms, data.density_kg_m3[:, 0])
-    speed_ms = at_mast_ms if has_mast else row_mean(data.normalised_wind_ms)
+    _, speed_ms = farm_wind_ms(data)
     rows = labels.are(State.NORMAL, State.OUTLIER).all(axis=1) & np.isfinite(speed_ms)
     rows &= row_sum(labels.reference_kw) > ENOUGH_WIND * farm.capacity_kw
     return fit_band(speed_ms[rows], row_sum(data.power_kw / labels.level.in_wind)[rows])

@@ -15,14 +15,12 @@ from windcore.calibration.gp.curve import gp_curve_rows
 from windcore.calibration.health import health_rows
 from windcore.calibration.mu import mu_inputs
 from windcore.calibration.power_models import HOLDOUT_DAYS, TurbineModels, recalibrate
-from windcore.calibration.production import loss_factor, production
+from windcore.calibration.production import production
 from windcore.calibration.yaw import yaw_rows
-from windcore.core.arrays import first_known
 from windcore.core.calendar import DAY
 from windcore.core.timeline import Grid, column_on, energy_on, instants
-from windcore.curtailment.limits import below_cut_out_kw
 from windcore.curtailment.losses import day_losses
-from windcore.curtailment.other_losses import other_losses
+from windcore.curtailment.other_losses import other_losses, potential_kw
 from windcore.curtailment.potential.methods import Methods
 from windcore.curtailment.uncertainty import method_errors
 from windcore.filtering.band import Bell
@@ -72,7 +70,7 @@ def calibrate_mu(day: date, inputs: StepInputs) -> StepResult:
     row = {
         "mu": mu.value,
         "window_hours": mu.window_hours,
-        "loss_factor": loss_factor(data) or np.nan,
+        "loss_factor": data.loss_factor or np.nan,
         "nacelle_bias_pct": 100 * np.expm1(nacelle.log_ratio) if farm.has_scada else np.nan,
         "nacelle_bias_sd_pct": 100 * nacelle.sd if farm.has_scada else np.nan,
     }
@@ -108,8 +106,7 @@ def estimate_curtailment(day: date, periods: Grid, inputs: StepInputs) -> StepRe
     methods = Methods(*states.latest, inputs.get("gp", list), curves, fit.nacelle)
     lost = day_losses(methods, data.rows_of(day))
     output = production(data, states.meter, lost.on_record_kw, periods)
-    potential_kw = first_known(methods.in_use_kw, data.possible_kw)
-    potential_kw = below_cut_out_kw(data, slice(None), potential_kw)
+    possible_kw = potential_kw(methods)
     version = f"{__version__} fit {fit.power.until + HOLDOUT_DAYS * DAY}"
     tables = {
         "curtailed_energy": lost.settled.with_columns(model_version=pl.lit(version)).head(
@@ -119,7 +116,7 @@ def estimate_curtailment(day: date, periods: Grid, inputs: StepInputs) -> StepRe
         "event_parts": lost.events,
         "method_errors": method_errors(methods),
         "other_losses": other_losses(methods, data.rows_of(day)),
-        "data_quality": quality_rows(*states.latest, potential_kw, day),
+        "data_quality": quality_rows(*states.latest, possible_kw, day),
         "energy_balance": balance_row(*states.latest, day),
         "production": pl.DataFrame(
             {

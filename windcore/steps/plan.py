@@ -121,9 +121,9 @@ class Planner:
         )
         own = model.reads["meter"]
         others = self._neighbours_weather(farm, own.first_day, own.last_day, model.day)
-        prices = windows([wind.PRICES], PORTFOLIO, own.first_day, own.last_day, model.day)
+        prices = windows([PRICES], PORTFOLIO, own.first_day, own.last_day, model.day)
         model = replace(model, reads={**model.reads, **others, **prices})
-        reads |= windows([wind.PRICES], PORTFOLIO, first, today, today)
+        reads |= windows([PRICES], PORTFOLIO, first, today, today)
         return Job(
             "wind_forecast",
             farm.id,

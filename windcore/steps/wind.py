@@ -9,7 +9,7 @@ import polars as pl
 
 from windcore.calibration.gp.physics import gp_power_curve, with_curves
 from windcore.calibration.mu import mu_inputs
-from windcore.calibration.production import loss_factor, output_kw, production
+from windcore.calibration.production import output_kw, production
 from windcore.core.arrays import Floats, Ints, ratio
 from windcore.core.calendar import DAY
 from windcore.core.timeline import DAY_S, HOUR_S, INSTANT, Grid, instants
@@ -31,13 +31,13 @@ from windcore.physics.power_curve import PowerCurve
 from windcore.settings.farm import Farm
 from windcore.steps.fits import TurbineFits, labelled
 from windcore.steps.job import StepInputs, StepResult
-from windcore.timeseries.farm_data import FarmData, service_share
+from windcore.timeseries.farm_data import PRICES, FarmData, service_share
+from windcore.timeseries.own_limits import at_negative_price
 from windcore.timeseries.restrictions import restrictions
 from windcore.timeseries.weather import weather_models
 
 # Starts the name of another farm's weather among a job's rows.
 WEATHER_AT = "weather at "
-PRICES = "day_ahead_prices"
 _LATENCY_DAYS = 14
 _FALLBACKS = {
     "older_run": "an older weather run",
@@ -77,7 +77,7 @@ def wind_model(farm: Farm, first: date, day: date, inputs: StepInputs) -> StepRe
     whole_kw = production(data, meter, availability.lost_kw(data, labels), periods).uncurtailed_kw
     power_pu = ratio(whole_kw, service_share(farm, periods) @ farm.rated_kw)
     power_pu /= factors_to_undo(changes, periods.starts_s)
-    power_pu[availability.at_negative_price(periods, prices)] = np.nan
+    power_pu[at_negative_price(periods, prices)] = np.nan
     ride_through_ms = storms.fit_ride_through_ms(farm, speed_ms, power_pu, periods.hours[0])
     power_pu[storms.may_stop(farm, speed_ms) & (power_pu < storms.STANDING_PU)] = np.nan
     features = _features(data, weather, inputs)
@@ -108,7 +108,7 @@ def wind_forecast(farm: Farm, first: date, day: date, inputs: StepInputs) -> Ste
     else:  # with too little history to tell the sound farm from its state, μ stands for both
         present = Change(since_s=0, state=State())
         mu = _mu(data, availability.without_long_stops(data, labels), clock_s)
-        scale = (loss_factor(data) or 1.0) * mu[0]
+        scale = (data.loss_factor or 1.0) * mu[0]
     features = _features(data, weather, inputs)
     sound = predict_pu(
         physics, model, features, periods.middles_s, bool(weather.reanalysis.any()), scale
@@ -160,7 +160,7 @@ def _references_kw(
     """Return the simple forecasts that ours is scored beside."""
     farm, count, curve_kw = data.farm, len(weather.periods), weather.curve_kw(data.farm)
     usual_pu = climatology_pu(farm, inputs.get("wind_model", WindModel), count).mean
-    mu_at_meter = (loss_factor(data) or 1.0) * _mu(data, labels, clock_s)
+    mu_at_meter = (data.loss_factor or 1.0) * _mu(data, labels, clock_s)
     return {
         "persistence": np.full(count, _latest_kw(data, inputs, clock_s[0])),
         "climatology": (farm.capacity_kw * usual_pu).clip(0, farm.ceiling_kw),

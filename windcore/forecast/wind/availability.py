@@ -9,7 +9,6 @@ from windcore.core.timeline import Grid
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import FarmData
-from windcore.timeseries.own_limits import at_negative_price as at_negative_price
 from windcore.timeseries.restrictions import Caps, Restrictions
 
 # Shorter stops are part of everyday output, and stay in what is learned.

@@ -44,7 +44,6 @@ def wind_features(
     weather: DayAheadWeather,
     models: list[Runs],
     neighbours: Mapping[str, list[Runs]],
-    _mu: Floats | None = None,  # not a feature: the tracker follows it
 ) -> Features:
     air, days, times_s = weather.air, weather.days, weather.periods.middles_s
     at_s = days.on_axis(times_s)

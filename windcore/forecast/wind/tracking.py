@@ -24,6 +24,7 @@ from windcore.forecast.wind.state import (
 )
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import FarmData, service_share
+from windcore.timeseries.own_limits import at_negative_price
 
 # With more of an hour's output added back than this, the hour says little of the farm.
 _MOST_ADDED_BACK = 0.25
@@ -81,7 +82,7 @@ def past_hours(
     actual_pu = ratio(output.uncurtailed_kw, capacity_kw)
     added_pu = actual_pu - ratio(output.produced_kw, capacity_kw)
     is_stormy = storms.may_stop(hourly, regrid(data.best_wind_ms.max(axis=1), data.grid, grid))
-    says_nothing = is_stormy | availability.at_negative_price(grid, prices)
+    says_nothing = is_stormy | at_negative_price(grid, prices)
     actual_pu[says_nothing | (added_pu > _MOST_ADDED_BACK * actual_pu.clip(0.04))] = np.nan
 
     curve_kw = data.in_service * physics.curve_power_kw(data.best_wind_ms, data.density_kg_m3)
