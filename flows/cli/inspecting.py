@@ -60,8 +60,10 @@ def _print_summary(path: Path, trial: "Trial") -> None:
     reading, layout = trial.reading, trial.reading.layout
     _fact("File", str(path))
     _fact("Format", layout.format)
+    if layout.publisher:
+        _fact("Layout", layout.publisher)
     _fact("Kind", trial.source.kind)
-    _fact("Time zone", layout.timezone or "as the file gives it")
+    _fact("Time zone", layout.timezone or "as the file or its publisher gives it")
     _fact("Rows", f"{reading.rows_read:,}")
     _fact("Rejected", f"{reading.rejected.height:,}" if reading.rejected.height else "none")
     for line, reason, text in reading.rejected.head(_REJECTED_SHOWN).rows():

@@ -53,3 +53,17 @@ def test_a_bad_file_leaves_nothing_behind(tmp_path, cli):
     (tmp_path / "a.csv").write_bytes(bytes(range(256)))
     assert "a.csv" in cli("init", tmp_path / "new", "--from", tmp_path / "a.csv", status=2).err
     assert not (tmp_path / "new").exists()
+
+
+def test_each_guess_is_marked(tmp_path, cli):
+    (tmp_path / "m.csv").write_text("Time,Power\n2024-03-01 00:00,5\n2024-03-01 01:00,4\n")
+    cli("init", tmp_path, "--from", tmp_path / "m.csv", "--timezone", "Europe/Paris")
+    text = (tmp_path / "windcore.toml").read_text()
+    marked = "\n".join(line for line in text.splitlines() if "GUESS" in line)
+    for guess in ('kind = "meter"', "starts its interval", "in Europe/Paris", "states no unit"):
+        assert guess in marked
+    assert "\n[purchase]\n" in text and "\n[demand]" in text
+    # The keys that it shows are valid once their marks are taken off.
+    shown = text[text.index("[purchase]") : text.index("# [schedule]")]
+    (tmp_path / "windcore.toml").write_text(text.replace(shown, shown.replace("\n# ", "\n")))
+    assert load_settings(tmp_path).purchase.min_mw == 0

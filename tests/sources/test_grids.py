@@ -142,3 +142,11 @@ def test_a_grib_forecast_is_read_and_leaves_no_index(tmp_path):
     assert rows["wind_speed_ms"].to_list() == pytest.approx([None, 5, 10] * 2)
     assert rows["temperature_c"][0] == pytest.approx(10, abs=0.01)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_era5_lands_days_of_steps_are_reanalysis(tmp_path):
+    days = grid().rename(time="step").assign_coords(step=STEPS + np.timedelta64(22, "h"))
+    path = saved(tmp_path, days.expand_dims(time=HOURS[0] + np.arange(2) * np.timedelta64(1, "D")))
+    assert "set reanalysis = true" in read(path).notes[-1].message
+    rows = read(path, reanalysis=True).tables["weather"]
+    assert "issued_at" not in rows.columns and rows["starts_at"][2] == at(DAY, 24)

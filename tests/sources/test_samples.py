@@ -6,7 +6,7 @@ import pytest
 from tests.sources.reading import only_table, read_file
 from windcore.core.errors import InputError
 from windcore.settings.model import FarmSettings
-from windcore.sources.read import guess_kind
+from windcore.sources.guess import guess_kind
 
 PARIS = {"zone": "Europe/Paris"}
 PAST = {"reanalysis": True}

@@ -4,7 +4,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 TIME_COLUMNS = ("time", "issued_at", "starts_at", "ends_at", "available_at")
-TEXT_COLUMNS = ("turbine", "status", "model", "reason", "cause", "category", "id", "cancelled")
+TEXT_COLUMNS = (
+    "turbine",
+    "status",
+    "model",
+    "reason",
+    "cause",
+    "category",
+    "id",
+    "cancelled",
+    "fault",
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,7 @@ _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 KINDS = {
     "scada": Kind(
         ("time", "turbine", "power_kw", "wind_speed_ms"),
-        (*_TURBINE_SIGNALS, *_AIR, "setpoint_kw", "possible_kw", "status"),
+        (*_TURBINE_SIGNALS, *_AIR, "setpoint_kw", "possible_kw", "status", "fault"),
     ),
     "meter": Kind(("time", "power_kw"), ("possible_kw",)),
     "mast": Kind(("time", "height_m", "wind_speed_ms"), ("wind_direction_deg", *_AIR)),
@@ -43,7 +53,7 @@ KINDS = {
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", *_OF_EVENTS), "span"),
     # A turbine's event log. Its stops become outages, and its curtailments orders.
     "status": Kind(
-        ("starts_at", "status"), ("ends_at", "turbine", "reason", "category", "id"), "span"
+        ("starts_at", "status"), ("ends_at", "turbine", "reason", "category", "id", "fault"), "span"
     ),
     "demand": Kind(("time", "demand_kw"), per_farm=False),
     "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),

@@ -1,5 +1,6 @@
 """Keeps users' text as text, in terminals and in spreadsheets."""
 
+import json
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,3 +30,8 @@ def frame_csv(rows: "pl.DataFrame", with_header: bool) -> str:
     return rows.fill_nan(None).write_csv(
         include_header=with_header, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
     )
+
+
+def quoted(text: str) -> str:
+    """Write text as TOML does, so that advice can be pasted."""
+    return json.dumps(text, ensure_ascii=False)

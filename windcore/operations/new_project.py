@@ -12,14 +12,15 @@ import polars as pl
 
 from windcore.core.errors import InputError
 from windcore.operations.progress import tell
-from windcore.operations.trial import Choices, try_file
+from windcore.operations.trial import Choices, Trial, try_file
 from windcore.settings.farm import build_farms
 from windcore.settings.load import SETTINGS_FILE, validate
 from windcore.settings.model import Settings
 from windcore.settings.template import Draft, settings_text
 from windcore.sources.reading import Reading
-from windcore.sources.summary import describe_rejected
+from windcore.sources.summary import describe_note, describe_rejected
 
+_MOST_GUESSES = 8
 _EXAMPLE_KINDS = ("scada", "weather")
 # A high quantile rather than the maximum, which one spike would set.
 _PEAK_KW = pl.col("power_kw").filter(pl.col("power_kw") > 0).quantile(0.999, "lower")
@@ -33,7 +34,7 @@ def write_settings(folder: Path, paths: Sequence[Path], choices: Choices) -> Set
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder. Put files after --from.")
     farm_id = re.sub(r"\W+", "-", folder.resolve().name).strip("-").lower() or "farm"
-    draft = Draft(farm_id, choices.timezone, choices.farm_keys)
+    draft = Draft(farm_id, choices.timezone, choices.farm_keys, kind_is_given=bool(choices.kind))
     if paths:
         _fill_in(draft, folder, paths, choices)
     else:
@@ -55,6 +56,7 @@ def write_settings(folder: Path, paths: Sequence[Path], choices: Choices) -> Set
 
 def _fill_in(draft: Draft, folder: Path, paths: Sequence[Path], choices: Choices) -> None:
     alike: defaultdict[tuple[str, bool, Path, str], list[str]] = defaultdict(list)
+    guesses: dict[Path, list[str]] = {}
     for path in {path.resolve(): path for path in paths}.values():
         trial = try_file(path, choices, draft.farm_id)
         source, reading = trial.source, trial.reading
@@ -62,6 +64,7 @@ def _fill_in(draft: Draft, folder: Path, paths: Sequence[Path], choices: Choices
         for doubt in (*trial.doubts, *describe_rejected(reading)):
             tell(f"  Doubt: {doubt}")
         _note_peaks(draft, reading)
+        guesses[path.parent.resolve() / path.name] = _guesses(trial)
         alike[source.kind, source.reanalysis, path.parent.resolve(), path.suffix].append(path.name)
     draft.turbine_peaks_kw = dict(sorted(draft.turbine_peaks_kw.items()))
     for (kind, reanalysis, parent, suffix), names in alike.items():
@@ -70,6 +73,20 @@ def _fill_in(draft: Draft, folder: Path, paths: Sequence[Path], choices: Choices
         pattern = _pattern(parent, names, suffix)
         found = [Path(glob.escape(str(place)), pattern)] if pattern else [place / n for n in names]
         draft.sources += [{"kind": kind, "path": path.as_posix(), **keys} for path in found]
+        for place, name in zip(found * len(names) if pattern else found, names, strict=False):
+            known = draft.guesses.setdefault(place.as_posix(), [])
+            known += [guess for guess in guesses[parent / name] if guess not in known]
+            del known[_MOST_GUESSES:]
+
+
+def _guesses(trial: Trial) -> list[str]:
+    layout = trial.reading.layout
+    guesses = [describe_note(note) for note in trial.reading.notes if note.topic == "doubt"]
+    if layout.timezone and not trial.source.timezone:
+        guesses.insert(0, f"Its stamps are in {layout.timezone}. If not, set timezone.")
+    if layout.stamp_is_assumed:
+        guesses.insert(0, 'A stamp starts its interval. If it ends it, set stamp = "end".')
+    return guesses
 
 
 def _note_peaks(draft: Draft, reading: Reading) -> None:

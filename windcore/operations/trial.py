@@ -12,7 +12,8 @@ from windcore.core.kinds import KINDS
 from windcore.settings.load import validate
 from windcore.settings.model import FarmSettings, Market, Source
 from windcore.settings.values import known_kind, known_timezone
-from windcore.sources.read import guess_kind, read_source
+from windcore.sources.guess import guess_kind
+from windcore.sources.read import read_source
 from windcore.sources.reading import Reading
 from windcore.sources.summary import describe_note
 

@@ -209,6 +209,12 @@ class Source(Section):
     header: list[str] = []
     missing: list[Name] = []
     where: dict[str, Name] = {}
+    # The columns that hold each row's tag and its value, as a historian exports them.
+    tags: Annotated[dict[Literal["name", "value"], str], Field(min_length=2)] | None = None
+    # Whether energy is a counter's reading. By default, the values tell.
+    running_total: bool | None = None
+    # Whether each file may hold only some of a turbine's signals.
+    parts: bool = False
     direction: Literal["from", "towards"] = "from"
     order_statuses: list[Name] = []
     turbine: Name | None = None

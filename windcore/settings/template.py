@@ -3,10 +3,12 @@
 import json
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from windcore.core.kinds import KINDS
+from windcore.core.text import printable
 from windcore.physics.design import typical_diameter_m
 
 _EXAMPLE_KW = 2000
@@ -15,7 +17,18 @@ _MARKET = """
 # issue_time = "09:00"               # when the purchase is due
 # data_cutoff = "08:30"              # when the morning starts, and the clock of a backtest
 # period_minutes = 15                # or 30, 60
-# [demand], [purchase], [schedule], [alerts] and [compute]: see docs/reference/settings.md.
+
+[purchase]
+# lot_mw = 0.1                       # the exchange's smallest step
+# shortfall_cost_eur_mwh = 20        # what being short costs over the day-ahead price, and
+# surplus_cost_eur_mwh = 10          # being long. Give both, or past prices are used
+# min_mw = 0                         # forbids selling; there are also max_mw and max_ramp_mw
+
+[demand]                             # used if there is a demand source
+# country = "FR"                     # for public holidays; default: the time zone's country
+# subdivision = "57"
+
+# [schedule], [alerts] and [compute]: see docs/reference/settings.md.
 """
 _SOURCE_KEYS = f"""
 # A [[source]] may also say:
@@ -41,6 +54,9 @@ class Draft:
     turbine_peaks_kw: dict[str, float | None] = field(default_factory=dict)
     meter_peak_kw: float | None = None
     sources: list[dict[str, object]] = field(default_factory=list)
+    kind_is_given: bool = False
+    # What was assumed in reading each source's files, by its path.
+    guesses: dict[str, list[str]] = field(default_factory=dict)
 
 
 def rating_kw(peak_kw: float) -> float:
@@ -65,8 +81,14 @@ def settings_text(draft: Draft) -> str:
     for source in draft.sources:
         farm = {"farm": draft.farm_id} if KINDS[str(source["kind"])].per_farm else {}
         keys = {"kind": source["kind"], **farm, **source}
+        guesses = draft.guesses.get(str(source["path"]), [])
+        comments = _COMMENTS | ({} if draft.kind_is_given else {"kind": "GUESS: from its headers"})
         lines += ["", "[[source]]"]
-        lines += [_line(key, value, _COMMENTS.get(key, "")) for key, value in keys.items()]
+        lines += [_line(key, value, comments.get(key, "")) for key, value in keys.items()]
+        for guess in guesses:
+            lines += textwrap.wrap(
+                printable(guess), 98, initial_indent="# GUESS: ", subsequent_indent="#   "
+            )
     return "\n".join([*lines, _SOURCE_KEYS, ""])
 
 

@@ -9,9 +9,9 @@ from windcore.core.arrays import Ints
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.core.kinds import KINDS
-from windcore.core.timeline import seconds
+from windcore.core.timeline import instants, seconds
 from windcore.settings.model import Source
-from windcore.sources.intervals import interval_lengths_s
+from windcore.sources.intervals import interval_lengths_s, without_jitter_s
 from windcore.sources.reading import Note
 
 _ALWAYS = datetime(1900, 1, 1, tzinfo=UTC)
@@ -61,6 +61,8 @@ def with_intervals(
     rows = rows.drop("length_s", strict=False)
     # A range across a clock change reads an hour too long or too short.
     stated = stated.set((~stated.is_between(1, 3600)).fill_null(False), None)
+    if not stated.count():
+        rows = _without_jitter(rows, notes)
     if source.step_minutes:
         lengths_s = np.full(rows.height, round(60 * source.step_minutes))
     elif stated.count():
@@ -71,6 +73,24 @@ def with_intervals(
     length = pl.Series(lengths_s * 1_000_000, dtype=pl.Int64).cast(pl.Duration("us"))
     starts_at = rows["time"] - length if stamped_at_end else rows["time"]
     return rows.drop("time").with_columns(starts_at=starts_at, ends_at=starts_at + length)
+
+
+def _without_jitter(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
+    times_s = seconds(rows["time"])
+    if not (times_s % 300).any():
+        return rows
+    moved_s = times_s.copy()
+    for own in _rows_by_turbine(rows):
+        moved_s[own] = without_jitter_s(times_s[own])
+    if count := int((moved_s != times_s).sum()):
+        notes.append(Note("remark", f"{count:,} stamps drifted, and were put back on their step."))
+    return rows.with_columns(time=instants(moved_s))
+
+
+def _rows_by_turbine(rows: pl.DataFrame) -> list[Ints]:
+    series = rows.get_column("turbine", default=pl.zeros(rows.height, eager=True))
+    groups = series.to_frame("of").with_row_index().group_by("of").agg("index")["index"]
+    return [members.to_numpy() for members in groups]
 
 
 def _without_padding(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
@@ -91,9 +111,7 @@ def _without_padding(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
 def _inferred_lengths_s(rows: pl.DataFrame, stamped_at_end: bool) -> Ints:
     times_s = seconds(rows["time"])
     lengths_s = np.zeros(rows.height, dtype=np.int64)
-    series = rows.get_column("turbine", default=pl.zeros(rows.height, eager=True))
-    for members in series.to_frame("of").with_row_index().group_by("of").agg("index")["index"]:
-        own = members.to_numpy()
+    for own in _rows_by_turbine(rows):
         stamps_s = np.unique(times_s[own])
         if (by_stamp_s := interval_lengths_s(stamps_s, stamped_at_end=stamped_at_end)) is not None:
             lengths_s[own] = by_stamp_s[np.searchsorted(stamps_s, times_s[own])]

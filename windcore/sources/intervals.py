@@ -7,6 +7,25 @@ from windcore.core.arrays import Ints
 _USUAL_STEPS_S = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
 # Fewer equal distances in a row than this may be missing rows, not a longer step.
 _ROWS_TO_SET_A_STEP = 5
+_JITTERED_STEPS_S, _MOST_JITTER_S = (300, 600, 900, 1800, 3600), 150
+
+
+def without_jitter_s(times_s: Ints) -> Ints:
+    """Put stamps that drift around a regular step back on it. Others stay as they are."""
+    stamps_s = np.unique(times_s)
+    if len(stamps_s) < 4:
+        return times_s
+    usual_s = np.median(np.diff(stamps_s))
+    step_s = min(_JITTERED_STEPS_S, key=lambda step_s: abs(step_s - usual_s))
+    off_s = (stamps_s + step_s // 2) % step_s - step_s // 2
+    near = abs(off_s) <= min(step_s // 4, _MOST_JITTER_S)
+    if abs(usual_s / step_s - 1) > 0.15 or near.mean() < 0.9 or np.ptp(off_s[near]) == 0:
+        return times_s
+    moved_s = stamps_s - near * off_s
+    # Two rows near one step are two readings, not one that drifted.
+    clashes = np.append(np.diff(moved_s) == 0, False)
+    clashes |= np.roll(clashes, 1)
+    return np.where(clashes, stamps_s, moved_s)[np.searchsorted(stamps_s, times_s)]
 
 
 def interval_lengths_s(stamps_s: Ints, *, stamped_at_end: bool) -> Ints | None:

@@ -14,23 +14,16 @@ from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import Note, Reading
 from windcore.sources.status_log import first_rows, split_status_log
-from windcore.sources.table.columns import WrongKind, choose_series
+from windcore.sources.table.columns import WrongKind
 from windcore.sources.table.container import open_sheets
-from windcore.sources.table.event_columns import side_by_side_doubts
+from windcore.sources.table.event_columns import series_doubts, side_by_side_doubts
 from windcore.sources.table.rows import SheetReader, SheetRows
-from windcore.sources.table.sheet import Sheet
-from windcore.sources.table.times import find_times
 
-_GRIDS = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2")
-# Most telling first: a SCADA file would also pass for a meter's or a mast's.
-_KINDS_TO_TRY = (
-    *("scada", "orders", "status", "weather", "mast", "prices"),
-    *("demand", "demand_forecast", "trades", "meter", "generation", "outages"),
-)
+GRIDS = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2")
 
 
 @contextmanager
-def _about(name: object) -> Iterator[None]:
+def about(name: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -42,30 +35,40 @@ def _about(name: object) -> Iterator[None]:
 
 
 def read_source(
-    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None = None
+    path: Path,
+    source: Source,
+    calendar: Calendar,
+    farm: FarmSettings | None = None,
+    *,
+    lenient: bool = False,
 ) -> Reading:
-    """Read one file of a source. Raises InputError, naming the file, if that cannot be done."""
-    with _about(path):
+    """Read one file of a source. Raises InputError, naming the file, if that cannot be done.
+
+    If `lenient`, a column that was left out and looks as if it mattered is a doubt, not an error.
+    """
+    with about(path):
         if source.kind == "weather" and path.suffix.lower() == ".json":
             from windcore.sources.services.open_meteo import read_reply
 
             return read_reply(path, source, calendar, farm)
-        if source.kind == "weather" and path.suffix.lower() in _GRIDS:
+        if source.kind == "weather" and path.suffix.lower() in GRIDS:
             from windcore.sources.services.grids import read_grid
 
             return read_grid(path, source, calendar, farm)
-        return _read_tables(path, source, calendar, farm)
+        return _read_tables(path, source, calendar, farm, lenient)
 
 
 def _read_tables(
-    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None
+    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None, lenient: bool
 ) -> Reading:
     parts: list[SheetRows] = []
     passed_over: list[WrongKind] = []
     for sheet in open_sheets(path, source):
         try:
-            with _about(sheet.part):
-                parts.append(SheetReader(sheet, source, farm).read(calendar.timezone))
+            with about(sheet.part):
+                parts.append(
+                    SheetReader(sheet, source, farm, lenient=lenient).read(calendar.timezone)
+                )
         except WrongKind as error:
             passed_over.append(error)
     if not parts:
@@ -73,9 +76,14 @@ def _read_tables(
     notes = [note for part in parts for note in part.notes]
     notes += [Note("doubt", f"Passed over {error}") for error in passed_over]
     rows = pl.concat([part.rows for part in parts], how="diagonal")
+    if source.parts and parts[1:] and source.kind == "scada":
+        rows = rows.group_by("starts_at", "turbine", maintain_order=True).agg(
+            pl.all().drop_nulls().last()
+        )
     rows_read = sum(part.rows_read for part in parts)
     if source.kind in EVENT_LIMITS:
         notes += side_by_side_doubts(rows)
+        notes += series_doubts(rows) if source.kind == "outages" else []
     elif not rows_read:  # a list of events may well be empty
         notes.append(Note("doubt", "It has no rows of data."))
     if source.kind in (*EVENT_LIMITS, "status") and "available_at" in rows.columns:
@@ -94,34 +102,3 @@ def _read_tables(
         layout = replace(layout, format=f"{layout.format}, the first of {len(parts)} tables")
     rejected = pl.concat(part.rejected for part in parts)
     return Reading(tables, rows_read, rejected, notes, layout, log_starts)
-
-
-def guess_kind(path: Path, source: Source | None = None) -> str:
-    """Tell a file's kind from its headers. Raises InputError when they do not show it."""
-    if path.suffix.lower() in (".json", *_GRIDS):
-        return "weather"
-    with _about(path):
-        source = source or Source(kind="scada", path=path.name)
-        headers: list[str] = []
-        for sheet in open_sheets(path, source):
-            headers = headers or sheet.headers
-            for kind in _KINDS_TO_TRY:
-                if _passes_for(sheet, source.model_copy(update={"kind": kind})):
-                    return kind
-        shown = f"its headers ({', '.join(headers[:12])})" if headers else "a file with no header"
-        raise InputError(f"its kind cannot be told from {shown}. Name it with --kind.")
-
-
-def _passes_for(sheet: Sheet, source: Source) -> bool:
-    try:
-        picks = choose_series(sheet, source, [])[0].picks
-        times = find_times(sheet, source)
-    except WrongKind:
-        return False
-    if source.kind == "weather":
-        return bool({"issued_at", "lead_hours", "u_ms", "model"} & {*picks, *times})
-    if source.kind == "status":
-        return "reason" in picks and "available_kw" not in picks
-    if source.kind == "mast":  # a turbine's file without its wind or power is not a mast's
-        return not _passes_for(sheet, source.model_copy(update={"kind": "meter"}))
-    return True

@@ -42,6 +42,10 @@ class FileLayout:
     ignored: tuple[str, ...] = ()
     # Of the stamps that carry no offset; None when the file gives offsets or names its zone.
     timezone: str | None = None
+    # The publisher's layout that was recognised.
+    publisher: str = ""
+    # Whether nothing said which end of its interval a stamp marks.
+    stamp_is_assumed: bool = False
 
 
 @dataclass(frozen=True)

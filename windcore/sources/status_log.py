@@ -27,6 +27,8 @@ def split_status_log(
         for name in _TEXTS
     )
     is_stop = says_stopped(pl.col("status"), farm.stop_statuses if farm else [])
+    if "fault" in rows.columns:
+        is_stop |= pl.col("fault").fill_null(False)
     events = rows.filter(is_order | is_stop)
     requested = pl.col("category").str.contains("(?i)requested shutdown").fill_null(False)
     for count, doubt in (

@@ -12,7 +12,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.kinds import EVENT_LIMITS, KINDS, SUMMED
 from windcore.core.problems import Problem
 from windcore.sources.reading import Note, Reading
-from windcore.store import aliases, events, sums
+from windcore.store import aliases, events, parts, sums
 from windcore.store.columns import row_key, value_columns
 from windcore.store.connection import Connection, first_column, insert, scalar
 from windcore.store.digests import renew_digests
@@ -64,6 +64,12 @@ def current_loads(db: Connection) -> dict[Origin, Version]:
 
 def current_labels(db: Connection) -> dict[Origin, Label]:
     return {Origin(*row[:4]): Label(*row[4:]) for row in _current(db, Label.__annotations__)}
+
+
+def loads_to_read_again(db: Connection) -> dict[Origin, int]:
+    return {
+        Origin(*row[:4]): row[5] for row in _current(db, ("to_read_again", "load_id")) if row[4]
+    }
 
 
 def _current(db: Connection, columns: Iterable[str]) -> list[tuple[Any, ...]]:
@@ -145,6 +151,13 @@ class Loader:
         if settings_hash not in ("", version.settings_hash) and not whole:
             self._tell_of_history(origin, version, earlier)
 
+    def keep(self, load_id: int, notes: Iterable[Note]) -> None:
+        """Let a load stand that was read once more, with the doubts that this reading had."""
+        db = self._db
+        db.execute("UPDATE store.loads SET to_read_again = false WHERE load_id = ?", [load_id])
+        db.execute("DELETE FROM store.load_notes WHERE load_id = ? AND topic = 'doubt'", [load_id])
+        self._add_notes(load_id, (note for note in notes if note.topic == "doubt"))
+
     def finish(self, series_names: Mapping[str, Collection[str]]) -> None:
         """Settle the versions, count the duplicates and mark the changed days."""
         db, zone = self._db, self._calendar.zone
@@ -158,6 +171,8 @@ class Loader:
         for (table, farm), (first, last) in self.touched.items():
             if table in PRICE_TABLES:
                 blank_zero_days(db, table, self._calendar.timezone, first, last)
+            if table == "scada":
+                parts.join_parts(db, farm, first, last)
             self._supersede(table, farm, first, last)
             days = first.astimezone(zone).date(), last.astimezone(zone).date()
             renew_digests(db, self._calendar, table, farm, *days)
@@ -201,6 +216,7 @@ class Loader:
                 traced = traced.with_columns(series=pl.lit(label.name))
             elif table == "scada":
                 traced = aliases.under_ids(self._db, farm, traced)
+                parts.record_signals(self._db, load_id, rows)
             insert(self._db, table, traced.sort("starts_at", "line"))
             self.touch(table, farm, _among([load_id]))
         self._to_count.add(load_id)

@@ -11,7 +11,7 @@ _STOP_WORDS = (
 )
 _RUNNING_WORDS = (
     r"\b(no|without|sans|sin|keine?|ohne|in|en) (fault|error|service|d[ée]faut|fehler|st[oö]rung)|"
-    r"default"
+    r"default|^(turbine |wec |anlage )?(in operation|in betrieb|running|en marche)\b"
 )
 _CURTAILMENT_WORDS = (
     r"curtail|redispatch|einsman|einspeisemanagement|abregelung|[ée]cr[eê]tement|bridage r[ée]seau|"

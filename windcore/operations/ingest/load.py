@@ -16,11 +16,11 @@ from windcore.operations.ingest.labels import changed_labels, real_path, series_
 from windcore.operations.project import Project
 from windcore.settings.model import FarmSettings, Settings
 from windcore.sources.read import read_source
-from windcore.sources.reading import Reading
-from windcore.store import digests, input_problems, sums
+from windcore.sources.reading import Note, Reading
+from windcore.store import digests, input_problems, rereading, sums
 from windcore.store.aliases import Alias, stored_aliases
 from windcore.store.connection import Connection, meta, set_meta
-from windcore.store.loads import Loader, Version, current_labels, current_loads
+from windcore.store.loads import Loader, Version, current_labels, current_loads, loads_to_read_again
 from windcore.store.problems import are_recorded, open_problems, record_findings, record_incident
 from windcore.store.set_aside import SetAside, files_set_aside, record_set_aside
 from windcore.store.warehouse import Warehouse
@@ -86,6 +86,9 @@ class _Changes:
             for file in found
             if (version := batch.new_version(file, stored.get(file.origin)))
         }
+        again = loads_to_read_again(db)
+        self._to_read_again = {f: again[f.origin] for f in found if f.origin in again}
+        self._stored = stored
         # A file that has been given to another farm or kind must leave the one that it had.
         # A named series that has ended keeps its rows, though others go on reading its file.
         origins = {file.origin: file.label for file in found}
@@ -107,6 +110,7 @@ class _Changes:
         db = self._db
         return bool(
             self.files
+            or self._to_read_again
             or self._moved
             or self._labels
             or meta(db, _TO_UPGRADE)
@@ -131,6 +135,10 @@ class _Changes:
         farms = {PORTFOLIO, *(farm.id for farm in self._settings.farm)}
         for origin in self._moved:  # a farm that was only renamed may get its name back
             loader.withdraw(origin, with_history=origin.farm in farms)
+        batch.lenient = rereading.sources_before_checks(db)
+        for file, load_id in self._to_read_again.items():
+            if file not in self.files:
+                self._read_again(loader, file, load_id)
         for file, version in self.files.items():
             if file.real_path in being_written:
                 batch.problems.append(inbox.left_for_later(file.origin.path, file.source))
@@ -140,6 +148,32 @@ class _Changes:
         loader.finish(self._series)
         record_set_aside(db, batch.faults)
         return loader.touched
+
+    def _read_again(self, loader: Loader, file: File, load_id: int) -> None:
+        """Replace what an earlier windcore stored of a file, if it now reads otherwise."""
+        origin = file.origin
+        try:
+            reading = self._batch.parse(file)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{file.path}: ")
+            doubt = f"Its rows stay as they were loaded, but it can no longer be read: {cause}"
+            loader.keep(load_id, [Note("doubt", doubt)])
+            return
+        if not (change := rereading.difference(self._db, load_id, reading)):
+            loader.keep(load_id, reading.notes)
+            return
+        loader.add(
+            origin, self._stored[origin], file.label, reading, whole=file.source.files_are_whole
+        )
+        self._batch.report.loaded.append(f"{origin.path}: {reading.rows_read:,} rows, read again")
+        message = (
+            f"{origin.path} was read again by the new version: {change}. The next run revises the "
+            "accounts. Rows that the file no longer holds stay as they were read."
+        )
+        problem = Problem(
+            kind="upgrade", message=message, farm=origin.farm or None, path=origin.path
+        )
+        record_incident(self._db, problem)
 
     def _upgrade(self, loader: Loader) -> None:
         """Hold the rows that an earlier windcore stored to this one's rules."""
@@ -176,6 +210,8 @@ class _Batch:
         # Of the inbox: paths that match nothing, and files that are not yet whole.
         self.problems: list[Problem] = []
         self.faults: set[SetAside] = set()
+        # The kind, farm and pattern of sources that loaded before unused columns were checked.
+        self.lenient: set[tuple[str, str, str]] = set()
 
     def new_version(self, file: File, stored: Version | None) -> Version | None:
         """Return the file's version, unless that is the one already loaded."""
@@ -197,9 +233,17 @@ class _Batch:
             return None
         return Version(sha256, settings_hash, state, modified_at)
 
+    def parse(self, file: File) -> Reading:
+        origin, farm = file.origin, self._farms.get(file.origin.farm)
+        lenient = (origin.kind, origin.farm, file.label.source) in self.lenient
+        reading = read_source(file.path, file.source, self._calendar, farm, lenient=lenient)
+        if farm:
+            checks.refuse_other_turbines(file.path, reading, farm)
+        return reading
+
     def read(self, file: File, version: Version) -> Reading | None:
         """Return the file's rows, unless it is set aside or changes meanwhile."""
-        name, farm = file.origin.path, self._farms.get(file.origin.farm)
+        name = file.origin.path
 
         def still_changing() -> bool:
             if changing := inbox.file_state(file.path) != version.file_state:
@@ -207,9 +251,7 @@ class _Batch:
             return changing
 
         try:
-            reading = read_source(file.path, file.source, self._calendar, farm)
-            if farm:
-                checks.refuse_other_turbines(file.path, reading, farm)
+            reading = self.parse(file)
         except Exception as error:  # whatever one file does, a scheduled run must go on
             if not still_changing():
                 self._refuse(file, error)

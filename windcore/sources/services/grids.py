@@ -244,6 +244,11 @@ def _with_clock(rows: pl.DataFrame, source: Source, notes: list[Note]) -> pl.Dat
                 return rows.drop("issued_at")
             message = "Nothing in it looks ahead. If it is reanalysis, set reanalysis = true."
             notes.append(Note("doubt", message))
+        elif _is_one_day_each(rows):
+            if source.reanalysis:
+                return rows.drop("issued_at")
+            message = "Each run covers one day, as ERA5-Land's do. If so, set reanalysis = true."
+            notes.append(Note("doubt", message))
         return rows
     if not source.issued_at and not source.reanalysis:
         raise InputError(
@@ -251,3 +256,11 @@ def _with_clock(rows: pl.DataFrame, source: Source, notes: list[Note]) -> pl.Dat
             "this is reanalysis, set reanalysis = true."
         )
     return rows
+
+
+def _is_one_day_each(rows: pl.DataFrame) -> bool:
+    """ERA5-Land stamps each day 00 UTC, and gives its hours as steps of up to 24."""
+    run, lead = pl.col("issued_at"), pl.col("time") - pl.col("issued_at")
+    return bool(
+        rows.select(((run.dt.hour() == 0) & (lead.dt.total_minutes() <= 24 * 60)).all()).item()
+    )

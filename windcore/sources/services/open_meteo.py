@@ -80,9 +80,11 @@ def read_document(
     used = {"time", *(variable.header for variable in variables)}
     layout = FileLayout(
         f"Open-Meteo JSON, {block}",
-        (ColumnUse("time", "time", "ISO 8601" if zone else "epoch"), *(v.use for v in variables)),
+        (
+            ColumnUse("time", "time", f"ISO 8601, {zone}" if zone else "epoch"),
+            *(v.use for v in variables),
+        ),
         tuple(name for name in reply[block] if name not in used),
-        zone,
     )
     tables = to_tables(rows, source, calendar)
     return Reading(tables, rows.height, notes=notes + cleaning, layout=layout)

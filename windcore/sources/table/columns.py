@@ -9,9 +9,9 @@ from windcore.core.kinds import READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table import headers
-from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header
+from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header, is_flag
 from windcore.sources.table.headers import Match, match, same_text, unit_in
-from windcore.sources.table.sheet import Sheet
+from windcore.sources.table.sheet import HOURS_ACROSS, Sheet
 from windcore.sources.table.synonyms import NOT_THE_MEAN
 from windcore.sources.table.units import find_unit, is_any_unit, units_of
 
@@ -64,12 +64,14 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
     """Return the columns that could be this canonical one, best first."""
     if name in EVENT_HEADERS:
         # What a status log calls an id is mostly the code of a kind of event.
-        texts = [] if kind == "status" else sheet.headers
+        texts = [] if (kind, name) == ("status", "id") else sheet.names
         fitting = [n for n, text in enumerate(texts) if is_event_header(text, name)]
+        if name == "fault":  # and not a fault's code or text
+            fitting = [n for n in fitting if is_flag(sheet.column(n))]
         named = [Pick(n, Match(int(len(texts[n]) <= 2))) for n in fitting]
         return sorted(named, key=lambda pick: pick.match.rank)  # "Order ID" before a bare "ID"
     picks = []
-    for position, header in enumerate(sheet.headers):
+    for position, header in enumerate(sheet.names):
         under = sheet.under[position] if sheet.under else []
         if any(re.fullmatch(NOT_THE_MEAN, text.lower()) for text in under):
             continue
@@ -91,6 +93,9 @@ def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Serie
         name: [pick for pick in picks if pick.by_user or pick.position not in claimed]
         for name, picks in options.items()
     }
+    if sheet.format.endswith(HOURS_ACROSS) and sheet.headers[-1] == "Value" and not claimed:
+        main = "day_ahead_eur_mwh" if kind == "prices" else READABLE_KINDS[kind].required[-1]
+        options[main] = [Pick(len(sheet.headers) - 1, Match(1))]
     if kind in ("mast", "weather") and not options["height_m"]:
         all_series = _by_height(sheet, options, notes)
     else:
@@ -99,9 +104,9 @@ def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Serie
         }
         all_series = [Series(shared)]
         if kind == "scada" and "turbine" not in shared and "power_kw" not in shared:
-            all_series = _by_turbine(sheet, names, patterns, shared) or all_series
+            all_series = _by_turbine(sheet, names, patterns, shared, source.parts) or all_series
     for series in all_series:
-        _require(sheet, kind, series)
+        _require(sheet, source, series)
         series.picks = {n: _with_unit(sheet, n, pick) for n, pick in series.picks.items()}
     return all_series
 
@@ -113,7 +118,7 @@ def _options(sheet: Sheet, source: Source, name: str) -> list[Pick]:
     picks = []
     for header in filter(None, [named] if isinstance(named, str) else named):  # "" leaves it out
         position = position_of(sheet, header, f"columns.{name}")
-        header = sheet.headers[position]
+        header = sheet.names[position]
         known = None if name in EVENT_HEADERS else match(header, name, source.kind)
         found = known or Match(0, unit_in(header, name))
         picks.append(Pick(position, replace(found, rank=0, aside=""), by_user=True))
@@ -156,15 +161,21 @@ def _by_height(sheet: Sheet, options: dict[str, list[Pick]], notes: list[Note]) 
 
 
 def _by_turbine(
-    sheet: Sheet, names: list[str], patterns: dict[str, str], shared: dict[str, Pick]
+    sheet: Sheet,
+    names: list[str],
+    patterns: dict[str, str],
+    shared: dict[str, Pick],
+    in_parts: bool,
 ) -> list[Series]:
     """Make a series for each turbine that has columns of its own."""
     found: dict[str, dict[str, Pick]] = defaultdict(dict)
-    signals = [name for name in names if name != "turbine" and name not in patterns]
-    for position, header in enumerate(sheet.headers):
+    signals = [name for name in names if name not in ("turbine", "fault", *patterns)]
+    for position, header in enumerate(sheet.names):
+        given = sheet.headers[position]
         for name, pattern in patterns.items():
             wanted = re.escape(pattern).replace(r"\{turbine\}", "(.+)")
-            if named := re.fullmatch(wanted, header, re.IGNORECASE):
+            # Some exports number each header.
+            if named := re.fullmatch(rf"{wanted}(?: ?\(\d+\))?", given, re.IGNORECASE):
                 found[named[1]][name] = Pick(position, Match(0, unit_in(header, name)), True)
         for label, signal in headers.label_splits(header):
             for name in signals:
@@ -177,14 +188,16 @@ def _by_turbine(
     for label in sorted(found, key=len, reverse=True):
         own = found[label]
         has_wind = "wind_speed_ms" in own or ("wind_speed_ms" in shared and re.search(r"\d", label))
-        if "power_kw" in own and has_wind and own["power_kw"].position not in taken:
-            taken.add(own["power_kw"].position)
-            all_series.append(Series(shared | own, {"turbine": label}))
-    return sorted(all_series, key=lambda series: series.picks["power_kw"].position)
+        main = own.get("power_kw") or (next(iter(own.values())) if in_parts else None)
+        is_whole = has_wind or (in_parts and re.search(r"\d", label))
+        if main and is_whole and main.position not in taken:
+            taken.add(main.position)
+            all_series.append((main.position, Series(shared | own, {"turbine": label})))
+    return [series for _, series in sorted(all_series, key=lambda pair: pair[0])]
 
 
-def _require(sheet: Sheet, kind: str, series: Series) -> None:
-    have = series.picks.keys()
+def _require(sheet: Sheet, source: Source, series: Series) -> None:
+    have, kind = series.picks.keys(), source.kind
     found_elsewhere = (*TIME_COLUMNS, "turbine", "height_m")
     needed = [name for name in READABLE_KINDS[kind].required if name not in found_elsewhere]
     if kind == "weather" and not {"u_ms", "v_ms"} <= have:
@@ -192,8 +205,12 @@ def _require(sheet: Sheet, kind: str, series: Series) -> None:
     if kind == "prices" and not have:
         needed.append("day_ahead_eur_mwh")
     for name in needed:
-        if name not in have:
-            raise missing_column(sheet, name)
+        if name in have or (kind == "scada" and source.parts and have - {"turbine"}):
+            continue
+        error = missing_column(sheet, name)
+        if kind == "scada" and have - {"turbine"}:
+            raise WrongKind(f"{error} If it is in another file, set parts = true.")
+        raise error
 
 
 def _with_unit(sheet: Sheet, name: str, pick: Pick) -> Pick:

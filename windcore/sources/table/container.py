@@ -1,10 +1,12 @@
-"""Opens a file by what it holds, whatever its name: gzip, zip, a workbook, Parquet or text."""
+"""Opens a file by what it holds, whatever its name: packed, a workbook, Parquet or text."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
@@ -18,7 +20,14 @@ from windcore.sources.table.text import read_text
 
 _MAX_NESTING = 3
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xls", ".xlsx", ".parquet", ".gz", ".zip", "")
+_PACKINGS: dict[bytes, tuple[str, str, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
+    b"\x1f\x8b": ("gzip", ".gz", gzip.open),
+    b"\xfd7zXZ\x00": ("xz", ".xz", lzma.open),
+    **{b"BZh%d1AY" % level: ("bzip2", ".bz2", bz2.open) for level in range(1, 10)},
+}
+_DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_TABLES = {".csv", ".tsv", ".txt", ".dat", ".tab", ".xls", ".xlsx", ".parquet", ""}
+_TABLES |= {".gz", ".xz", ".bz2", ".zip"}
 
 
 def open_sheets(path: Path, source: Source) -> Iterator[Sheet]:
@@ -40,9 +49,14 @@ class _Unpacker:
     def sheets(self, content: bytes, name: str, depth: int) -> Iterator[Sheet]:
         limits.refuse_past(depth, _MAX_NESTING, "archives within archives")
         try:
-            if content.startswith(b"\x1f\x8b"):
-                inner = self.sheets(self._gunzip(content), name.removesuffix(".gz"), depth + 1)
-                yield from (replace(sheet, format=f"gzip, {sheet.format}") for sheet in inner)
+            if packing := next(
+                (p for mark, p in _PACKINGS.items() if content.startswith(mark)), None
+            ):
+                called, suffix, opener = packing
+                inner = self.sheets(
+                    self._unpack(opener(io.BytesIO(content))), name.removesuffix(suffix), depth + 1
+                )
+                yield from (replace(sheet, format=f"{called}, {sheet.format}") for sheet in inner)
             elif content.startswith(b"PK\x03\x04"):
                 yield from self._unzip(content, name, depth)
             elif content.startswith(_OLD_EXCEL):
@@ -51,12 +65,12 @@ class _Unpacker:
                 yield _parquet(content, name)
             else:
                 yield read_text(content, name, self._source)
-        except (EOFError, OSError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        except _DAMAGED as error:
             raise InputError(f"it is damaged or cut short ({error}). Export it again.") from None
 
-    def _gunzip(self, content: bytes) -> bytes:
+    def _unpack(self, stream: io.BufferedIOBase) -> bytes:
         chunks = []
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+        with stream:
             while chunk := stream.read(16 * 1024**2):
                 self._count(len(chunk))
                 chunks.append(chunk)

@@ -7,12 +7,14 @@ import polars as pl
 from windcore.core.causes import stated_cause
 from windcore.settings.model import FarmSettings
 from windcore.sources.reading import Note
+from windcore.sources.table.numbers import tidy
 from windcore.sources.table.units import squash
 
 # Whole headers: with the usual words around it, "id" would also be "Turbine ID".
 EVENT_HEADERS = {
     "id": "id|(event|order|outage|curtailment)id|mrid",
     "cancelled": "(is)?cancell?ed|annulee?|cancelad[ao]|storniert",
+    "fault": "(is|has)?(fault(ed)?|stop(ped)?|storung|defaut)(msg|message|flag|active)?",
 }
 _CANCELLED = (
     r"^(cancell?ed|withdrawn|dismissed|revoked|annul[ée]e?|cancelad[ao]|anulad[ao]|storniert)$"
@@ -23,6 +25,15 @@ _NO = r"^(false|no|n|0|faux|non|falso|falsch|nein)$"
 
 def is_event_header(header: str, column: str) -> bool:
     return bool(re.fullmatch(EVENT_HEADERS[column], squash(header)))
+
+
+def says_yes(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_chars().str.contains(f"(?i){_YES}").fill_null(False)
+
+
+def is_flag(cells: pl.Series) -> bool:
+    words = tidy(cells.head(5000)).drop_nulls()
+    return int(words.str.contains(f"(?i){_YES}|{_NO}").sum()) > 0.9 * len(words)
 
 
 def says_cancelled(column: str, cells: pl.Series) -> pl.Series:
@@ -71,6 +82,23 @@ def unknown_causes(rows: pl.DataFrame) -> list[Note]:
         'orders are the grid\'s, set columns = { cause = "" }.'
     )
     return [Note("doubt", doubt, "cause")]
+
+
+def series_doubts(rows: pl.DataFrame) -> list[Note]:
+    """Doubt full stops that follow each other like the rows of a price or a meter file."""
+    if rows.height < 5 or {"available_kw", "turbine", "reason"} & set(rows.columns):
+        return []
+    adjoin = rows["starts_at"] == rows["ends_at"].shift()
+    if (
+        adjoin.sum() < 0.9 * (rows.height - 1)
+        or (rows["ends_at"] - rows["starts_at"]).n_unique() > 3
+    ):
+        return []
+    doubt = (
+        "Its rows follow each other at a regular step, and each stops the whole farm. If they are "
+        "prices or measurements, change the kind of its [[source]]."
+    )
+    return [Note("doubt", doubt)]
 
 
 def side_by_side_doubts(rows: pl.DataFrame) -> list[Note]:

@@ -12,7 +12,9 @@ from windcore.sources.table.units import FileUnit, find_unit, is_any_unit, squas
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 # As in "Actual Total Load [MW] - BZN|FR".
 _AREA = re.compile(r"\s-\s+\w+\|.*$")
-_ZONE_WORDS = "utc|gmt|cetcest|cest|cet|mez|local|locale|lokal|iso"
+_MAST = re.compile(r"(?i)^(met[ _]?)?(mast|lidar|sodar)[\W_]+")
+_HEIGHT_FIRST = re.compile(r"(?i)^(\d+(?:[.,]\d+)?) ?m[\W_]+(\w.*)$")
+_ZONE_WORDS = "utc|gmt|cetcest|cest|cet|mez|local|locale|lokal|iso|[ecmp][sdp]t|aest"
 _MAX_HEADER_LETTERS = 120
 
 
@@ -33,7 +35,14 @@ def same_text(one: str, other: str) -> bool:
 @cache
 def _names(column: str, kind: str) -> list[str]:
     names = "|".join(filter(None, (BY_KIND.get((kind, column)), SYNONYMS[column])))
-    return [squash(column), *re.split(r"\|(?![^(]*\))", names)]  # at bars outside brackets
+    alternatives = [""]
+    for piece in names.split("|"):  # at bars outside brackets
+        last = alternatives[-1]
+        if last.count("(") > last.count(")"):
+            alternatives[-1] = f"{last}|{piece}"
+        else:
+            alternatives.append(piece)
+    return [squash(column), *alternatives[1:]]
 
 
 @cache
@@ -42,15 +51,20 @@ def _pattern(column: str, names: str) -> re.Pattern[str]:
     units = "|".join(f"(?:{unit.spellings})" for unit in units_of(column)) or "(?!)"
     filler = f"(?:{fillers}){{0,3}}"
     # A letter after the height names the boom, as in Spd80mN.
-    height = rf"(?:(?:at)?(?P<height>\d{{1,3}})(?P<metres>m(?:[nsewab]|[ns][ew])??)?)?{filler}"
+    height = (
+        rf"(?:(?:at)?(?P<height>\d{{1,3}}(?:p\d+)?)(?P<metres>m(?:[nsewab]|[ns][ew])??)?)?{filler}"
+    )
     after = f"{filler}{height if column in AT_A_HEIGHT else ''}(?P<unit>{units})?{filler}"
     return re.compile(f"{filler}(?P<name>{names}){after}")
 
 
 @lru_cache(maxsize=4096)
-def _readings(header: str) -> tuple[tuple[str, str], ...]:
+def _readings(header: str, of_air: bool) -> tuple[tuple[str, str], ...]:
     """Return a header squashed whole, and then without what it has in brackets."""
     header = _AREA.sub("", header.strip()[:_MAX_HEADER_LETTERS])
+    if of_air:
+        header = _HEIGHT_FIRST.sub(r"\2 \1m", _MAST.sub("", header))
+        header = re.sub(r"(?i)(?<=\d)[.,](?=\d+ ?m(?![a-z/]))", "p", header)  # squashing keeps a p
     header = re.sub(r"^\+", "plus", re.sub(r"^[-−]", "minus", header))
     asides = " ".join(text for text in _BRACKETS.findall(header) if not is_any_unit(text))
     whole = squash(_BRACKETS.sub(lambda found: "" if is_any_unit(found[1]) else found[1], header))
@@ -61,7 +75,7 @@ def _readings(header: str) -> tuple[tuple[str, str], ...]:
 
 def match(header: str, column: str, kind: str) -> Match | None:
     names = _names(column, kind)
-    for text, aside in _readings(header):
+    for text, aside in _readings(header, kind in ("mast", "weather")):
         if not (found := _pattern(column, "|".join(names)).fullmatch(text)):
             continue
         rank = next((n for n, name in enumerate(names) if re.fullmatch(name, found["name"])), 99)
@@ -71,7 +85,8 @@ def match(header: str, column: str, kind: str) -> Match | None:
         unit = unit_in(header, column) or find_unit(column, found["unit"] or "")
         if rank == 0 and unit is None and units_of(column):
             unit = units_of(column)[0]
-        return Match(rank + 100 * bool(aside), unit, float(height) if height else None, aside)
+        height_m = float(height.replace("p", ".")) if height else None
+        return Match(rank + 100 * bool(aside), unit, height_m, aside)
     return None
 
 

@@ -10,9 +10,8 @@ from windcore.core.kinds import LOGGER
 from windcore.settings.model import Source
 from windcore.sources.table.numbers import in_ascii, tidy
 from windcore.sources.table.synonyms import MONTHS
+from windcore.sources.table.zones import Zone, offsets_by_label_s
 
-ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-ZONE_OFFSETS_H |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _SCHEMA = pl.Schema({"clock": pl.Datetime("us"), "offset_s": pl.Int64(), "length_s": pl.Int64()})
 _DATE = (
     r"(?:(?<a>\d{1,4})(?<mark>[-/. ])\s?(?<b>\d{1,2})[-/. ]\s?(?<c>\d{4}|\d{1,2})\.?|"
@@ -56,8 +55,8 @@ def shows(cells: pl.Series) -> tuple[bool, bool]:
     return dates > len(sample) / 2, clocks > len(sample) / 4
 
 
-def parse_stamps(cells: pl.Series, header: str, source: Source) -> Stamps:
-    """Parse a column. What is not a time becomes null."""
+def parse_stamps(cells: pl.Series, header: str, source: Source, zone: Zone) -> Stamps:
+    """Parse a column. What is not a time becomes null. `zone` lends its own abbreviations."""
     if isinstance(cells.dtype, pl.Datetime) or cells.dtype == pl.Date:
         zoned = isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone is not None
         keep_digits = not zoned or source.ignore_offsets
@@ -69,7 +68,7 @@ def parse_stamps(cells: pl.Series, header: str, source: Source) -> Stamps:
     # Rows often share their stamps, so each run of equal ones is parsed once.
     text = cells.cast(pl.String)
     opens_run = text.ne_missing(text.shift()) | (pl.int_range(len(text), eager=True) == 0)
-    stamps = _parse_text(text.filter(opens_run), header, source)
+    stamps = _parse_text(text.filter(opens_run), header, source, zone)
     rows = _complete(stamps.rows)[opens_run.cum_sum() - 1]
     if source.ignore_offsets:
         rows = rows.with_columns(offset_s=pl.lit(None, pl.Int64))
@@ -87,14 +86,14 @@ def _complete(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(clock=pl.when(plausible).then("clock"))
 
 
-def _parse_text(text: pl.Series, header: str, source: Source) -> Stamps:
+def _parse_text(text: pl.Series, header: str, source: Source, zone: Zone) -> Stamps:
     if source.date_format:
         return _by_format(tidy(text), source.date_format, _tick_us(source))
     if iso := _plain_iso(text):
         return iso
     text = in_ascii(tidy(text)).str.to_lowercase().str.replace_all(r"[\s\u00a0\u202f]+", " ")
     text = text.str.replace("^'", "").str.replace_all("−", "-")
-    return _counted(text, source) or _written(text, header, source)
+    return _counted(text, source) or _written(text, header, source, zone)
 
 
 def _by_format(text: pl.Series, form: str, tick_us: int) -> Stamps:
@@ -170,7 +169,9 @@ def _are_seconds(number: pl.Series, may_be_serial: bool) -> bool:
     return not may_be_serial or (rising.diff().quantile(0.5) or 0) > _LONGEST_SERIAL_STEP
 
 
-def _written(text: pl.Series, header: str, source: Source) -> Stamps:
+def _written(text: pl.Series, header: str, source: Source, zone: Zone) -> Stamps:
+    # These say which zone, or that the hour is the repeated one: both are read elsewhere.
+    text = text.str.replace_all(r" ?\(?[a-z]{3,4}/[a-z]{4}\)?| ?\(?dst\)?$|\*$", "")
     if _is_dashed(text):
         text = text.str.replace(r"(\d[:h]\d\d)-(\d\d?[:h]\d\d)$", "${1} - ${2}")
     halves = text.str.extract_groups(_RANGE).struct
@@ -198,17 +199,19 @@ def _written(text: pl.Series, header: str, source: Source) -> Stamps:
     tick_us = _tick_us(source)
     ticks = ((3600 * hour + 60 * minute + second) * (1e6 / tick_us)).round().cast(pl.Int64)
     since_midnight_s = ticks * tick_us // 1_000_000
-    zone_h = pl.col("zone").replace_strict(ZONE_OFFSETS_H, default=None, return_dtype=pl.Int64)
+    zone_s = pl.col("zone").replace_strict(
+        offsets_by_label_s(zone), default=None, return_dtype=pl.Int64
+    )
     stated_s = (3600 * number("zh") + 60 * number("zm").fill_null(0)).cast(pl.Int64)
     valid = (since_midnight_s <= 86400) & (minute < 60) & (second < 61)
-    valid &= pl.col("zone").is_null() | zone_h.is_not_null()
+    valid &= pl.col("zone").is_null() | zone_s.is_not_null()
     valid &= stated_s.fill_null(0) <= 14 * 3600
     end = pl.lit(halves.field("end")).str.extract_groups(r"(\d\d?)[:h](\d\d)").struct
     end_s = 3600 * end.field("1").cast(pl.Int64) + 60 * end.field("2").cast(pl.Int64)
     rows = parts.select(
         clock=pl.when(valid).then(date + pl.duration(microseconds=ticks * tick_us, time_unit="us")),
         offset_s=pl.coalesce(
-            pl.when(pl.col("sign") == "-").then(-stated_s).otherwise(stated_s), 3600 * zone_h
+            pl.when(pl.col("sign") == "-").then(-stated_s).otherwise(stated_s), zone_s
         ),
         length_s=(end_s - since_midnight_s) % 86400,
     )

@@ -5,17 +5,24 @@ ones are preferred. A unit, a height and the words in FILLERS may stand around t
 """
 
 FILLERS = (
-    "average|avg|mean|moyenne|moyen|moy|medi[ao]|promedio|mittelwert|mittlere?|mittel|measured|"
+    "average|avg|ava|mean|moyenne|moyen|moy|medi[ao]|promedio|mittelwert|mittlere?|mittel|measured|"
     "value|10min|lv|wtg|wec|wtur|turbine|hub|actual|total|net|in|en"
 )
 # Columns that describe a signal's scatter or a model of it, not its mean.
 NOT_THE_MEAN = r"(?<![a-z])(max|min|std|sd|dev|standard|gust|rafale|count)"
 
+_NUMBERED = "(name|id|num(ber|mer)?|no|nr|code|ref|label)?"
 _POWER = (
     "activepower|realpower|poweroutput|outputpower|power|pwr|puissanceactive|puissance|"
     "potenciaactiva|potencia|wirkleistung|leistung|grdprodpwr|patv|pact|p|"
     "energyexport|energyproduced|production|produccion|produktion|generation|generacion|erzeugung|"
     "einspeisung|output|energy|energie|energia|ertrag"
+)
+
+# A stamp under such a header marks its interval's end.
+ENDING = (
+    "(date)?(time)?(half)?(hour|hr|interval|period|time)end(ing|ed)?(date)?(time)?|he|"
+    "endof(hour|interval|period)|(heure|hora)(de)?fin|stundenende"
 )
 
 SYNONYMS = {
@@ -24,16 +31,20 @@ SYNONYMS = {
         "validtime|valid|datetime|dateandtime|timestamp|pctimestamp|tmstamp|time|dtm|ts|mtu|"
         "horodatage|horodate|date(et)?heure|fecha(y)?hora|marcadetiempo|zeitstempel|"
         "datum(und)?(uhr)?zeit|zeitpunkt|(imbalance)?settlementperiod|period|interval|"
-        "date|datum|fecha|day|jour|dia|tag|uhrzeit|zeit|heures?|hora|hour|stunde|"
-        "timestampend(format)?|(period|interval|delivery)end(ing)?|endtime|endsat|end"
+        "date|datum|fecha|day|jour|dia|tag|uhrzeit|zeit|heures?|hora|hours?|stunde|"
+        "(settlement|delivery|trad(e|ing)|opr|operating|market)(date|day|dt)|"
+        "(hour|interval|period)(beginning|starting)|datumvon|"
+        f"timestampend(format)?|(period|interval|delivery)end(ing)?|endtime|endsat|end|{ENDING}"
     ),
     "starts_at": (
         "timestampstart|start(date)?(time)?|(period|interval|delivery|event)start|begin|from|"
-        "timeon|(date|heure)?(de)?debut|(fecha|hora)?(de)?inicio|desde|beginn|startzeit|von"
+        "timeon|(date|heure)?(de)?debut|(fecha|hora)?(de)?inicio|desde|(datum)?von|beginn|startzeit|"
+        "(beginn|start|anfang)(datum|uhrzeit|zeit)?"
     ),
     "ends_at": (
         "timestampend|end(date)?(time)?|(period|interval|delivery|event)end|stop(time)?|until|to|"
-        "timeoff|(date|heure|fecha|hora)?(de)?fin|hasta|ende|endzeit|bis"
+        "timeoff|(date|heure|fecha|hora)?(de)?fin|hasta|ende|endzeit|(datum)?bis|"
+        "ende?(datum|uhrzeit)"
     ),
     "issued_at": (
         "issued|issue(date|time)|run(time)?|init(ial)?time|init|(forecast)?referencetime|basetime|"
@@ -42,12 +53,13 @@ SYNONYMS = {
     "available_at": "published(at)?|announced(at)?|received(at)?",
     "lead_hours": "lead(time)?|hors|(forecast)?horizon|forecasthour|step|echeance|horizonte",
     "turbine": (
-        "(wind)?turbine(name|id|number|no)?|turbid|wtg(id|name|no)?|wec|wea(nr|id)?|"
-        "eolienne|aerogenerador|turbina|(windenergie)?anlage|asset(id|name)?|machine|unit(id|name)"
+        f"(wind)?turbine{_NUMBERED}|turbid|wtg{_NUMBERED}|wec{_NUMBERED}|wea{_NUMBERED}|"
+        f"(no?|num(ero)?)?(de?)?(eolienne|aerogenerador|turbina)|(windenergie)?anlagen?{_NUMBERED}|"
+        "asset(id|name)?|machine|unit(id|name)|device(id|name)"
     ),
     "power_kw": _POWER,
     "wind_speed_ms": (
-        "(nacelle|amb)?windspeed|windspd|wspd|wspeed|ws|windvelocity|vitesse(du|de)?vent|"
+        "(nacelle|amb|ambient)?windspeed|windspd|wspd|wspeed|ws|windvelocity|vitesse(du|de)?vent|"
         "velocidad(del?)?viento|windgeschwindigkeit|windgeschw|vwind|spd|speed|vitesse|velocidad|"
         "wind|vent|viento|ff"
     ),

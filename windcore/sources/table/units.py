@@ -37,7 +37,9 @@ UNITS: dict[str, tuple[FileUnit, ...]] = {
         FileUnit("EUR/MWh", f"(eur|euros?)({_PER_MWH})?|currency{_PER_MWH}"),
         FileUnit("EUR/kWh", "(eur|euros?)(per)?kwh", 1e3),
         FileUnit("ct/kWh", "(ct?|cents?|ceur)(per)?kwh", 10),
-        FileUnit("another currency/MWh", f"(gbp|usd|chf|dkk|sek|nok|pln){_PER_MWH}"),
+        FileUnit(
+            "another currency/MWh", f"(gbp|usd|aud|cad|chf|dkk|sek|nok|pln|czk|huf|ron){_PER_MWH}"
+        ),
     ),
     "mwh": (
         FileUnit("MWh", "mwh"),

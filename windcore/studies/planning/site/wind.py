@@ -12,7 +12,7 @@ from windcore.core.timeline import INSTANT
 from windcore.operations.trial import Choices, try_file
 from windcore.settings.load import validate
 from windcore.settings.model import FarmSettings, Source
-from windcore.sources.read import guess_kind
+from windcore.sources.guess import guess_kind
 from windcore.sources.summary import describe_note, describe_rejected
 from windcore.store.published import open_views
 from windcore.store.reader import read
