@@ -85,6 +85,8 @@ def test_numbered_periods_cover_days_of_any_length(
         ("TimeUTC", lambda t: f"{t.astimezone(UTC):%F %R}"),
         ("Time (UTC+05:30)", lambda t: f"{t.astimezone(ZoneInfo('Asia/Kolkata')):%F %R}"),
         ("Time,Time zone", lambda t: f"{t.astimezone(ZoneInfo('Asia/Tokyo')):%F %R},Asia/Tokyo"),
+        ("Time (MST)", lambda t: f"{t.astimezone(ZoneInfo('America/Phoenix')):%F %R}"),
+        ("Load of last week, Pacific Time\nTime", lambda t: f"{t.astimezone(ZoneInfo('America/Los_Angeles')):%F %R}"),
         ("All times are in UTC\nTime", lambda t: f"{t.astimezone(UTC):%F %R}"),
     ],
 )

@@ -38,7 +38,8 @@ class Converter:
             if hidden:
                 message = f"{hidden:,} intervals of {header!r} are hidden by a reset or a gap."
                 self._notes.append(Note("impossible", f"{message} They are NULL.", name, hidden))
-        is_guess = not stated and not pick.by_user
+        # A price that the user has named is seldom in another unit. A power often is.
+        is_guess = not stated and not (pick.by_user and name.endswith("eur_mwh"))
         converted = self._converted(rows, name, header, unit, is_guess=is_guess)
         return rows.with_columns(converted.alias(name)), ColumnUse(name, header, said)
 

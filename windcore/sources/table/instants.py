@@ -21,7 +21,7 @@ class SheetTimes:
         self._shape, self._columns = READABLE_KINDS[source.kind].shape, find_times(sheet, source)
         self._main = next(n for n in ("time", "starts_at", "issued_at") if n in self._columns)
         self.uses: dict[tuple[str, int], ColumnUse] = {}
-        in_file = {name: self._stated_zone(name) for name in self._columns}
+        in_file = {name: self._stated_zone(name, default_zone) for name in self._columns}
         assumed, of_main = source.timezone or default_zone, in_file[self._main]
         self._default = assumed if of_main is None else None
         fallback = assumed if of_main is None else of_main
@@ -55,8 +55,10 @@ class SheetTimes:
         headers = self._sheet.headers
         return " + ".join(headers[n] or f"column {n + 1}" for n in column.positions)
 
-    def _stated_zone(self, name: str) -> Zone | None:
-        return None if self._source.timezone else stated_zone(self._sheet, self._columns[name])
+    def _stated_zone(self, name: str, usual: str) -> Zone | None:
+        if self._source.timezone:
+            return None
+        return stated_zone(self._sheet, self._columns[name], usual)
 
     def _parsed(self, name: str) -> Stamps:
         sheet, source, column = self._sheet, self._source, self._columns[name]

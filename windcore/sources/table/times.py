@@ -8,7 +8,7 @@ import polars as pl
 from windcore.core.errors import InputError
 from windcore.core.kinds import LOGGER, READABLE_KINDS
 from windcore.settings.model import Source
-from windcore.sources.table.columns import candidates, missing_column, position_of
+from windcore.sources.table.columns import WrongKind, candidates, missing_column, position_of
 from windcore.sources.table.headers import match
 from windcore.sources.table.numbers import tidy
 from windcore.sources.table.periods import HEADERS, Periods, find_periods
@@ -179,4 +179,9 @@ def _by_values(sheet: Sheet, source: Source) -> TimeColumn:
             if dates and not shows(cells)[0]:
                 return _date_and(sheet, source, dates[-1], position)
             return _joined(sheet, position)
+    if (numbered := sheet.named(HEADERS)) is not None and not any(shows(sheet.column(n))[0] for n in positions):
+        raise WrongKind(
+            f"column {sheet.headers[numbered]!r} numbers its periods, and no column has their "
+            "date. Add a column of dates."
+        )
     raise missing_column(sheet, "time")

@@ -33,6 +33,11 @@ _BY_LABEL: dict[str, Zone] = {
     "ept": "America/New_York",
     "cpt": "America/Chicago",
     "ppt": "America/Los_Angeles",
+    "eastern time": "America/New_York",
+    "central time": "America/Chicago",
+    "mountain time": "America/Denver",
+    "pacific time": "America/Los_Angeles",
+    **{label: HOUR_S * _OFFSETS_H[label] for label in ("est", "mst", "pst")},
 }
 _LABEL = re.compile(
     rf"((?<![a-z])(?:{'|'.join(_BY_LABEL)})|utc|gmt)(?![a-z])\s?([-+]\d\d?)?(?::?(\d\d))?"
@@ -60,13 +65,17 @@ def offsets_by_label_s(zone: Zone) -> dict[str, int]:
     return offsets_s
 
 
-def _zone_in(text: str) -> Zone | None:
+def _zone_in(text: str, usual: str) -> Zone | None:
     named = re.search(r"[A-Z][a-z]+/[A-Z][\w/]+", text)
     if named and named[0] in available_timezones():
         return named[0]
     if not (label := _LABEL.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower())):
         return None
     hours, minutes = int(label[2] or 0), int(label[3] or 0)
+    # Many write EST all year, for a clock that does change.
+    if not hours and label[1] in ("est", "mst", "pst"):
+        is_usual = datetime(2024, 1, 1, tzinfo=ZoneInfo(usual)).tzname() == label[1].upper()
+        return None if is_usual or not re.search(r"[A-Z]ST\b", text) else _BY_LABEL[label[1]]
     if not hours:
         return _BY_LABEL[label[1]]
     if abs(hours) > 14:
@@ -74,7 +83,7 @@ def _zone_in(text: str) -> Zone | None:
     return HOUR_S * hours + (60 if hours > 0 else -60) * minutes
 
 
-def stated_zone(sheet: Sheet, column: Column) -> Zone | None:
+def stated_zone(sheet: Sheet, column: Column, usual: str) -> Zone | None:
     """Return the zone that a column's header or cells, a column beside it, or a title states."""
     if re.fullmatch(r"-?\d+", offset_s := sheet.stated("utc_offset_seconds") or ""):
         return int(offset_s)
@@ -92,13 +101,13 @@ def stated_zone(sheet: Sheet, column: Column) -> Zone | None:
     for line in sheet.preamble:
         label = _LABEL.search(line.lower())
         texts += (
-            [line[label.start() :]] if label and re.search(_IN_PROSE, line[: label.start()]) else []
+            [line[label.start() :]] if label and (" " in label[1] or re.search(_IN_PROSE, line[: label.start()])) else []
         )
     above = sheet.stated(_ZONE_WORDS) or ""
     for text in (*texts, above):
-        if (zone := _zone_in(text)) is not None:
+        if (zone := _zone_in(text, usual)) is not None:
             return zone
-    if above and "local" not in above.lower():
+    if above and not re.search("local|[emp]st", above.lower()):
         raise InputError(f"its time zone, {above!r}, is not known. Set timezone in its [[source]].")
     return None
 
