@@ -62,7 +62,7 @@ def test_numbered_periods_cover_days_of_any_length(
     for n, start in enumerate(starts):
         number = start.hour + 1 if by_clock and minutes == 60 else n - days.index(days[n]) + 1
         lines.append((str(days[n]), str(number), str(100 + n % 7)))
-    text = "\n".join(map(separator.join, lines))
+    text = "\n".join(map(separator.join, [*lines, ("Total", "900", "7000")]))
     check_in_order(read_text(tmp_path_factory.mktemp("periods"), text, "demand", zone=zone), starts)
 
 
@@ -86,7 +86,10 @@ def test_numbered_periods_cover_days_of_any_length(
         ("Time (UTC+05:30)", lambda t: f"{t.astimezone(ZoneInfo('Asia/Kolkata')):%F %R}"),
         ("Time,Time zone", lambda t: f"{t.astimezone(ZoneInfo('Asia/Tokyo')):%F %R},Asia/Tokyo"),
         ("Time (MST)", lambda t: f"{t.astimezone(ZoneInfo('America/Phoenix')):%F %R}"),
-        ("Load of last week, Pacific Time\nTime", lambda t: f"{t.astimezone(ZoneInfo('America/Los_Angeles')):%F %R}"),
+        (
+            "Load of last week, Pacific Time\nTime",
+            lambda t: f"{t.astimezone(ZoneInfo('America/Los_Angeles')):%F %R}",
+        ),
         ("All times are in UTC\nTime", lambda t: f"{t.astimezone(UTC):%F %R}"),
     ],
 )

@@ -9,7 +9,7 @@ import polars as pl
 from windcore.core.errors import InputError
 from windcore.core.timeline import DAY_S, HOUR_S
 from windcore.settings.model import Source
-from windcore.sources.table.numbers import tidy
+from windcore.sources.table.numbers import in_ascii, tidy
 from windcore.sources.table.sheet import Sheet
 from windcore.sources.table.units import squash
 from windcore.sources.table.zones import Zone
@@ -34,17 +34,26 @@ class Periods:
     doubt: str = ""
 
 
-def find_periods(sheet: Sheet, position: int, source: Source, *, by_user: bool) -> Periods | None:
+def find_periods(
+    sheet: Sheet, position: int, dates: pl.Series, source: Source, *, by_user: bool
+) -> Periods | None:
     """Read a column of numbered periods. None if it holds something else, such as 10:00 or 1000."""
-    text, header = tidy(sheet.column(position)), sheet.headers[position]
+    # A row of totals has a number too, but no date.
+    text = in_ascii(tidy(sheet.column(position))).set(
+        ~dates.cast(pl.String).str.contains(r"\d").fill_null(False), None
+    )
+    header = sheet.headers[position]
     parts = text.str.extract_groups(_NUMBER).struct
     numbers, quarters = (parts.field(n).cast(pl.Int64) for n in "12")
     if quarters.count():
         return Periods(4 * (numbers - 1) + quarters - 1, 900)
-    highest, name = int(numbers.quantile(1.0) or 0), squash(header)
+    name = squash(header)
     is_hour = bool(re.match(f"({_HOURS})(?!l)", name)) or not re.fullmatch(HEADERS, name)
-    if numbers.count() <= text.count() / 2 or highest > (25 if is_hour else _MOST_IN_A_DAY):
+    beyond = (numbers > (25 if is_hour else _MOST_IN_A_DAY)).fill_null(False)
+    numbers = numbers.set(beyond, None)
+    if numbers.count() <= text.count() / 2:
         return None
+    highest = int(numbers.quantile(1.0) or 0)
     length_s = HOUR_S if is_hour else _length_s(header, numbers, source)
     if (numbers == 0).any():
         return Periods(numbers, length_s)

@@ -1,6 +1,7 @@
 """Turns tables with a tag in each row, or with the hours across, into one row for each time."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import polars as pl
@@ -29,8 +30,15 @@ _KEYS = ("time", "ends_at", "issued_at", "available_at", "turbine", "height_m", 
 
 
 def reshaped(sheet: Sheet, source: Source) -> Sheet:
-    if READABLE_KINDS[source.kind].shape == "span" or sheet.cells.is_empty():
+    if READABLE_KINDS[source.kind].shape == "span":
         return sheet
+    if sheet.cells.is_empty():  # an export with no rows has no tags either
+        has_tags = source.tags or None not in (sheet.named(_TAG), sheet.named(_VALUE))
+        return (
+            replace(sheet, headers=list(READABLE_KINDS[source.kind].required), under=[])
+            if has_tags
+            else sheet
+        )
     if across := periods_across(sheet.headers):
         return _hours_down(sheet, across)
     if source.tags:
@@ -60,6 +68,10 @@ def _sheet_of(sheet: Sheet, shape: str, headers: list[str], cells: pl.DataFrame)
     )
 
 
+def _plainly(tag: str) -> str:
+    return unicodedata.normalize("NFKC", tag).casefold().rstrip(".")
+
+
 def _tags_across(sheet: Sheet, source: Source, tag: int, value: int) -> Sheet:
     unit, quality = sheet.named(_UNIT), sheet.named(_QUALITY)
     others = [n for n in range(len(sheet.headers)) if n not in (tag, value, unit, quality)]
@@ -74,6 +86,16 @@ def _tags_across(sheet: Sheet, source: Source, tag: int, value: int) -> Sheet:
         or any(same_text(sheet.headers[n], header) for header in source.where)
     ]
     names, readings = tidy(sheet.column(tag)), sheet.column(value).cast(pl.String)
+    spellings: dict[str, str] = {}
+    for name in names.drop_nulls().unique(maintain_order=True):  # one tag, however it is typed
+        spellings.setdefault(_plainly(name), name)
+    distinct = names.drop_nulls().unique()
+    names = names.replace_strict(
+        distinct,
+        [spellings[_plainly(name)] for name in distinct],
+        default=None,
+        return_dtype=pl.String,
+    )
     if unit is not None:
         names = names + (" (" + tidy(sheet.column(unit)) + ")").fill_null("")
     if quality is not None:

@@ -120,7 +120,9 @@ def _date_and(
 ) -> TimeColumn:
     """Join a date to a time of day, or to the number of a period."""
     is_interval = READABLE_KINDS[source.kind].shape == "interval"
-    if is_interval and (periods := find_periods(sheet, within, source, by_user=by_user)):
+    if is_interval and (
+        periods := find_periods(sheet, within, sheet.column(date), source, by_user=by_user)
+    ):
         return TimeColumn((date, within), sheet.column(date), periods=periods)
     return replace(_joined(sheet, date, within), marks_end=_says_ending(sheet, within))
 
@@ -160,7 +162,7 @@ def _in_parts(sheet: Sheet, source: Source) -> TimeColumn | None:
     date = _text(sheet, year) + "-" + _text(sheet, month) + "-" + _text(sheet, day)
     positions = (year, month, day, hour, *(() if minute is None else (minute,)))
     is_numbered = minute is None and READABLE_KINDS[source.kind].shape == "interval"
-    if is_numbered and (periods := find_periods(sheet, hour, source, by_user=True)):
+    if is_numbered and (periods := find_periods(sheet, hour, date, source, by_user=True)):
         return TimeColumn(positions, date, periods=periods)
     minutes = "00" if minute is None else _text(sheet, minute).str.zfill(2)
     return TimeColumn(positions, date + " " + _text(sheet, hour) + ":" + minutes)
@@ -179,7 +181,9 @@ def _by_values(sheet: Sheet, source: Source) -> TimeColumn:
             if dates and not shows(cells)[0]:
                 return _date_and(sheet, source, dates[-1], position)
             return _joined(sheet, position)
-    if (numbered := sheet.named(HEADERS)) is not None and not any(shows(sheet.column(n))[0] for n in positions):
+    if (numbered := sheet.named(HEADERS)) is not None and not any(
+        shows(sheet.column(n))[0] for n in positions
+    ):
         raise WrongKind(
             f"column {sheet.headers[numbered]!r} numbers its periods, and no column has their "
             "date. Add a column of dates."

@@ -72,13 +72,11 @@ def several_series(
 
     labels = [c for c in texts if not clashes[c].str.contains(r"^[-+]?\d*[.,]\d*[1-9]").any()]
     labels.sort(key=lambda column: clashes[column].n_unique())
-    found = next(chain(filter(splits, labels), filter(helps, labels)), None)
-    if found is None or not sheet.headers[int(found)]:
+    found = next(chain(filter(splits, labels), filter(helps, labels)), "")
+    if not found or not sheet.headers[int(found)]:
         return None
-    header, names = (
-        sheet.headers[int(found)],
-        clashes[found].drop_nulls().unique(maintain_order=True).to_list(),
-    )
+    header = sheet.headers[int(found)]
+    names = clashes[found].drop_nulls().unique(maintain_order=True).to_list()
     mend = _mend(source, header, names, clashes[found], rows)
     return (
         f"{stamps:,} of its times come more than once with other values, and column {header!r} "

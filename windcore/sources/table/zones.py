@@ -101,7 +101,9 @@ def stated_zone(sheet: Sheet, column: Column, usual: str) -> Zone | None:
     for line in sheet.preamble:
         label = _LABEL.search(line.lower())
         texts += (
-            [line[label.start() :]] if label and (" " in label[1] or re.search(_IN_PROSE, line[: label.start()])) else []
+            [line[label.start() :]]
+            if label and (" " in label[1] or re.search(_IN_PROSE, line[: label.start()]))
+            else []
         )
     above = sheet.stated(_ZONE_WORDS) or ""
     for text in (*texts, above):
