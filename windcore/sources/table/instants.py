@@ -76,7 +76,9 @@ class SheetTimes:
             form = f"{parsed.form}, in periods of {column.periods.length_s // 60} min"
             rows = period_stamps(parsed.rows, column.periods, zone)
             parsed = Stamps(rows, form, parsed.doubt or column.periods.doubt)
-        elif not source.ignore_offsets and (beside := zone_column(sheet, column, zone)):
+        elif not source.ignore_offsets and (
+            beside := zone_column(sheet, column, zone, self._notes, is_end=name == "ends_at")
+        ):
             position, offsets_s = beside
             rows = parsed.rows.with_columns(pl.col("offset_s").fill_null(offsets_s))
             parsed = Stamps(rows, parsed.form, parsed.doubt)

@@ -89,8 +89,8 @@ def _mend(
 ) -> str:
     one = f"where = {{ {_key(header)} = {quoted(names[0])} }}"
     if all(shows(cells)):
-        column = "issued_at" if source.kind == "weather" else "available_at"
-        return f"If it says when each became known, set columns = {{ {column} = {quoted(header)} }}"
+        when = "issued_at" if source.kind == "weather" else "available_at"
+        return f"If it says when each became known, set columns = {{ {when} = {quoted(header)} }}"
     column = {"scada": "turbine", "weather": "model", "mast": "height_m"}.get(source.kind)
     if column and (column not in rows.columns or rows[column].n_unique() == 1):
         return f"Set columns = {{ {column} = {quoted(header)} }} if it is that, or else {one}"

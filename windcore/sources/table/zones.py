@@ -128,9 +128,16 @@ def zone_columns(sheet: Sheet) -> list[int]:
     ]
 
 
-def zone_column(sheet: Sheet, column: Column, zone: Zone) -> tuple[int, pl.Series] | None:
+def zone_column(
+    sheet: Sheet, column: Column, zone: Zone, notes: list[Note], *, is_end: bool
+) -> tuple[int, pl.Series] | None:
     """Return the column that gives each stamp's offset, and those offsets."""
-    positions = [n for n in zone_columns(sheet) if n not in column.positions]
+    other_end = "start|begin|from|von|debut|inicio" if is_end else "end|to$|bis|fin"
+    positions = [
+        n
+        for n in zone_columns(sheet)
+        if n not in column.positions and not re.search(other_end, squash(sheet.headers[n]))
+    ]
     if not positions:
         return None
     position = next((n for n in positions if n > max(column.positions)), positions[-1])
@@ -141,6 +148,12 @@ def zone_column(sheet: Sheet, column: Column, zone: Zone) -> tuple[int, pl.Serie
         if stated := re.fullmatch(_OFFSET, label):
             offset_s = HOUR_S * int(stated[2]) + 60 * int(stated[3] or 0)
             offsets_s[label] = -offset_s if stated[1] == "-" else offset_s
+    unknown = [label for label, offset_s in offsets_s.items() if offset_s is None]
+    if unknown and not (len(offsets_s) == 1 and re.search("/|local", unknown[0])):
+        doubt = (
+            f"Column {sheet.headers[position]!r} names the zone {unknown[0]!r}, which is not known."
+        )
+        notes.append(Note("doubt", f"{doubt} Check timezone."))
     return position, text.replace_strict(offsets_s, default=None, return_dtype=pl.Int64)
 
 
