@@ -209,3 +209,9 @@ def test_without_an_archive_of_forecasts_the_gp_is_the_physics():
         assert set(result.tables["forecasts"]["method"]) == {"physics"}
         true_kw = 2 * 0.9 * farm.CURVE.at(np.array(speed_ms - 2.0))
         assert result.data.quantiles_kw[:, levels == 0.5] == pytest.approx(true_kw, rel=0.08)
+
+
+@pytest.mark.parametrize("days", [6, 7, 9, 12])
+def test_a_young_sound_farm_is_in_no_state(days):
+    fitted = fit(METERED, METER, day=START + days * DAY)
+    assert all(change.state.is_sound for change in fitted["wind_model"].tracker.changes)

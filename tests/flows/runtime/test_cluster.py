@@ -47,7 +47,8 @@ class Dask:
         home.mkdir()
         env = {"PATH": os.environ["PATH"], "HOME": str(home), "TMPDIR": str(home)}
         env |= {"PREFECT_HOME": str(home / "prefect"), "DO_NOT_TRACK": "1"}
-        env |= {"OPENBLAS_NUM_THREADS": "1"}  # as a nanny would
+        # One thread, as a nanny would set, and the same kernels as this process.
+        env |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         command = (sys.executable, "-m", "dask", *arguments, *LOOPBACK)
         return self._stack.enter_context(Process(*command, env=env, cwd=home))
 

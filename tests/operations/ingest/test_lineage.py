@@ -125,8 +125,8 @@ def test_unfinished_files_wait_for_the_next_run(tmp_path, file, cli):
 
 
 def test_a_file_that_grows_while_it_is_read_waits(tmp_path, file, cli, monkeypatch):
-    def read_as_it_grows(*arguments, real=ingest.read_source):
-        reading = real(*arguments)
+    def read_as_it_grows(*arguments, real=ingest.read_source, **options):
+        reading = real(*arguments, **options)
         file.write_text(file.read_text() + "2024-03-03T00:00:00+00:00,1\n")
         return reading
 

@@ -118,7 +118,8 @@ class SoundFarm(PlainData):
         """
         pu = expected_pu.clip(0, 1)
         biased = [bias * pu / (1 - pu + bias * pu) for bias in _BIASES]
-        top_pu = self.knots[-1] ** 2
+        # No bias leads beyond the last knot. After a short history, the weather itself may.
+        top_pu = np.maximum(self.knots[-1] ** 2, pu)
         likelihoods = np.exp([self._evidence(each.clip(0, top_pu), actual_pu) for each in biased])
         totals = np.empty(likelihoods.shape[1:])
         chances = prior = _BIAS_CHANCES[:, None]

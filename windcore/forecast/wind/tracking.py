@@ -181,7 +181,11 @@ def _expected_pu(hours: Hours, curve: WeatherCurve | None) -> Floats:
 
 
 def _changes(hours: Hours, spells: list[Spell]) -> list[Change]:
-    return [Change(since_s=hours.grid.starts_s[s.hours.start], state=s.state) for s in spells]
+    """Date each state by the first hour that shows it."""
+    known = np.isfinite(hours.actual_pu)
+    firsts = (spell.hours.start + known[spell.hours].argmax() for spell in spells)
+    pairs = zip(firsts, spells, strict=True)
+    return [Change(since_s=hours.grid.starts_s[n], state=spell.state) for n, spell in pairs]
 
 
 def fit_tracker(hours: Hours, window_hours: float) -> Tracker | None:
@@ -197,6 +201,8 @@ def fit_tracker(hours: Hours, window_hours: float) -> Tracker | None:
         if (sound := fit_sound_farm(expected_pu, sound_pu, hours.weather is None)) is None:
             break
         changes = _changes(hours, sound.spells(expected_pu, hours.actual_pu, window_hours))
+        if not any(change.state.is_sound for change in changes):  # then that is how the farm is
+            changes = [Change(since_s=changes[0].since_s, state=State())]
         undo = factors_to_undo(changes, hours.grid.starts_s)
         if attempt == 0 and not has_grown:
             # Beside a calm older half, a windy season looks like a gain. So take gains for sound:
