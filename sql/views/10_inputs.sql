@@ -58,7 +58,8 @@ COMMENT ON COLUMN mast.line IS 'The row''s line in its file.';
 
 CREATE OR REPLACE VIEW weather AS
 SELECT farm, model, issued_at, starts_at AS time, height_m, wind_speed_ms, wind_direction_deg,
-    temperature_c, pressure_pa, issued_at IS NULL AS reanalysis, available_at, load_id, line
+    temperature_c, pressure_pa, issued_at IS NULL AS reanalysis, available_at, load_id, line,
+    irradiance_w_m2
 FROM store.weather
 WHERE superseded_at IS NULL;
 
@@ -72,6 +73,7 @@ COMMENT ON COLUMN weather.wind_speed_ms IS 'Wind speed.';
 COMMENT ON COLUMN weather.wind_direction_deg IS 'Where the wind comes from, clockwise from north.';
 COMMENT ON COLUMN weather.temperature_c IS 'Air temperature.';
 COMMENT ON COLUMN weather.pressure_pa IS 'Air pressure at the site.';
+COMMENT ON COLUMN weather.irradiance_w_m2 IS 'Global irradiance on level ground, whatever the row''s height.';
 COMMENT ON COLUMN weather.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN weather.available_at IS 'When the row became known.';
 COMMENT ON COLUMN weather.load_id IS 'The load that brought the row: see loads.';

@@ -47,7 +47,9 @@ KINDS = {
     "meter": Kind(("time", "power_kw"), ("possible_kw",)),
     "mast": Kind(("time", "height_m", "wind_speed_ms"), ("wind_direction_deg", *_AIR)),
     "weather": Kind(
-        ("time", "height_m"), ("issued_at", "lead_hours", *_WIND, *_AIR, "model"), "instant"
+        ("time", "height_m"),
+        ("issued_at", "lead_hours", *_WIND, *_AIR, "irradiance_w_m2", "model"),
+        "instant",
     ),
     "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "cause", *_OF_EVENTS), "span"),
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", *_OF_EVENTS), "span"),

@@ -13,7 +13,7 @@ from windcore.store.sums import stored_terms
 
 _MODULUS = 2**64
 # These count only where they are filled, so that digests from before they came still hold.
-_ADDED_COLUMNS = ("possible_kw", "cause")
+_ADDED_COLUMNS = ("possible_kw", "cause", "irradiance_w_m2")
 
 
 def load_index(db: Connection) -> InputIndex:

@@ -25,6 +25,7 @@ _UNITS = {
         **dict.fromkeys(("°f", "degf"), (5 / 9, -160 / 9)),
     },
     "pressure_pa": {"pa": (1.0, 0.0), "hpa": (100.0, 0.0), "mbar": (100.0, 0.0)},
+    "irradiance_w_m2": dict.fromkeys(("w/m²", "w/m2"), (1.0, 0.0)),
 }
 _POSSIBLE = {
     "wind_speed_ms": (0, 120),
@@ -33,6 +34,7 @@ _POSSIBLE = {
     "wind_direction_deg": (0, 360),
     "temperature_c": (-90, 65),
     "pressure_pa": (40_000, 115_000),
+    "irradiance_w_m2": (-20, 1600),
 }
 _KEYS = ("model", "issued_at", "time", "height_m")
 # Surface pressure has no height of its own, so it shares the row of the screen temperature.

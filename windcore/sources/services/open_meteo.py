@@ -29,10 +29,12 @@ _COLUMNS = {
     "winddirection": "wind_direction_deg",
     "temperature": "temperature_c",
     "surfacepressure": "pressure_pa",
+    "shortwaveradiation": "irradiance_w_m2",
 }
 # A reply for several models ends each name with the model's.
 _NAME = re.compile(
-    r"(?:(wind_?speed|wind_?direction|temperature)_([1-9]\d*)m|surface_pressure)(?:_(\w+))?"
+    r"(?:(wind_?speed|wind_?direction|temperature)_([1-9]\d*)m"
+    r"|(surface_pressure|shortwave_radiation)(?:_instant)?)(?:_(\w+))?"
 )
 _NOT_A_MODEL = re.compile(r"previous_day|member\d|spread|^(max|min|mean)")
 
@@ -165,7 +167,7 @@ def _variables(
     variables = []
     for name, values in reply[block].items():
         match = _NAME.fullmatch(name)
-        if match is None or _NOT_A_MODEL.search(match[3] or ""):
+        if match is None or _NOT_A_MODEL.search(match[4] or ""):
             continue
         if (
             not isinstance(values, list)
@@ -173,11 +175,11 @@ def _variables(
             or not all(value is None or isinstance(value, int | float) for value in values)
         ):
             raise InputError(f"{name} is not one number for each time. Fetch it again.")
-        column = _COLUMNS[(match[1] or "surfacepressure").replace("_", "")]
+        column = _COLUMNS[(match[1] or match[3]).replace("_", "")]
         rows = stamps.with_columns(
             value=pl.Series(values, dtype=pl.Float64, strict=False),
             height_m=pl.lit(float(match[2] or SURFACE_M)),
-            model=pl.lit(match[3] or model),
+            model=pl.lit(match[4] or model),
         )
         stated = units.get(name, "") if isinstance(units, dict) else ""
         # A level that the model lacks comes as nulls, with the unit "undefined".

@@ -79,6 +79,8 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
             units_of(name) and headers.foreign_unit(header, name) and found.rank > 0
         ):
             picks.append(Pick(position, found))
+    if name == "irradiance_w_m2":  # in joules it is a sum over an unknown time, and is left unused
+        picks = [pick for pick in picks if pick.match.unit or not pick.match.aside]
     return sorted(picks, key=lambda pick: pick.match.rank)
 
 

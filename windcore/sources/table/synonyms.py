@@ -91,6 +91,11 @@ SYNONYMS = {
         "(surface|surf|air|atmospheric|barometric|ambient)pres(sure)?|pressure|pres|sp|"
         "pression(atmospherique)?|presion(atmosferica)?|luftdruck|druck|p(?=\\d)"
     ),
+    "irradiance_w_m2": (
+        "ghi|(global|solar)(horizontal)?(irradiance|radiation)|shortwaveradiation(instant)?|"
+        "irradiance|dswrf|swgdn|rsds|rayonnement(global|solaire)|irradiancia(global)?|"
+        "radiacion(global|solar)|globalstrahlung"
+    ),
     "setpoint_kw": (
         "(active)?power(setpoint|limit|reference)|setpoint|consigne(de)?(puissance)?|"
         "consigna(de)?(potencia)?|(leistungs)?sollwert"

@@ -64,6 +64,7 @@ UNITS: dict[str, tuple[FileUnit, ...]] = {
         FileUnit("kPa", "kpa", 1e3),
         FileUnit("bar", "bar", 1e5),
     ),
+    "w_m2": (FileUnit("W/m²", "w(atts?)?(per)?m2"), FileUnit("kW/m²", "kw(per)?m2", 1e3)),
     "deg": (
         FileUnit("°", "deg(rees?|res?)?|grad(os)?|o"),
         FileUnit("rad", "rad(ians?)?", 180 / math.pi),

@@ -23,6 +23,7 @@ LIMITS = {
     "rotor_speed_rpm": (-10, 5000),
     "temperature_c": (-60, 60),
     "pressure_pa": (50_000, 110_000),
+    "irradiance_w_m2": (-20, 1600),
     "height_m": (0.1, 1000),
     "lead_hours": (0, 2000),
     "limit_kw": (0, 1e9),
@@ -125,7 +126,8 @@ def within_limits(
     # One value repeated, which no unit explains, is a dead sensor.
     explained = any(low <= middle * u.factor + u.offset <= high for u in units_of(name))
     dead = not explained and count > 1 and values.filter(impossible).n_unique() == 1
-    if (count > known / 2 or gale) and not dead:
+    # Sunshine in joules is no reason to refuse the wind beside it.
+    if (count > known / 2 or gale) and not dead and name != "irradiance_w_m2":
         raise _refuse(header, name, f"has values around {middle:g}, which cannot be {unit.name}")
     if count:
         message = f"{count:,} values of {header!r} are outside {low:g} to {high:g}. They are NULL."
