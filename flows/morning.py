@@ -32,6 +32,8 @@ def issue_purchase(run: Run, inputs: Future) -> Future:
         if work.has("power_models", farm):  # with SCADA, the GP is the forecast's physics
             fits.append(submit(tasks.fit_power_models, work, farm, curves))
         model = submit(tasks.fit_wind_model, work, farm, *fits)
+        if work.has("wind_replay", farm):
+            model = submit(tasks.replay_wind_model, work, farm, model)
         forecasts.append(submit(tasks.forecast_wind, work, farm, model))
     if work.has("demand_forecast", PORTFOLIO):
         model = submit(tasks.fit_demand_model, work, PORTFOLIO, inputs)

@@ -80,6 +80,12 @@ def fit_wind_model(work: Work, farm: str) -> Done:
 
 
 @step
+def replay_wind_model(work: Work, farm: str) -> Done:
+    """Forecast the last weeks without having seen them, for a record to set against vendors'."""
+    return _produce(work, "wind_replay", farm)
+
+
+@step
 def fit_demand_model(work: Work, farm: str) -> Done:
     """Learn the demand from its past, the calendar and the temperature."""
     return _produce(work, "demand_model", farm)

@@ -152,7 +152,7 @@ def project(folder, head=FARM, **files):
     text = head
     for kind, rows in files.items():
         write(folder / "inbox" / kind / "a.csv", rows)
-        farm = 'farm = "hill"\n' if kind in (*FARM_TABLES, "status") else ""
+        farm = 'farm = "hill"\n' if kind in (*FARM_TABLES, "status", "power_forecast") else ""
         text += f'\n[[source]]\nkind = "{kind}"\n{farm}path = "inbox/{kind}/*.csv"\n'
     (folder / "windcore.toml").write_text(text, encoding="utf-8")
     return folder
@@ -184,7 +184,7 @@ def stored_rows(farm, **files):
             for table, frame in to_tables(rows, source, farm.calendar).items():
                 insert(db, table, frame.with_columns(farm=pl.lit("hill")))
         span = at(date(1990, 1, 1)), at(date(2090, 1, 1))
-        tables = (*FARM_TABLES, "day_ahead_prices")
+        tables = (*FARM_TABLES, "day_ahead_prices", "power_forecast")
         return {table: read(db, table, "hill", *span, None) for table in tables}
 
 

@@ -53,7 +53,7 @@ def init(
     steps = ["Check the lines marked GUESS in it."]
     if not paths:
         steps.append(f"List your turbines in it, and put your files under {folder / 'inbox'}.")
-    elif not any(source.kind == "weather" for source in settings.source):
+    elif not any(source.kind in ("weather", "power_forecast") for source in settings.source):
         steps.append("Add a weather [[source]]. Without one, forecasts are climatology.")
     steps.append(f"windcore ingest{where}")
     steps.append(f"windcore run{where}   (add --day YYYY-MM-DD if the data ends before today)")

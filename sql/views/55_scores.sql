@@ -3,11 +3,12 @@ WITH issued AS (FROM store.every_forecast WHERE went_out), refs AS (
     FROM store.earlier_reference_forecasts UNION ALL BY NAME FROM store.reference_forecasts
 ), candidates AS (
     SELECT farm, day, starts_at, ends_at, 'issued' AS method, reanalysis, capacity_kw, mean_kw,
-        quantiles_kw[10] AS median_kw, quantiles_kw
+        quantiles_kw[10] AS median_kw, quantiles_kw, quantiles_kw[2] AS p10_kw,
+        quantiles_kw[18] AS p90_kw
     FROM issued
     UNION ALL
     SELECT farm, day, starts_at, ends_at, r.method, r.reanalysis, capacity_kw, r.power_kw,
-        r.power_kw, NULL
+        coalesce(r.p50_kw, r.power_kw), NULL, r.p10_kw, r.p90_kw
     FROM refs AS r JOIN issued AS i USING (farm, day, starts_at)
     WHERE r.revision = i.revision OR (r.revision IS NULL AND i.is_current)
 )
@@ -19,8 +20,8 @@ SELECT farm, day AS delivery_day, starts_at, method, reanalysis,
         quantiles_kw, lambda kw, n: (produced_kw - kw) * (n / 20 - (produced_kw < kw)::INTEGER)
     )) AS pinball_pct,
     -- Ties at zero would flatter the band.
-    CASE WHEN quantiles_kw[2] > 0.005 * capacity_kw
-        THEN produced_kw BETWEEN quantiles_kw[2] AND quantiles_kw[18] END AS in_band
+    CASE WHEN p10_kw > 0.005 * capacity_kw AND p90_kw IS NOT NULL
+        THEN produced_kw BETWEEN p10_kw AND p90_kw END AS in_band
 FROM candidates JOIN store.production USING (farm, day, starts_at, ends_at)
 WHERE produced_kw IS NOT NULL AND mean_kw IS NOT NULL;
 
@@ -28,7 +29,7 @@ COMMENT ON VIEW forecast_errors IS 'Each period''s errors, real less forecast, i
 COMMENT ON COLUMN forecast_errors.farm IS 'The farm''s id.';
 COMMENT ON COLUMN forecast_errors.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecast_errors.starts_at IS 'Start of the interval.';
-COMMENT ON COLUMN forecast_errors.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu.';
+COMMENT ON COLUMN forecast_errors.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu; with vendors also own (ours without them) and vendor:NAME.';
 COMMENT ON COLUMN forecast_errors.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN forecast_errors.of_mean_pct IS 'Error of the mean.';
 COMMENT ON COLUMN forecast_errors.of_median_pct IS 'Error of the median.';
@@ -51,7 +52,7 @@ GROUP BY ALL;
 COMMENT ON VIEW forecast_scores IS 'Daily scores of the issued forecast and of the reference methods, in per cent of capacity.';
 COMMENT ON COLUMN forecast_scores.farm IS 'The farm''s id.';
 COMMENT ON COLUMN forecast_scores.delivery_day IS 'Local date of delivery.';
-COMMENT ON COLUMN forecast_scores.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu.';
+COMMENT ON COLUMN forecast_scores.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu; with vendors also own (ours without them) and vendor:NAME.';
 COMMENT ON COLUMN forecast_scores.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN forecast_scores.periods IS 'Periods with both a forecast and a measurement.';
 COMMENT ON COLUMN forecast_scores.nmae_pct IS 'Mean absolute error of the median.';
@@ -59,7 +60,7 @@ COMMENT ON COLUMN forecast_scores.nrmse_pct IS 'Root mean square error of the me
 COMMENT ON COLUMN forecast_scores.nmbe_pct IS 'Mean of real less forecast.';
 COMMENT ON COLUMN forecast_scores.nmae_uncurtailed_pct IS 'Mean absolute error against output with curtailment on record added back.';
 COMMENT ON COLUMN forecast_scores.pinball_pct IS 'Mean pinball loss over the 19 quantiles; NULL for the references.';
-COMMENT ON COLUMN forecast_scores.coverage_pct IS 'How often output lay in the 10 to 90 % band, of the periods whose 10 % quantile is above 0.5 % of capacity; NULL for the references.';
+COMMENT ON COLUMN forecast_scores.coverage_pct IS 'How often output lay in the 10 to 90 % band, of the periods whose 10 % quantile is above 0.5 % of capacity; NULL for a reference with no band.';
 
 CREATE OR REPLACE VIEW monthly_forecast_scores AS
 SELECT farm, date_trunc('month', delivery_day)::DATE AS month, method,
@@ -76,7 +77,7 @@ GROUP BY ALL;
 COMMENT ON VIEW monthly_forecast_scores IS 'The same scores by local month.';
 COMMENT ON COLUMN monthly_forecast_scores.farm IS 'The farm''s id.';
 COMMENT ON COLUMN monthly_forecast_scores.month IS 'First day of the local month.';
-COMMENT ON COLUMN monthly_forecast_scores.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu.';
+COMMENT ON COLUMN monthly_forecast_scores.method IS 'issued, or a reference: persistence, climatology, curve or curve_mu; with vendors also own (ours without them) and vendor:NAME.';
 COMMENT ON COLUMN monthly_forecast_scores.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN monthly_forecast_scores.periods IS 'Periods with both a forecast and a measurement.';
 COMMENT ON COLUMN monthly_forecast_scores.nmae_pct IS 'Mean absolute error of the median.';
@@ -84,4 +85,4 @@ COMMENT ON COLUMN monthly_forecast_scores.nrmse_pct IS 'Root mean square error o
 COMMENT ON COLUMN monthly_forecast_scores.nmbe_pct IS 'Mean of real less forecast.';
 COMMENT ON COLUMN monthly_forecast_scores.nmae_uncurtailed_pct IS 'Mean absolute error against output with curtailment on record added back.';
 COMMENT ON COLUMN monthly_forecast_scores.pinball_pct IS 'Mean pinball loss over the 19 quantiles; NULL for the references.';
-COMMENT ON COLUMN monthly_forecast_scores.coverage_pct IS 'How often output lay in the 10 to 90 % band, of the periods whose 10 % quantile is above 0.5 % of capacity; NULL for the references.';
+COMMENT ON COLUMN monthly_forecast_scores.coverage_pct IS 'How often output lay in the 10 to 90 % band, of the periods whose 10 % quantile is above 0.5 % of capacity; NULL for a reference with no band.';

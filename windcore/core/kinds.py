@@ -37,6 +37,9 @@ _TURBINE_SIGNALS = ("wind_direction_deg", "yaw_error_deg", "pitch_deg", "rotor_s
 _WIND = ("wind_speed_ms", "wind_direction_deg", "u_ms", "v_ms")
 _OF_EVENTS = ("reason", "id", "status", "cancelled")
 AT_A_HEIGHT = (*_WIND, *_AIR)
+QUANTILE_COLUMNS = ("p10_kw", "p50_kw", "p90_kw")
+# The kind, and the table, of vendors' forecasts; and the name of a vendor that has none.
+POWER_FORECAST, UNNAMED_VENDOR = "power_forecast", "vendor"
 _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 
 KINDS = {
@@ -51,6 +54,7 @@ KINDS = {
         ("issued_at", "lead_hours", *_WIND, *_AIR, "irradiance_w_m2", "model"),
         "instant",
     ),
+    POWER_FORECAST: Kind(("time", "power_kw"), ("issued_at", "model", *QUANTILE_COLUMNS)),
     "orders": Kind(("starts_at", "ends_at", "limit_kw"), ("turbine", "cause", *_OF_EVENTS), "span"),
     "outages": Kind(("starts_at", "ends_at"), ("turbine", "available_kw", *_OF_EVENTS), "span"),
     # A turbine's event log. Its stops become outages, and its curtailments orders.
@@ -77,6 +81,7 @@ TABLE_KEYS: dict[str, tuple[str, ...]] = {
     "meter": (),
     "mast": ("height_m",),
     "weather": ("model", "issued_at", "height_m"),
+    POWER_FORECAST: ("model", "issued_at"),
     "orders": ("turbine", "ends_at", "limit_kw"),
     "outages": ("turbine", "ends_at", "available_kw"),
     "demand": (),

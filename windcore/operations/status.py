@@ -24,6 +24,7 @@ STALE_AFTER_HOURS = {
     "scada": 36.0,
     "mast": 36.0,
     "weather": 48.0,
+    "power_forecast": 48.0,
     "meter": 72.0,
     "demand": 72.0,
     "trades": 72.0,
@@ -214,7 +215,7 @@ def _problems(status: Status) -> Iterator[Problem]:
         if source.stale:
             why = "it has no rows"
             if source.age_hours is not None:
-                newest = "run" if source.kind == "weather" else "row"
+                newest = "run" if source.kind in ("weather", "power_forecast") else "row"
                 why = f"its newest {newest} is {describe_age(source.age_hours)} old"
             owner = source.farm or "the portfolio"
             message = f"The {source.kind} source of {owner} is stale: {why}."

@@ -20,7 +20,12 @@ from windcore.sources.summary import describe_note
 # What a reader may need of the farm: a grid its position, and per-unit power its size.
 _FARM_KEYS = ("latitude", "longitude", "capacity_kw")
 # Kinds that can have the same headers.
-_LOOKALIKES = {"mast": "weather", "meter": "generation", "demand": "demand_forecast"}
+_LOOKALIKES = {
+    "mast": "weather",
+    "meter": "generation",
+    "demand": "demand_forecast",
+    "power_forecast": "meter",
+}
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from windcore.report.words import CAUSES
 _FLEET_ROWS_SERVED = 30
 _METHODS = {
     "issued": "Our forecast",
+    "own": "Ours, without vendors",
     "curve_mu": "Curve × μ",
     "curve": "Data sheet's curve",
     "climatology": "Climatology",
@@ -98,7 +99,9 @@ def morning_page(
         money=trading.money.select(pl.sum("regret_eur", "plain_regret_eur"), days=pl.len()).row(
             0, named=True
         ),
-        scores=trading.scores.with_columns(pl.col("method").replace(_METHODS)).to_dicts(),
+        scores=trading.scores.with_columns(
+            pl.col("method").replace(_METHODS).str.replace("^vendor:", "Vendor ")
+        ).to_dicts(),
         farm_rows=trading.farms.to_dicts(),
         events=_local(trading.events.reverse(), frame),
         events_chart=asset_charts.events_chart(trading.events, zone, is_fleet),

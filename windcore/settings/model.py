@@ -15,7 +15,8 @@ from pydantic import Field, model_validator
 from windcore.core.calendar import Calendar
 from windcore.core.causes import OwnCause
 from windcore.core.errors import suggestion
-from windcore.core.kinds import KINDS, SUMMED
+from windcore.core.kinds import KINDS, POWER_FORECAST, SUMMED
+from windcore.core.text import quoted
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
@@ -235,6 +236,11 @@ class Source(Section):
         return str(Path(os.path.expanduser(self.path)))  # noqa: PTH111 (Path's raises on ~name)
 
     @property
+    def stated_delay_hours(self) -> float | None:
+        """The delay if the settings give one. Vendors and a service's models have their own."""
+        return self.delay_hours if "delay_hours" in self.model_fields_set else None
+
+    @property
     def files_are_whole(self) -> bool:
         """Tell whether a row that leaves its file is withdrawn, wherever in time it lies."""
         return KINDS[self.kind].shape == "span" if self.rolling is None else not self.rolling
@@ -271,8 +277,8 @@ class Source(Section):
     def _issued_at_dates_one_forecast(self) -> Self:
         if self.issued_at is None:
             return self
-        if self.kind != "weather" or self.reanalysis:
-            raise ValueError("issued_at applies to weather forecasts only. Remove it.")
+        if "issued_at" not in KINDS[self.kind].columns or self.reanalysis:
+            raise ValueError("issued_at applies to weather and power forecasts only. Remove it.")
         if re.search(r"[*?]", self.path):
             raise ValueError("issued_at dates one file, but path can match many. Name the file.")
         return self
@@ -287,6 +293,8 @@ class Source(Section):
                         f"{key} names {name!r}, which is not a column of {self.kind}. "
                         + suggestion(name, known)
                     )
+        if self.name and self.kind == POWER_FORECAST:
+            raise ValueError(f"a vendor is named by model. Write model = {quoted(self.name)}.")
         if self.name and self.kind not in SUMMED:
             raise ValueError(f"name is for series that add up: {', '.join(SUMMED)}. Remove it.")
         if self.reanalysis and self.kind != "weather":

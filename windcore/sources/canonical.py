@@ -8,11 +8,12 @@ import polars as pl
 from windcore.core.arrays import Ints
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.core.kinds import KINDS
+from windcore.core.kinds import KINDS, POWER_FORECAST
 from windcore.core.timeline import instants, seconds
 from windcore.settings.model import Source
 from windcore.sources.intervals import interval_lengths_s, without_jitter_s
 from windcore.sources.reading import Note
+from windcore.sources.vendors import vendor_rows
 
 _ALWAYS = datetime(1900, 1, 1, tzinfo=UTC)
 _DAY_AHEAD_PUBLISHED = time(13)
@@ -27,6 +28,9 @@ def to_tables(rows: pl.DataFrame, source: Source, calendar: Calendar) -> dict[st
         return {source.kind: _available(rows, pl.col("starts_at"))}
     if "time" in rows.columns:
         rows = with_intervals(rows, source, source.stamp == "end", [])
+    if source.kind == POWER_FORECAST:
+        delay = timedelta(hours=source.stated_delay_hours or 0)
+        return {source.kind: _available(vendor_rows(rows, source), pl.col("issued_at") + delay)}
     if source.kind == "prices":
         return _prices(rows, calendar)
     if source.kind in ("demand_forecast", "generation"):
@@ -80,16 +84,21 @@ def _without_jitter(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
     if not (times_s % 300).any():
         return rows
     moved_s = times_s.copy()
-    for own in _rows_by_turbine(rows):
+    for own in _rows_by_series(rows):
         moved_s[own] = without_jitter_s(times_s[own])
     if count := int((moved_s != times_s).sum()):
         notes.append(Note("remark", f"{count:,} stamps drifted, and were put back on their step."))
     return rows.with_columns(time=instants(moved_s))
 
 
-def _rows_by_turbine(rows: pl.DataFrame) -> list[Ints]:
-    series = rows.get_column("turbine", default=pl.zeros(rows.height, eager=True))
-    groups = series.to_frame("of").with_row_index().group_by("of").agg("index")["index"]
+def _rows_by_series(rows: pl.DataFrame) -> list[Ints]:
+    """Part the turbines, or the vendors and their runs, since each may have its own step."""
+    keys: list[str] = [name for name in ("turbine", "model") if name in rows.columns]
+    # With a fixed lead time, each row is a run, and shows no step.
+    if "issued_at" in rows.columns and rows.height >= 2 * rows["issued_at"].n_unique():
+        keys.append("issued_at")
+    series = rows.select(*keys, all=pl.zeros(rows.height, eager=True))
+    groups = series.with_row_index().group_by("all", *keys).agg("index")["index"]
     return [members.to_numpy() for members in groups]
 
 
@@ -111,7 +120,7 @@ def _without_padding(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
 def _inferred_lengths_s(rows: pl.DataFrame, stamped_at_end: bool) -> Ints:
     times_s = seconds(rows["time"])
     lengths_s = np.zeros(rows.height, dtype=np.int64)
-    for own in _rows_by_turbine(rows):
+    for own in _rows_by_series(rows):
         stamps_s = np.unique(times_s[own])
         if (by_stamp_s := interval_lengths_s(stamps_s, stamped_at_end=stamped_at_end)) is not None:
             lengths_s[own] = by_stamp_s[np.searchsorted(stamps_s, times_s[own])]

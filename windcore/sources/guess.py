@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from windcore.core.errors import InputError
+from windcore.core.kinds import POWER_FORECAST
 from windcore.settings.model import Source
 from windcore.sources.read import GRIDS, about
 from windcore.sources.table.columns import WrongKind, choose_series
@@ -15,7 +16,7 @@ from windcore.sources.table.times import find_times
 # Most telling first: a SCADA file would also pass for a meter's or a mast's.
 _KINDS_TO_TRY = (
     *("scada", "orders", "status", "weather", "mast", "prices"),
-    *("demand", "demand_forecast", "trades", "meter", "generation", "outages"),
+    *("demand", "demand_forecast", "trades", POWER_FORECAST, "meter", "generation", "outages"),
 )
 _OUTAGE_WORDS = (
     r"(?i)outage|down ?time|unavailab|maintenance|stops|indispo|arr[eê]t|ausf[aä]ll|parada"
@@ -58,6 +59,8 @@ def _passes_for(sheet: Sheet, source: Source) -> bool:
         return bool(is_named or {"turbine", "reason", "available_kw"} & set(picks))
     if source.kind == "weather":
         return bool({"issued_at", "lead_hours", "u_ms", "model"} & {*picks, *times})
+    if source.kind == POWER_FORECAST:
+        return "issued_at" in times or "p50_kw" in picks
     if source.kind == "status":
         return "reason" in picks and "available_kw" not in picks
     if source.kind == "mast":  # a turbine's file without its wind or power is not a mast's

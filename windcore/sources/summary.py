@@ -53,7 +53,7 @@ def canonical_rows(reading: Reading, kind: str, timezone: str) -> pl.DataFrame:
     elif len(tables) > 1:  # prices
         keys = ["starts_at", "ends_at", "line"]
         rows = rows.join(tables[1], on=keys, how="full", coalesce=True)
-    elif kind == "weather":
+    elif "issued_at" in names:
         names = list(dict.fromkeys(["issued_at", *names]))
         if "model" in rows.columns and (rows["model"] == "").all():
             names.remove("model")

@@ -11,10 +11,11 @@ from windcore import __version__
 from windcore.core.arrays import PlainData
 from windcore.core.calendar import DAY
 from windcore.core.hashing import short_hash
-from windcore.core.kinds import PORTFOLIO
+from windcore.core.kinds import PORTFOLIO, POWER_FORECAST
 from windcore.core.timeline import Grid
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind.model import WindModel
+from windcore.forecast.wind.vendors.replay import Replay
 from windcore.physics.geometry import east_north_m
 from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
@@ -22,6 +23,7 @@ from windcore.steps import fits, night, wind
 from windcore.steps.demand import plan_demand
 from windcore.steps.job import Job, Mapped, StepInputs, StepResult, fit_day, live, windows
 from windcore.steps.purchase import plan_purchase
+from windcore.steps.vendors import Vendors
 from windcore.store.input_index import InputIndex, Window
 from windcore.timeseries.farm_data import FARM_TABLES, PRICES
 
@@ -124,7 +126,7 @@ class Planner:
         prices = windows([PRICES], PORTFOLIO, own.first_day, own.last_day, model.day)
         model = replace(model, reads={**model.reads, **others, **prices})
         reads |= windows([PRICES], PORTFOLIO, first, today, today)
-        return Job(
+        job = Job(
             "wind_forecast",
             farm.id,
             day,
@@ -134,6 +136,37 @@ class Planner:
             uses={"yardsticks": reference_curves, "wind_model": model},
             gives=Distribution,
             fallback=partial(wind.blind_forecast, farm, day),
+        )
+        has_vendors = self._settings.has_source(POWER_FORECAST, farm.id)
+        return self._with_vendors(job, farm, first) if has_vendors else job
+
+    def _with_vendors(self, forecast: Job, farm: Farm, first: date) -> Job:
+        """Add the vendors' runs, and all that it takes to give our own forecast a record."""
+        day, today, model = forecast.day, forecast.day - DAY, forecast.uses["wind_model"]
+        sources = (
+            s for s in self._settings.source if (s.kind, s.farm) == (POWER_FORECAST, farm.id)
+        )
+        expected = tuple(sorted({source.model for source in sources if source.model}))
+        replay = replace(
+            model,
+            name="wind_replay",
+            compute=partial(wind.wind_replay, farm, model.reads["meter"].first_day, model.day),
+            uses={"yardsticks": model.uses["yardsticks"], "wind_model": model},
+            gives=Replay,
+            fallback=partial(StepResult, data=Replay()),
+        )
+        return replace(
+            forecast,
+            compute=partial(
+                wind.wind_forecast, farm, first, day, vendors=Vendors(expected, model.day)
+            ),
+            settings_hash=short_hash(forecast.settings_hash, expected),
+            reads={
+                **forecast.reads,
+                **self._neighbours_weather(farm, model.day, day, today),
+                **windows([POWER_FORECAST], farm.id, first, day, today),
+            },
+            uses={**forecast.uses, "wind_replay": replay},
         )
 
     def _neighbours_weather(

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from windcore.core.kinds import EVENT_LIMITS
+from windcore.core.kinds import EVENT_LIMITS, TABLE_KEYS
 from windcore.store.columns import value_columns
 from windcore.store.connection import Connection, records, scalar
 
@@ -17,11 +17,11 @@ _SCHEDULES = ("demand_forecast", "generation", "day_ahead_prices")
 def newest_rows(
     db: Connection, table: str, farms: Collection[str], now: datetime, *, reanalysis: bool = False
 ) -> dict[str, datetime]:
-    """Return by farm the end of the newest row with a value; of weather, the newest run's time."""
+    """Return by farm the end of the newest row with a value; of forecasts, the last run's time."""
     if table in EVENT_LIMITS:
         moment, wanted = "starts_at", "true"
     else:
-        moment = "issued_at" if table == "weather" and not reanalysis else "ends_at"
+        moment = "issued_at" if "issued_at" in TABLE_KEYS[table] and not reanalysis else "ends_at"
         wanted = " OR ".join(f"{name} IS NOT NULL" for name in value_columns(db, table))
     conditions = [f"({wanted})", f"{moment} IS NOT NULL"]
     if reanalysis:

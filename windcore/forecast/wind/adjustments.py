@@ -16,6 +16,7 @@ from windcore.forecast.wind.availability import deliverable_kw
 from windcore.forecast.wind.model import ForecastPu
 from windcore.forecast.wind.tracking import Change
 from windcore.settings.farm import Farm
+from windcore.timeseries.farm_data import service_share
 from windcore.timeseries.restrictions import Restrictions
 
 # A change of this share of the farm's output is a problem.
@@ -70,7 +71,25 @@ def _in_state(pu: ForecastPu, change: Change, start_s: int) -> ForecastPu:
     return replace(pu, mean=kept * pu.mean, quantiles=widened)
 
 
-def adjust(farm: Farm, periods: Grid, sound: ForecastPu, now: Conditions) -> Adjusted:
+def cut_pu(farm: Farm, periods: Grid, now: Conditions, sound_pu: Floats) -> Floats:
+    """Return what is left of one value for each period after every adjustment."""
+    power_pu = now.change.state.of((1 - now.stop_chance) * sound_pu)[:, None]
+    power_kw = deliverable_kw(farm, periods, power_pu, now.down, (now.outages, now.orders))
+    return np.nan_to_num(ratio(power_kw[:, 0], service_share(farm, periods) @ farm.rated_kw))
+
+
+def adjust(
+    farm: Farm,
+    periods: Grid,
+    sound: ForecastPu,
+    now: Conditions,
+    vendors: tuple[str, ForecastPu] | None = None,
+) -> Adjusted:
+    """`vendors` is the sound farm's forecast once combined with theirs, and how, in words."""
+    steps = [("sound", "the sound farm", in_kw(farm, periods, sound))]
+    if vendors:
+        weights, sound = vendors
+        steps.append(("vendors", weights, in_kw(farm, periods, sound)))
     stormy = replace(
         sound,
         mean=(1 - now.stop_chance) * sound.mean,
@@ -79,8 +98,7 @@ def adjust(farm: Farm, periods: Grid, sound: ForecastPu, now: Conditions) -> Adj
     as_it_is = _in_state(stormy, now.change, periods.starts_s[0])
     state, stopped = _state_in_words(farm, now.change), _stops_in_words(farm, now.down)
     storm = f"up to a {100 * now.stop_chance.max():.0f} % chance of a cut-out"
-    steps = [
-        ("sound", "the sound farm", in_kw(farm, periods, sound)),
+    steps += [
         ("storm", storm, in_kw(farm, periods, stormy)),
         ("state", state, in_kw(farm, periods, as_it_is)),
         ("stops", stopped, in_kw(farm, periods, as_it_is, now.down)),

@@ -121,12 +121,21 @@ class Tracker(PlainData):
     scale: float
     changes: list[Change]
 
-    def follow(self, hours: Hours, window_hours: float) -> Change:
-        """Return the state to forecast by."""
+    def _spells(self, hours: Hours, window_hours: float) -> tuple[Change, Floats, list[Spell]]:
         earlier = [c for c in self.changes if c.since_s <= hours.grid.edges_s[0]]
         start = earlier[-1] if earlier else Change(since_s=0, state=State())
         expected_pu = _expected_pu(hours, self.weather_curve)
         spells = self.sound.spells(expected_pu, hours.actual_pu, window_hours, start.state)
+        return start, expected_pu, spells
+
+    def sound_pu(self, hours: Hours, window_hours: float) -> Floats:
+        """Return what the sound farm would have made; NaN while it was dead or capped."""
+        changes = _changes(hours, self._spells(hours, window_hours)[2])
+        return hours.actual_pu / factors_to_undo(changes, hours.grid.starts_s)
+
+    def follow(self, hours: Hours, window_hours: float) -> Change:
+        """Return the state to forecast by."""
+        start, expected_pu, spells = self._spells(hours, window_hours)
         if hours.peaks and spells[-1].state.is_sound:
             peaks = replace(hours.peaks, curve_pu=self.scale * hours.peaks.curve_pu)
             spells += _level_top(peaks, spells[-1].hours, self.sound.top_cap_pu, window_hours)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from windcore.core.kinds import KINDS, PORTFOLIO
+from windcore.core.kinds import KINDS, PORTFOLIO, POWER_FORECAST
 from windcore.core.problems import Problem
 from windcore.operations.ingest.labels import labelled_sources, real_path
 from windcore.operations.project import Project
@@ -40,7 +40,10 @@ def source_settings(source: Source) -> str:
     # For a series, rolling = false drops rows, which takes a load.
     drops_history = source.rolling is False and KINDS[source.kind].shape != "span"
     labels = {"path", "name"} if drops_history else {"path", "name", "rolling"}
-    return source.model_dump_json(exclude=labels, exclude_defaults=True)
+    settings = source.model_dump_json(exclude=labels, exclude_defaults=True)
+    if source.kind == POWER_FORECAST:  # whose delay is none unless it is stated
+        return f"{settings} {source.stated_delay_hours}"
+    return settings
 
 
 def left_for_later(name: str, source: Source) -> Problem:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from windcore.core.errors import InputError, suggestion
-from windcore.core.kinds import READABLE_KINDS, TIME_COLUMNS
+from windcore.core.kinds import QUANTILE_COLUMNS, READABLE_KINDS, TIME_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table import headers
@@ -110,6 +110,7 @@ def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Serie
     for series in all_series:
         _require(sheet, source, series)
         series.picks = {n: _with_unit(sheet, n, pick) for n, pick in series.picks.items()}
+        _share_unit(series.picks)
     return all_series
 
 
@@ -206,6 +207,8 @@ def _require(sheet: Sheet, source: Source, series: Series) -> None:
         needed.append("wind_speed_ms")
     if kind == "prices" and not have:
         needed.append("day_ahead_eur_mwh")
+    if "p50_kw" in have:  # a vendor's median can stand for its mean
+        needed.remove("power_kw")
     for name in needed:
         if name in have or (kind == "scada" and source.parts and have - {"turbine"}):
             continue
@@ -213,6 +216,15 @@ def _require(sheet: Sheet, source: Source, series: Series) -> None:
         if kind == "scada" and have - {"turbine"}:
             raise WrongKind(f"{error} If it is in another file, set parts = true.")
         raise error
+
+
+def _share_unit(picks: dict[str, Pick]) -> None:
+    """Quantiles that state no unit are in that of the power beside them."""
+    main = picks.get("power_kw") or picks.get("p50_kw")
+    for name in picks.keys() & set(QUANTILE_COLUMNS):
+        if main and picks[name].match.unit is None:
+            shared = replace(picks[name].match, unit=main.match.unit)
+            picks[name] = replace(picks[name], match=shared)
 
 
 def _with_unit(sheet: Sheet, name: str, pick: Pick) -> Pick:

@@ -7,7 +7,7 @@ from datetime import timedelta
 import polars as pl
 
 from windcore.core.errors import InputError
-from windcore.core.kinds import READABLE_KINDS
+from windcore.core.kinds import POWER_FORECAST, READABLE_KINDS
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.reading import ColumnUse, Note
 from windcore.sources.table import values
@@ -48,7 +48,8 @@ class Converter:
     ) -> bool:
         told, is_energy = self._source.running_total, bool(unit and unit.times == "per_hour")
         may_be = name in ("power_kw", "demand_kw") and "ends_at" in rows.columns and rows.height
-        if not may_be or told is False or (unit and not is_energy and not told):
+        is_forecast = self._source.kind == POWER_FORECAST  # which may well rise all day
+        if not may_be or is_forecast or told is False or (unit and not is_energy and not told):
             return False
         size_kw = _size_kw(self._farm, self._source.kind) if name == "power_kw" else None
         hours = (rows["ends_at"][0] - rows["starts_at"][0]) / timedelta(hours=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from windcore.core.errors import InputError
-from windcore.core.kinds import EVENT_LIMITS, LOGGER, READABLE_KINDS, TEXT_COLUMNS
+from windcore.core.kinds import EVENT_LIMITS, LOGGER, QUANTILE_COLUMNS, READABLE_KINDS, TEXT_COLUMNS
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, FileLayout, Note
@@ -162,7 +162,7 @@ class SheetReader:
                     screen.reject(self._texts[position].is_null(), f"{header!r} is empty")
                 continue
             numbers = self._numbers[position]
-            is_vital = len(required) <= 2 and name != "possible_kw"
+            is_vital = len(required) <= 2 and name not in ("possible_kw", *QUANTILE_COLUMNS)
             if name in ("limit_kw", "height_m", "lead_hours"):
                 usable = numbers.values.is_between(*values.LIMITS[name]).fill_null(False)
                 if name == "limit_kw":  # a row that cancels needs none

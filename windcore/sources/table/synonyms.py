@@ -111,6 +111,10 @@ SYNONYMS = {
     "u_ms": "u|uwind|windu|ugrd|eastwardwind",
     "v_ms": "v|vwind|windv|vgrd|northwardwind",
     "model": "(weather)?model|modele|modelo|modell",
+    **{
+        f"p{level}_kw": f"(power|forecast)?(p|q|quantile|percentile)0?{level}{other}"
+        for level, other in ((10, ""), (50, "|median"), (90, ""))
+    },
     "limit_kw": (
         "(power|export)?limit|maxpower|cap|setpoint|limite|limitation|consigne|consigna|"
         "(leistungs)?(grenze|begrenzung)|sollwert"
@@ -142,6 +146,12 @@ SYNONYMS = {
 # Where a kind has names of its own for a column, they come before the common ones.
 BY_KIND = {
     ("meter", "power_kw"): f"meter(ed)?(power|energy)?|export|{_POWER}|wind(?!ms)|eolien|targetvar",
+    ("power_forecast", "power_kw"): (
+        "(wind)?(power|production|generation)?(forecast|prediction)(ed)?(power|production)?|"
+        "expected(power)?|(leistungs)?prognose|prevision|prediccion"
+    ),
+    ("power_forecast", "model"): "vendor|provider|forecaster|anbieter|fournisseur|proveedor",
+    ("power_forecast", "issued_at"): "(created|generated)(at|on)?|creation(date|time)|erstellt",
     ("generation", "power_kw"): "solar|solaire|pv|schedule",
     ("demand_forecast", "demand_kw"): (
         "(dayahead)?(total|system)?(load|demand)forecast|forecast|prevision(j1)?|(last)?prognose"

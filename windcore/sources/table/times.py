@@ -36,7 +36,8 @@ class TimeColumn:
 def find_times(sheet: Sheet, source: Source) -> dict[str, TimeColumn]:
     kind = READABLE_KINDS[source.kind]
     main = "starts_at" if kind.shape == "span" else "time"
-    others = ["available_at", *(["issued_at"] if kind.shape == "instant" else ["ends_at"])]
+    others = ["available_at", *(["issued_at"] if "issued_at" in kind.columns else [])]
+    others += [] if kind.shape == "instant" else ["ends_at"]
     found: dict[str, TimeColumn] = {}
     for name in (main,) if source.kind == LOGGER else (*others, main):
         taken = {position for column in found.values() for position in column.positions}
@@ -47,6 +48,8 @@ def find_times(sheet: Sheet, source: Source) -> dict[str, TimeColumn]:
         found[main] = replace(ends, marks_end=True)
     if source.kind == LOGGER and not found and (timed := sheet.named(_IN_SECONDS)) is not None:
         found[main] = _joined(sheet, timed)
+    if main == "time" and main not in found and "issued_at" in found and kind.shape == "interval":
+        raise missing_column(sheet, main)
     if main == "time" and main not in found and "issued_at" not in found:
         found[main] = _by_values(sheet, source)
     if main == "starts_at" and main not in found and source.kind == "status":

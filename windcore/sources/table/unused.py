@@ -6,6 +6,7 @@ from itertools import chain
 
 import polars as pl
 
+from windcore.core.kinds import POWER_FORECAST
 from windcore.core.text import quoted
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
@@ -89,9 +90,10 @@ def _mend(
 ) -> str:
     one = f"where = {{ {_key(header)} = {quoted(names[0])} }}"
     if all(shows(cells)):
-        when = "issued_at" if source.kind == "weather" else "available_at"
+        when = "issued_at" if source.kind in ("weather", POWER_FORECAST) else "available_at"
         return f"If it says when each became known, set columns = {{ {when} = {quoted(header)} }}"
-    column = {"scada": "turbine", "weather": "model", "mast": "height_m"}.get(source.kind)
+    columns = {"scada": "turbine", "weather": "model", POWER_FORECAST: "model", "mast": "height_m"}
+    column = columns.get(source.kind)
     if column and (column not in rows.columns or rows[column].n_unique() == 1):
         return f"Set columns = {{ {column} = {quoted(header)} }} if it is that, or else {one}"
     return f"Choose one with {one}"

@@ -3,7 +3,7 @@
 import polars as pl
 
 from windcore.core.errors import InputError
-from windcore.core.kinds import LOGGER
+from windcore.core.kinds import LOGGER, QUANTILE_COLUMNS
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.columns import Pick
@@ -65,10 +65,11 @@ def unit_of(
     name: str, header: str, pick: Pick, numbers: Numbers, source: Source
 ) -> FileUnit | None:
     """Return the unit that the settings, the cells or the header state, in that order."""
-    if name in source.units:
-        unit = find_set_unit(name, source.units[name])
+    goes_with_power = name in QUANTILE_COLUMNS and name not in source.units
+    if (text := source.units.get("power_kw" if goes_with_power else name)) is not None:
+        unit = find_set_unit(name, text)
         if unit is None:
-            raise _refuse(header, name, f"cannot be in {source.units[name]!r}")
+            raise _refuse(header, name, f"cannot be in {text!r}")
         return unit
     in_cells = find_unit(name, numbers.unit_text)
     if numbers.unit_text and in_cells is None:

@@ -1,0 +1,1 @@
+"""Vendors' power forecasts: choosing their runs, screening them, and combining them with ours."""
