@@ -12,6 +12,7 @@ from tests import farm
 from tests.farm import at
 from windcore.core.calendar import DAY, Calendar, days_between
 from windcore.core.errors import InputError
+from windcore.operations.ingest import patience
 from windcore.operations.ingest.fetch import fetch
 from windcore.operations.project import Project
 from windcore.settings.model import FarmSettings, Source
@@ -61,9 +62,12 @@ def service(monkeypatch):
             pass
 
     monkeypatch.setattr(client, "_PAUSES_S", (0.01, 0.02))
+    slept_s = []
+    monkeypatch.setattr(patience, "sleep", slept_s.append)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.keys, server.answer = [], [], good
+        server.slept_s = slept_s
         server.source = f'{SERVICE}url = "http://127.0.0.1:{server.server_port}"\n'
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -215,12 +219,12 @@ def test_a_busy_service_is_asked_again(service, hill):
     ("answer", "why", "most_requests"),
     [
         ((503, ""), "HTTP 503", 3),
-        ((429, "", ("Retry-After", "3600")), "HTTP 429", 1),
+        ((429, "", ("Retry-After", "7200")), "HTTP 429", 1),
         ((403, '{"reason": "Plan too low"}'), "Plan too low", 1),
-        (NO_RUN, "No such run", 10),
-        ((200, made_up()[:200]), "not valid JSON", 20),
-        ((200, made_up(speed=None)), "every wind speed in it is null", 10),
-        ((200, made_up(TODAY + 9 * DAY)), "for a later run", 10),
+        (NO_RUN, "No such run", 30),
+        ((200, made_up()[:200]), "not valid JSON", 60),
+        ((200, made_up(speed=None)), "every wind speed in it is null", 30),
+        ((200, made_up(TODAY + 9 * DAY)), "for a later run", 30),
     ],
 )
 def test_a_long_backfill_gives_up_early_and_keeps_nothing_bad(
@@ -231,6 +235,86 @@ def test_a_long_backfill_gives_up_early_and_keeps_nothing_bad(
     assert why in warning and "gave up" in warning
     assert len(service.asked) <= most_requests
     assert kept(hill) == []
+
+
+def test_a_hole_in_the_archive_does_not_end_a_backfill(service, hill):
+    hole = {str(day) for day in days_between(TODAY - 11 * DAY, TODAY - 2 * DAY)}
+    service.answer = lambda query: NO_RUN if query["run"][:10] in hole else good(query)
+    (warning,) = fetch(hill, days_between(TODAY - 20 * DAY, TODAY))
+    issued = {str(issued_at.date()) for issued_at, _ in clocks(hill)}
+    assert issued == {str(day) for day in days_between(TODAY - 20 * DAY, TODAY)} - hole
+    assert "gave up" not in warning
+
+
+@pytest.mark.parametrize(
+    ("window", "days", "hour", "slept_s"),
+    [
+        ("Minutely", 1, 6.5, [60]),
+        ("Minutely", 1, 6.9, []),  # six minutes before the issue time
+        ("Hourly", 1, 6.5, []),
+        ("Hourly", 2, 12, [600]),
+        ("Hourly", 2, 5.4, []),  # the morning will need the quota
+        ("Daily", 2, 12, []),
+    ],
+)
+def test_a_rate_limit_is_waited_out_if_the_morning_can_spare_it(
+    service, hill, window, days, hour, slept_s
+):
+    limit = 429, json.dumps({"reason": f"{window} API request limit exceeded."})
+    service.answer = lambda query: good(query) if service.slept_s else limit
+    warnings = fetch(hill, [TODAY, TODAY - DAY][:days], lambda: at(TODAY, hour))
+    assert service.slept_s == slept_s and bool(warnings) != bool(slept_s)
+    assert len(kept(hill)) == days * len(slept_s)
+
+
+def test_a_limit_that_never_lifts_is_given_up(service, hill):
+    service.answer = lambda _: (429, '{"reason": "Hourly limit"}')
+    assert "gave up" in fetch(hill, [TODAY, TODAY - DAY], lambda: at(TODAY, 12))[0]
+    assert sum(service.slept_s) == 3600
+
+
+def test_a_partial_run_is_used_and_its_rest_is_known_from_when_it_came(service, hill):
+    partial = json.loads(made_up())
+    partial["hourly"]["wind_speed_100m"][30:] = [None] * 66
+    service.answer = lambda q: (200, json.dumps(partial)) if "run" in q else good(q)
+    (warning,) = fetch(hill, [TODAY], lambda: CUTOFF)
+    assert "lacks 17 hours" in warning and "live forecast stands in" in warning
+    service.answer = good
+    for _ in range(2):
+        assert fetch(hill, [TODAY + DAY], lambda: CUTOFF + DAY) == []
+    assert [query.get("run") for query in service.asked].count("2025-07-27T00:00") == 2
+    of_run = [rows for rows in kept(hill) if rows["issued_at"][0] == at(TODAY)]
+    known = sorted((rows["available_at"][0], rows.height) for rows in of_run)
+    assert known == [(at(TODAY, 6), 30), (CUTOFF + DAY, 96)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "heights", "run_hour", "known_hour"),
+    [
+        ("", [10, 100, 200], 0, 6),
+        ('models = ["icon_eu"]', [10, 80, 120, 180], 0, 6),
+        ('models = ["ecmwf_ifs025"]', [10, 100], -12, -4),
+        ('models = ["ecmwf_ifs025"]\ndelay_hours = 6\nheights_m = [100]', [100], 0, 6),
+    ],
+)
+def test_each_model_has_its_heights_and_delay(
+    tmp_path, service, keys, heights, run_hour, known_hour
+):
+    hill = project(tmp_path, HEAD + service.source + keys)
+    assert fetch(hill, [TODAY]) == []
+    speeds = [name for name in service.asked[0]["hourly"].split(",") if "speed" in name]
+    assert speeds == [f"wind_speed_{m}m" for m in heights]
+    assert clocks(hill) == [(at(TODAY, run_hour), at(TODAY, known_hour))]
+
+
+def test_points_are_stored_under_their_names_however_far_they_lie(tmp_path, service, cli, sql):
+    hill = project(tmp_path, HEAD + service.source + "points = { north = [53.5, 13.4] }")
+    assert "ecmwf_ifs@north for hill" in fetch(hill, [TODAY])[0]  # it was answered for the farm
+    service.answer = lambda query: (200, made_up(latitude=float(query["latitude"])))
+    assert fetch(hill, [TODAY]) == []
+    cli("ingest", "-p", tmp_path)
+    models = sql(tmp_path, "SELECT DISTINCT model FROM weather ORDER BY 1")
+    assert [row["model"] for row in models] == ["ecmwf_ifs", "ecmwf_ifs@north"]
 
 
 def test_a_silent_service_times_out(service, hill, monkeypatch):
@@ -260,8 +344,10 @@ def test_the_key_goes_in_a_header_and_nowhere_else(tmp_path, service, monkeypatc
         (HEAD + SERVICE + 'models = ["a,b"]', "not one model"),
         (HEAD + SERVICE + "reanalysis = true", "dates its own forecasts"),
         (HEAD + SERVICE + SERVICE, "its own path"),
+        (HEAD + SERVICE + "points = { north = 53.5 }", "Write it like"),
+        (HEAD + SERVICE + 'points = { "../up" = [53, 13] }', "cannot name a point"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_mistakes_show_when_the_settings_are_read(tmp_path, text, why):
     with pytest.raises(InputError, match=why) as raised:

@@ -228,6 +228,10 @@ class Source(Section):
     service: Literal["open-meteo"] | None = None
     models: Annotated[list[values.ServiceModel], Field(min_length=1)] = ["ecmwf_ifs"]
     run_hours: Annotated[list[values.Hour], Field(min_length=1)] = [0, 12]
+    # By default, those that each model computes.
+    heights_m: list[Annotated[int, Field(ge=1, le=400)]] = []
+    # Places around the farm, by name.
+    points: dict[values.PointName, values.Position] = {}
     url: values.Mirror | None = None
     api_key_env: values.VariableName | None = None
 
@@ -262,7 +266,7 @@ class Source(Section):
     @model_validator(mode="after")
     def _fits_its_service(self) -> Self:
         if self.service is None:
-            for key in ("models", "run_hours", "url", "api_key_env"):
+            for key in ("models", "run_hours", "heights_m", "points", "url", "api_key_env"):
                 if getattr(self, key) != type(self).model_fields[key].default:
                     raise ValueError(f'{key} needs service = "open-meteo". Add that, or remove it.')
         elif self.kind != "weather":

@@ -89,6 +89,18 @@ def _service_model(name: str) -> str:
     return name
 
 
+def _point_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_]+", name):
+        raise ValueError(f"{name!r} cannot name a point. Use a to z, digits and _, as in north_2.")
+    return name
+
+
+def _position(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("it is not a latitude and a longitude. Write it like [52.7, 13.4].")
+    return tuple(value)
+
+
 Timezone = Annotated[str, AfterValidator(known_timezone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
@@ -100,6 +112,8 @@ Positive = Annotated[float, Field(gt=0)]
 Height = Annotated[float, Field(gt=0, le=400)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
+PointName = Annotated[str, AfterValidator(_point_name)]
+Position = Annotated[tuple[Latitude, Longitude], BeforeValidator(_position)]
 KindName = Annotated[str, AfterValidator(known_kind)]
 Mirror = Annotated[str, AfterValidator(_mirror)]
 VariableName = Annotated[str, AfterValidator(_variable_name)]

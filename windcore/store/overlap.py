@@ -40,7 +40,10 @@ def measured_and_weather(
     weather = frame(
         db,
         f"""
-        WITH known AS (FROM store.weather WHERE {inside} AND wind_speed_ms IS NOT NULL),
+        WITH known AS (
+            FROM store.weather
+            WHERE {inside} AND wind_speed_ms IS NOT NULL AND model NOT LIKE '%@%'  -- not at a point
+        ),
         fullest AS (
             SELECT model, height_m FROM known GROUP BY model, height_m
             ORDER BY count(DISTINCT starts_at) DESC, abs(height_m - 100), model, height_m LIMIT 1

@@ -1,23 +1,24 @@
 """Fetches from a project's weather services into files, which ingest then loads like any other."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import date, datetime
+from itertools import product
 from pathlib import Path
 
 from windcore.core import clock
+from windcore.core.calendar import DAY
 from windcore.core.problems import Problem
+from windcore.operations.ingest.patience import ONE_DAY_BUDGET_S, Patience
 from windcore.operations.progress import tell, track
 from windcore.operations.project import Project
+from windcore.settings.model import FarmSettings
 from windcore.sources.services.client import Client, NoReply, ServiceDown
 from windcore.sources.services.fetcher import Fetcher, StoodIn
 from windcore.store import problems
 from windcore.store.warehouse import Warehouse
 
-# A single day has a deadline, so even a slow service that does answer gets no longer than this.
-_ONE_DAY_BUDGET_S = 60
-# So many days in a row without a run mean that the model's archive has ended.
+# After so many days in a row without a run, the model's archive has a hole or has ended.
 _MAX_MISSES = 5
 
 
@@ -31,19 +32,25 @@ def fetch(
     What cannot be had becomes a warning, which is printed and returned.
     """
     warnings = []
-    deadline_s = time.monotonic() + _ONE_DAY_BUDGET_S if len(days or ()) <= 1 else float("inf")
-    with closing(Client()) as client:
-        for fetcher in _fetchers(project, client, now):
+    patience = Patience(project.settings.calendar, now, is_backfill=len(days or ()) > 1)
+    with closing(Client(patience.wait_out)) as client:
+        # If time or quota runs out, every farm has had its own weather first.
+        fetchers = sorted(_fetchers(project, client, now), key=lambda one: bool(one.point))
+        for fetcher in fetchers:
             try:
-                if time.monotonic() > deadline_s:
-                    problem: str | None = f"not asked, as {_ONE_DAY_BUDGET_S} s had been spent"
+                if patience.is_spent:
+                    problem: str | None = f"not asked, as {ONE_DAY_BUDGET_S} s had been spent"
                 else:
                     problem = _live(fetcher) if days is None else _days(fetcher, days)
             except OSError as error:
                 problem = f"cannot keep replies in {fetcher.folder} ({error.strerror})"
             if problem:
-                warnings.append(f"Open-Meteo, {fetcher.model} for {fetcher.farm.id}: {problem}")
+                warnings.append(f"Open-Meteo, {fetcher.label} for {fetcher.farm.id}: {problem}")
                 tell(f"Warning: {warnings[-1]}")
+        for fetcher in fetchers:
+            if not patience.is_spent:
+                with suppress(OSError):  # a folder that cannot be written has had its warning
+                    fetcher.complete()
     return warnings
 
 
@@ -62,8 +69,13 @@ def _fetchers(project: Project, client: Client, now: Callable[[], datetime]) -> 
         if source.service and source.farm:
             folder = project.folder / Path(source.path).expanduser().parent
             farm = farms[source.farm]
-            for model in source.models:
-                yield Fetcher(client, folder, source, farm, model, settings.calendar, now)
+            places: dict[str | None, FarmSettings] = {None: farm}
+            for name, (latitude, longitude) in source.points.items():
+                places[name] = farm.model_copy(
+                    update={"latitude": latitude, "longitude": longitude}
+                )
+            for model, (point, place) in product(source.models, places.items()):
+                yield Fetcher(client, folder, source, place, model, settings.calendar, now, point)
 
 
 def _live(fetcher: Fetcher) -> str | None:
@@ -75,21 +87,36 @@ def _live(fetcher: Fetcher) -> str | None:
 
 
 def _days(fetcher: Fetcher, days: Sequence[date]) -> str | None:
-    failures: list[NoReply] = []
-    misses, ending = 0, ""
-    # Newest first: an archive reaches back only so far.
-    ordered = sorted(days, reverse=True)
-    for day in track(ordered, f"Fetching {fetcher.model}") if len(days) > 1 else ordered:
+    """Fetch newest first. Past a gap, try ever fewer days, and go back if one has its run."""
+    failures: dict[date, NoReply] = {}
+
+    def has_weather(day: date) -> bool:
         try:
             fetcher.day(day)
-            misses = 0
         except NoReply as failure:
-            failures.append(failure)
-            misses = 0 if isinstance(failure, StoodIn) else misses + 1
-            if (isinstance(failure, ServiceDown) or misses == _MAX_MISSES) and day != ordered[-1]:
-                ending = f"; gave up on the days before {day}"
-                break
+            failures[day] = failure
+            return isinstance(failure, StoodIn)
+        return True
+
+    ordered = sorted(days, reverse=True)
+    misses, passed_over, ending = 0, list[date](), ""
+    for day in track(ordered, f"Fetching {fetcher.label}") if len(days) > 1 else ordered:
+        beyond = misses + 1 - _MAX_MISSES
+        if beyond > 0 and beyond.bit_count() > 1 and day != ordered[-1]:  # 1, 2, 4, 8... days on
+            passed_over.append(day)
+            misses += 1
+        elif has_weather(day):
+            for skipped in passed_over:
+                has_weather(skipped)
+            misses, passed_over = 0, []
+        elif isinstance(failures[day], ServiceDown):
+            ending = f"; gave up on the days before {day}" if day != ordered[-1] else ""
+            break
+        else:
+            misses += 1
     if not failures:
         return None
+    if passed_over and not ending:
+        ending = f"; gave up on the days before {ordered[-misses] + DAY}, where no run was found"
     more = f"; {len(failures) - 1} more day(s) lack their run" if len(failures) > 1 else ""
-    return f"{failures[0]}{more}{ending}"
+    return f"{failures[max(failures)]}{more}{ending}"

@@ -16,6 +16,7 @@ from windcore.core.problems import Problem
 from windcore.operations.ingest.labels import labelled_sources, real_path
 from windcore.operations.project import Project
 from windcore.settings.model import Source
+from windcore.sources.services.models import delay_hours
 from windcore.store.loads import Label, Origin
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
@@ -23,6 +24,8 @@ _LOCK_PREFIXES = ("~$", ".~lock.")
 _SETTLE_S = 0.2
 # A logger may hold its file open for good, so an idle one must be read all the same.
 _IDLE_S = 120
+# These say what a service is asked for, and change nothing in how a reply is read.
+_OF_REQUESTS = ("heights_m", "points")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,10 @@ def source_settings(source: Source) -> str:
     # For a series, rolling = false drops rows, which takes a load.
     drops_history = source.rolling is False and KINDS[source.kind].shape != "span"
     labels = {"path", "name"} if drops_history else {"path", "name", "rolling"}
-    settings = source.model_dump_json(exclude=labels, exclude_defaults=True)
+    settings = source.model_dump_json(exclude={*labels, *_OF_REQUESTS}, exclude_defaults=True)
+    delays = [delay_hours(source, model) for model in source.models] if source.service else []
+    if any(delay != source.delay_hours for delay in delays):
+        return f"{settings} {delays}"
     if source.kind == POWER_FORECAST:  # whose delay is none unless it is stated
         return f"{settings} {source.stated_delay_hours}"
     return settings

@@ -1,7 +1,9 @@
 """Asks a web service for JSON, with time-outs and a bounded back-off."""
 
 import json
+import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import httpx
@@ -12,6 +14,8 @@ _TIMEOUT_S = 8.0
 _PAUSES_S = (1.0, 3.0)
 # No new attempt starts later than this after the first.
 _PATIENCE_S = 15.0
+# A rate limit's reply names the window that is full, and seldom says how long to wait.
+_LIMIT_PAUSES_S = {"monthly": math.inf, "daily": math.inf, "hourly": 600.0, "": 60.0}
 _MAX_BODY_BYTES = 20 * 2**20
 
 
@@ -21,6 +25,12 @@ class NoReply(Exception):
 
 class ServiceDown(NoReply):
     """No request to this address is worth making for now."""
+
+
+class _RateLimited(ServiceDown):
+    def __init__(self, why: str, pause_s: float = 0) -> None:
+        super().__init__(why)
+        self.pause_s = pause_s
 
 
 class _Passing(Exception):
@@ -33,7 +43,9 @@ class _Passing(Exception):
 class Client:
     """Remembers which addresses are down, so that each costs one wait however much is asked."""
 
-    def __init__(self) -> None:
+    def __init__(self, wait_out: Callable[[float, float], bool] = lambda *_: False) -> None:
+        """`wait_out` sleeps or declines to, given a pause and those of this request so far."""
+        self._wait_out = wait_out
         self._http: httpx.Client | None = None
         self._down: dict[tuple[str, str | None], str] = {}
 
@@ -44,23 +56,31 @@ class Client:
     def get(self, url: str, query: dict[str, str], key: str | None) -> Any:
         if (url, key) in self._down:
             raise ServiceDown(self._down[url, key])
+        waited_s = 0.0
+        while True:
+            try:
+                return self._attempts(url, query, key)
+            except ServiceDown as down:
+                if isinstance(down, _RateLimited) and self._wait_out(down.pause_s, waited_s):
+                    waited_s += down.pause_s
+                    continue
+                self._down[url, key] = str(down)
+                raise
+
+    def _attempts(self, url: str, query: dict[str, str], key: str | None) -> Any:
         give_up_s, pauses_s = time.monotonic() + _PATIENCE_S, list(_PAUSES_S)
-        try:
-            while True:
-                try:
-                    return self._attempt(url, query, key)
-                except _Passing as passing:
-                    if not pauses_s:
-                        raise passing.failure from None
-                    pause_s = max(pauses_s.pop(0), passing.retry_after_s)
-                    if time.monotonic() + pause_s > give_up_s:
-                        raise passing.failure from None
-                    if not isinstance(passing.failure, ServiceDown):
-                        pauses_s.clear()  # a run that does not exist also comes as a broken body
-                    time.sleep(pause_s)
-        except ServiceDown as down:
-            self._down[url, key] = str(down)
-            raise
+        while True:
+            try:
+                return self._attempt(url, query, key)
+            except _Passing as passing:
+                if not pauses_s:
+                    raise passing.failure from None
+                pause_s = max(pauses_s.pop(0), passing.retry_after_s)
+                if time.monotonic() + pause_s > give_up_s:
+                    raise passing.failure from None
+                if not isinstance(passing.failure, ServiceDown):
+                    pauses_s.clear()  # a run that does not exist also comes as a broken body
+                time.sleep(pause_s)
 
     def _attempt(self, url: str, query: dict[str, str], key: str | None) -> Any:
         response, text = self._exchange(url, query, key)
@@ -77,9 +97,13 @@ class Client:
             return body
         reason = str(body.get("reason", "")) if isinstance(body, dict) else ""
         why = f"HTTP {status} {' '.join(reason.split())[:200]}".rstrip(". ")
-        if status == 429 or status >= 500:
-            retry_after = response.headers.get("Retry-After", "")
-            raise _Passing(ServiceDown(why), float(retry_after) if retry_after.isdecimal() else 0)
+        retry_after = response.headers.get("Retry-After", "")
+        retry_after_s = float(retry_after) if retry_after.isdecimal() else 0
+        if status == 429:
+            usual_s = next(s for window, s in _LIMIT_PAUSES_S.items() if window in reason.lower())
+            raise _Passing(_RateLimited(why, max(retry_after_s, usual_s)), retry_after_s)
+        if status >= 500:
+            raise _Passing(ServiceDown(why), retry_after_s)
         # A wrong key also comes as a 400.
         raise NoReply(why) if status == 400 and "key" not in reason.lower() else ServiceDown(why)
 

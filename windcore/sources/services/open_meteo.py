@@ -15,9 +15,12 @@ from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.reading import ColumnUse, FileLayout, Note, Reading
 from windcore.sources.services.levels import SURFACE_M, Variable, gather
+from windcore.sources.services.models import delay_hours
 
 # A kept reply is {RECEIPT: how and when it was fetched, "reply": what the service sent}.
 RECEIPT = "windcore"
+# Between a model and a point around the farm, in the name that its rows are stored under.
+AT_POINT = "@"
 MAX_REPLY_BYTES = 200 * 2**20
 # The morning starts at the cutoff, so what it fetches for itself always comes a little after it.
 GRACE = timedelta(minutes=15)
@@ -66,12 +69,18 @@ def read_document(
     receipt: Json = {}
     if isinstance(document, dict) and isinstance(document.get(RECEIPT), dict):
         receipt, document = document[RECEIPT], document.get("reply")
-    reply = _nearest(_places(document), farm, notes)
+    if receipt:
+        delay = delay_hours(source, str(receipt.get("model")))
+        source = source.model_copy(update={"delay_hours": delay})
+    # A point may lie far from its farm. Its reply was checked against it when it was fetched.
+    reply = _nearest(_places(document), None if receipt.get("point") else farm, notes)
     block = next((name for name in ("hourly", "minutely_15") if reply.get(name)), None)
     if block is None or not isinstance(reply[block], dict):
         raise InputError("it has no hourly values. Ask for them, as in hourly=wind_speed_100m.")
     times, zone = _times(reply, reply[block].get("time"))
     model = receipt.get("model") or source.model or "open-meteo"
+    if receipt.get("point"):
+        model = f"{model}{AT_POINT}{receipt['point']}"
     variables = _variables(reply, block, times, source, str(model))
     if not any(variable.column == "wind_speed_ms" for variable in variables):
         raise InputError("it has no wind speed. Ask for one, as in hourly=wind_speed_100m.")
