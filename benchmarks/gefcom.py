@@ -100,7 +100,9 @@ def as_series(farms: dict[str, Files], first: date, last: date) -> dict[str, Ser
         source = Source(kind="weather", path="-", reanalysis="issued_at" not in files["weather"])
         rows = to_tables(files["weather"], source, farm.calendar)["weather"]
         rows = pl.concat([no_rows("weather"), rows], how="diagonal_relaxed")
-        models[farm.id] = weather_models(farm, rows.sort("starts_at", "issued_at", "height_m"))
+        models[farm.id] = weather_models(
+            farm, rows.sort("starts_at", "model", "issued_at", "height_m")
+        )
         meters[farm.id] = to_tables(files["meter"], Source(kind="meter", path="-"), farm.calendar)
     series = {}
     for farm in built:

@@ -99,7 +99,7 @@ def test_another_model_fills_in_where_the_first_ends():
         weather=pl.concat([first, weather.with_columns(model=pl.lit("b"))])
     )
     assert methods == {"learned", "learned+other_model"}
-    assert outcome.notes == ("48 of 96 periods use another weather model",)
+    assert outcome.notes == ("44 of 96 periods use another weather model",)
 
 
 def test_a_neighbours_missing_weather_does_not_bias_the_forecast():
@@ -111,3 +111,72 @@ def test_a_neighbours_missing_weather_does_not_bias_the_forecast():
     data = {**inputs.data, "wind_model": WindModel.from_json(model.to_json())}
     alone = wind.wind_forecast(HILL, TODAY - 39 * DAY, TOMORROW, StepInputs(inputs.rows, data)).data
     assert alone.mean_kw.mean() == pytest.approx(4000 * model.climatology[0], rel=0.15)
+
+
+def ending_at(hour, step_hours=1):
+    """Tomorrow's weather ends at that hour, and no run reaches further."""
+    is_kept = (pl.col("time") <= at(TOMORROW, hour)) & (pl.col("time").dt.hour() % step_hours == 0)
+    return farm.weather(days=DAYS).filter(is_kept)
+
+
+@pytest.mark.parametrize(("last_hour", "step_hours"), [(23, 1), (21, 3)])
+def test_a_file_of_one_days_hours_covers_that_day(last_hour, step_hours):
+    whole = forecast()[0]
+    cut, methods, outcome = forecast(weather=ending_at(last_hour, step_hours))
+    assert methods == {"learned"} and outcome.notes == ()
+    assert cut.mean_kw[-4:].mean() == pytest.approx(whole.mean_kw[-4:].mean(), abs=500)
+
+
+def test_a_run_that_ends_early_fades_into_climatology_with_no_step():
+    weather = ending_at(6).with_columns(wind_speed_ms=pl.lit(11.0))
+    result, methods, outcome = forecast(weather=weather)
+    assert methods == {"learned", "learned+carried", "climatology"}
+    assert any("past its end" in note for note in outcome.notes)
+    fall_kw = -np.diff(result.mean_kw[24:])
+    assert result.mean_kw[24] > 2 * result.mean_kw[-1] and abs(fall_kw).max() < 150
+    widths_kw = np.ptp(result.quantiles_kw, axis=1)
+    assert widths_kw[24] < widths_kw[40] < widths_kw[-1]
+
+
+def of_models(**errors_ms):
+    """Models of the same wind, each with its own error. The last is at another scale."""
+    exact = farm.weather(days=DAYS).with_columns(model=pl.lit(""))
+    frames = []
+    for seed, (name, error_ms) in enumerate(errors_ms.items()):
+        hours = (exact["time"].dt.epoch("s") // 21_600).to_numpy()
+        noise = np.random.default_rng(seed).normal(0, error_ms, 400)[hours - hours.min()]
+        speed_ms = (pl.col("wind_speed_ms") + noise).abs() * (0.6 if name == "low" else 1)
+        frames.append(exact.with_columns(speed_ms, model=pl.lit(name)))
+    return pl.concat(frames)
+
+
+@cache
+def with_models():
+    weather = of_models(a=2.0, good=0.3, low=1.0)
+    model = wind.wind_model(HILL, START, TODAY, given(weather=weather)).data
+    return weather, WindModel.from_json(model.to_json())
+
+
+def by_models(edit):
+    weather, model = with_models()
+    inputs = given(model=model, weather=edit(weather))
+    return wind.wind_forecast(HILL, TODAY - 39 * DAY, TOMORROW, inputs).data
+
+
+def test_models_are_weighted_by_their_record_and_none_is_needed():
+    weights = with_models()[1].learned.consensus.weights
+    assert weights["good"] > weights["low"] > weights["a"]
+    together = by_models(lambda rows: rows).mean_kw.mean()
+    for left in (["good", "low"], ["a", "good"], ["low"]):
+        alone = by_models(lambda rows, left=left: rows.filter(pl.col("model").is_in(left)))
+        assert alone.mean_kw.mean() == pytest.approx(together, abs=350), left
+
+
+def test_a_point_around_the_farm_informs_but_is_never_its_wind():
+    own = farm.weather(days=DAYS).with_columns(model=pl.lit("m"))
+    gale = own.with_columns(model=pl.lit("a@north"), wind_speed_ms=pl.lit(20.0))
+    assert forecast(days=2, weather=pl.concat([gale, own]))[0].mean_kw == pytest.approx(
+        forecast(days=2)[0].mean_kw
+    )
+    model = wind.wind_model(HILL, START, TODAY, given(weather=pl.concat([gale, own]))).data
+    assert "speed at a@north" in model.learned.names and model.learned.consensus is None

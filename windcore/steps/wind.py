@@ -57,6 +57,7 @@ _REPLAY_DAYS = 40
 _FALLBACKS = {
     "older_run": "an older weather run",
     "other_model": "another weather model",
+    "carried": "a weather run carried past its end",
     "climatology": "climatology, for lack of weather",
     "generic_climatology": "a generic climatology, for lack of weather and history",
 }

@@ -42,6 +42,15 @@ class SelectedRuns:
             self._at(at_s, self.air.shear_exponent),
         )
 
+    def nearest_s(self, at_s: Ints) -> Ints:
+        """Return each instant if the runs cover it, and else the nearest one that they hold."""
+        if not len(self.axis_s):
+            return at_s
+        after = np.minimum(np.searchsorted(self.axis_s, at_s), len(self.axis_s) - 1)
+        before_s, after_s = self.axis_s[np.maximum(after - 1, 0)], self.axis_s[after]
+        nearest_s = np.where(abs(at_s - before_s) <= abs(after_s - at_s), before_s, after_s)
+        return np.where(np.isfinite(self.speed_ms(at_s)), at_s, nearest_s)
+
     def issued_at_s(self, at_s: Ints) -> Ints:
         """Return the older of the runs on either side of each instant."""
         if not len(self.axis_s):
@@ -86,6 +95,11 @@ class Runs:
     available_s: Ints
     air: Air
 
+    @property
+    def is_around(self) -> bool:
+        """Whether it is for a point around the farm, and not for the farm's own place."""
+        return "@" in self.model
+
     def newest(self) -> SelectedRuns:
         return self._newest_of(np.arange(len(self.times_s)), self.times_s)
 
@@ -122,7 +136,8 @@ def weather_models(farm: Farm, weather: pl.DataFrame) -> list[Runs]:
     preferred = farm.settings.weather_models
 
     def rank(key: tuple[object, ...]) -> tuple[object, ...]:
-        return key[0], preferred.index(str(key[1])) if key[1] in preferred else len(preferred), key
+        position = preferred.index(str(key[1])) if key[1] in preferred else len(preferred)
+        return "@" in str(key[1]), key[0], position, key
 
     return [_runs(farm, by_model[key]) for key in sorted(by_model, key=rank)]
 
@@ -150,9 +165,14 @@ def _runs(farm: Farm, rows: pl.DataFrame) -> Runs:
     )
 
 
+def at_the_farm(models: list[Runs]) -> list[Runs]:
+    """Leave out the points around the farm, unless there is nothing else."""
+    return [runs for runs in models if not runs.is_around] or models
+
+
 def newest_air(models: list[Runs], at_s: Ints) -> Air:
     """Return the best account of the air at these instants."""
     air = Air.unknown(len(at_s))
-    for runs in models:
+    for runs in at_the_farm(models):
         air = air.otherwise(runs.newest().air_at(at_s))
     return air

@@ -10,11 +10,13 @@ from windcore.core.timeline import DAY_S, HOUR_S, Grid
 from windcore.settings.farm import Farm
 from windcore.timeseries.air import Air
 from windcore.timeseries.farm_data import service_share
-from windcore.timeseries.weather import DeliveryDays, Runs
+from windcore.timeseries.weather import DeliveryDays, Runs, at_the_farm
 
 # A clock change moves the cutoff against the runs by an hour.
 _LEEWAY_S = 1.5 * HOUR_S
 _MIN_LATENCY_DAYS = 3
+# A run is carried this far past its ends, by when it has faded into the fallback.
+CARRY_HOURS = 12
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class DayAheadWeather:
     model: Ints
     reanalysis: Mask
     issued_s: Ints
+    # How far each period lies past the end of a run whose nearest wind it was given.
+    beyond_hours: Floats
 
     @property
     def known(self) -> Mask:
@@ -63,11 +67,17 @@ def day_ahead_weather(
     at_s = days.on_axis(periods.middles_s)
     air, model = Air.unknown(len(periods)), np.full(len(periods), -1)
     reanalysis, issued_s = np.zeros(len(periods), dtype=bool), np.zeros_like(at_s)
-    for number, runs in enumerate(models):
-        selected = runs.day_ahead(days)
-        offered = selected.air_at(at_s)
-        taken = (model < 0) & np.isfinite(offered.speed_ms)
-        model[taken], reanalysis[taken] = number, runs.reanalysis
-        issued_s[taken] = selected.issued_at_s(at_s)[taken]
+    models = at_the_farm(models)
+    selected = [runs.day_ahead(days) for runs in models]
+    beyond_s = np.full(len(periods), 1 if newest else CARRY_HOURS * HOUR_S)
+    for number, (runs, each) in enumerate(zip(models, selected, strict=True)):
+        nearest_s = each.nearest_s(at_s)
+        offered, apart_s = each.air_at(nearest_s), abs(nearest_s - at_s)
+        # The preferred model's last step is as good as another's value.
+        is_nearer = (apart_s < beyond_s) & ((model < 0) | (beyond_s > HOUR_S))
+        taken = is_nearer & np.isfinite(offered.speed_ms)
+        model[taken], reanalysis[taken], beyond_s[taken] = number, runs.reanalysis, apart_s[taken]
+        issued_s[taken] = each.issued_at_s(nearest_s)[taken]
         air.take(offered, taken)
-    return DayAheadWeather(periods, days, air, model, reanalysis, issued_s)
+    beyond_hours = np.where(model < 0, 0, beyond_s / HOUR_S)
+    return DayAheadWeather(periods, days, air, model, reanalysis, issued_s, beyond_hours)

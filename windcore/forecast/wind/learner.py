@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats, first_known
-from windcore.forecast.wind.features import Features
+from windcore.forecast.wind.consensus import Consensus, fit_consensus
+from windcore.forecast.wind.features import OF_MODEL, Features
 from windcore.forecast.wind.imputer import Imputer, fit_imputer
 
 _FOLDS = 4
@@ -38,8 +39,8 @@ _TREES = {
 }
 _ROUNDS, _SPREAD_ROUNDS = 220, 30
 _STEEPNESS = 6.0
-_RIDGE = 0.02
-_CURVE_POINTS = 16
+_RIDGE = 0.06
+_CURVE_POINTS, _LAST_KNOT_ROWS = 24, 12
 _SPREAD_WEIGHT = 1.0
 _SMOOTHING_S = 3600
 # As many as this times the root of their number.
@@ -117,6 +118,9 @@ def fit_weather_curve(linear: Floats, power_pu: Floats, weights: Floats) -> Weat
     index = (linear - centre) @ coefficients
     points = int(np.clip(len(power_pu) // 40, 2, _CURVE_POINTS))
     groups = np.array_split(np.argsort(index, kind="stable"), points)
+    # Strong wind is rare, and the curve is flat beyond its last knot. So the last group is halved.
+    while len(groups[-1]) >= 2 * _LAST_KNOT_ROWS:
+        groups[-1:] = np.array_split(groups[-1], 2)
     knots, at_pu = (np.array([v[g].mean() for g in groups]) for v in (index, power_pu))
     return WeatherCurve(
         centre=centre, coefficients=coefficients, curve_index=knots, curve_load=at_pu
@@ -156,6 +160,7 @@ class Learned(PlainData):
     past_spread: StoredFloats
     past_load: StoredFloats
     stand_ins: Imputer
+    consensus: Consensus | None = None
 
     @cached_property
     def _spread_booster(self) -> Any:
@@ -165,6 +170,7 @@ class Learned(PlainData):
         self, features: Features, times_s: Ints, day_number: Ints, levels: Floats
     ) -> tuple[Floats, Floats]:
         """Return the mean power and its quantiles."""
+        features = self.consensus.apply(features) if self.consensus else features
         features = self.stand_ins.fill(features)
         linear, inputs = linear_inputs(features, self.names), features.matrix(self.names)
         power_pu = np.mean([_fold_pu(fold, linear, inputs) for fold in self.folds], axis=0)
@@ -201,6 +207,9 @@ class Learned(PlainData):
 
 def learn(features: Features, power_pu: Floats, times_s: Ints, day_number: Ints) -> Learned:
     """Fit to rows in order of time. `day_number` numbers their delivery days."""
+    consensus = fit_consensus(features, power_pu, 1.0 * (day_number[-1] - day_number))
+    features = consensus.apply(features) if consensus else features
+    features = Features({name: v for name, v in features.columns.items() if OF_MODEL not in name})
     names = [name for name, values in features.columns.items() if np.isfinite(values).any()]
     if day_number[-1] - day_number[0] < _SEASON_DAYS:
         names.remove("season")  # until the year has come round, it is only a date
@@ -231,4 +240,5 @@ def learn(features: Features, power_pu: Floats, times_s: Ints, day_number: Ints)
         past_spread=_booster(spread_trees).predict(with_forecast, num_threads=1).round(4),
         past_load=power_pu.clip(0, 1).round(4),
         stand_ins=fit_imputer(features),
+        consensus=consensus,
     )

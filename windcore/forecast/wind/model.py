@@ -7,8 +7,8 @@ import numpy as np
 from windcore.core.arrays import Floats, Ints, Mask, StoredFloats
 from windcore.core.timeline import HOUR_S
 from windcore.forecast.distribution import LEVELS, Fitted
-from windcore.forecast.wind.day_ahead_weather import DayAheadWeather
-from windcore.forecast.wind.features import Features
+from windcore.forecast.wind.day_ahead_weather import CARRY_HOURS, DayAheadWeather
+from windcore.forecast.wind.features import LAST_STEP_HOURS, Features
 from windcore.forecast.wind.learner import Learned, learn
 from windcore.forecast.wind.tracking import Tracker
 from windcore.physics.air import standard_density_kg_m3
@@ -57,7 +57,7 @@ def fit_wind_model(
     if measured.sum() < _MIN_HOURS:
         return WindModel()
     climatology = np.append(power_pu[measured].mean(), np.quantile(power_pu[measured], LEVELS))
-    rows: Mask = measured & weather.known
+    rows: Mask = measured & weather.known & (weather.beyond_hours <= LAST_STEP_HOURS)
     if (rows & ~weather.reanalysis).sum() >= _FULL_TRUST_HOURS:
         rows &= ~weather.reanalysis
     if rows.sum() < _MIN_HOURS:
@@ -113,6 +113,7 @@ def predict_pu(
     known = np.isfinite(features.columns["speed"])
     if not known.any():
         return forecast
+    beyond_hours = np.zeros(len(known)) if features.beyond_hours is None else features.beyond_hours
     features = features.rows(known)
     speeds_ms = features.columns["speed"][:, None] + _WIND_ERROR_MS * ndtri(LEVELS)
     curve_pu = _curve_pu(farm, speeds_ms, features.columns["density"][:, None])
@@ -129,5 +130,12 @@ def predict_pu(
         mean = trust * learned_mean + (1 - trust) * mean
         quantiles = trust * learned_quantiles + (1 - trust) * quantiles
         method = "learned" if trust == 1 else "blend"
-    forecast.mean[known], forecast.quantiles[known] = mean, quantiles
-    return replace(forecast, methods=np.where(known, method, forecast.methods).tolist())
+    # Past a run's end its last wind says less each hour, and the band opens to climatology's.
+    kept = 1 - beyond_hours[known] / CARRY_HOURS
+    for usual, values, share in (
+        (forecast.mean, mean, kept),
+        (forecast.quantiles, quantiles, kept[:, None]),
+    ):
+        usual[known] = share * values + (1 - share) * usual[known]
+    methods = np.where(beyond_hours > LAST_STEP_HOURS, f"{method}+carried", method)
+    return replace(forecast, methods=np.where(known, methods, forecast.methods).tolist())
