@@ -1,4 +1,4 @@
-"""Benchmark F: French load, forecast at 09:00 on the day before, with reanalysis temperature."""
+"""Benchmark F: French load and a substation's, forecast the day before with reanalysis weather."""
 
 import tempfile
 import time
@@ -46,6 +46,40 @@ def french_load(data: Path) -> pl.DataFrame:
     )
 
 
+def write_france(data: Path, folder: Path) -> pl.DataFrame:
+    load = french_load(data)
+    head = f'timezone = "{ZONE}"\n{FARM}{era5_source(data)}'
+    write_project(folder, head, {"demand": load.drop("rte_kw")}, "lhb")
+    return load
+
+
+def write_substation(data: Path, folder: Path) -> pl.DataFrame:
+    """The weather is the mean of the six points. It has no wind, which demand does not use."""
+    stamp = pl.col("datetime").str.to_datetime(time_zone="UTC")
+    load = pl.read_csv(unpacked(data, "wpd_substation/demand_train_set4.csv.gz")).select(
+        time=stamp, demand_kw=1000 * pl.col("demand_MW")
+    )
+    weather = pl.read_csv(unpacked(data, "wpd_substation/weather.csv.gz")).select(
+        time=stamp,
+        height_m=2.0,
+        wind_speed_ms=5.0,
+        temperature_c=pl.mean_horizontal("^temp_.*$"),
+        irradiance_w_m2=pl.mean_horizontal("^solar_.*$"),
+    )
+    head = 'timezone = "Europe/London"\n[[farm]]\nid = "devon"\ncapacity_kw = 1000\n'
+    head += '[[source]]\nkind = "weather"\nfarm = "devon"\npath = "w.parquet"\nreanalysis = true\n'
+    write_project(folder, head, {"demand": load}, "devon")
+    weather.write_parquet(folder / "w.parquet")
+    return load
+
+
+# Each writes a project and returns its demand. Then come the first and last scored days.
+CASES = {
+    "france_load_prices": (write_france, date(2015, 1, 1), date(2015, 12, 31)),
+    "wpd_substation": (write_substation, date(2019, 2, 1), date(2020, 1, 31)),
+}
+
+
 def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
     """Carry out the shipped jobs against the project's warehouse."""
     settings = load_settings(folder)
@@ -83,29 +117,38 @@ def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
     return pl.concat(frames)
 
 
-def main() -> None:
-    parser = arguments(__doc__)
-    parser.add_argument("--first", type=date.fromisoformat, default=date(2015, 1, 1))
-    parser.add_argument("--last", type=date.fromisoformat, default=date(2015, 12, 31))
-    options = parser.parse_args()
-    load = french_load(options.data)
-    with tempfile.TemporaryDirectory() as name:
-        head = f'timezone = "{ZONE}"\n{FARM}{era5_source(options.data)}'
-        write_project(Path(name), head, {"demand": load.drop("rte_kw")}, "lhb")
-        windcore("ingest", "-p", name)
-        forecasts = forecast_days(Path(name), options.first, options.last)
+def report(forecasts: pl.DataFrame, load: pl.DataFrame) -> None:
     halves = forecasts.group_by(pl.col("time").dt.truncate("30m")).mean()
     scored, actual = halves.join(load, on="time"), pl.col("demand_kw")
-    print(f"{len(scored)} half-hours from {options.first} to {options.last}")
+    print(f"{len(scored)} half-hours")
     for label, column in (
         ("same time last week", "plain_kw"),
         ("RTE's own forecast", "rte_kw"),
         ("windcore", "mean_kw"),
     ):
-        mape_pct = scored.select(100 * (pl.col(column) / actual - 1).abs().mean()).item()
-        print(f"{label}: MAPE {mape_pct:.2f} %")
+        if column in scored.columns:
+            mape_pct = scored.select(100 * (pl.col(column) / actual - 1).abs().mean()).item()
+            print(f"{label}: MAPE {mape_pct:.2f} %")
     inside_pct = scored.select(100 * actual.is_between("p10_kw", "p90_kw").mean()).item()
     print(f"inside the 10 to 90 % band: {inside_pct:.1f} %")
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--only", choices=CASES, help="score one data set")
+    parser.add_argument("--first", type=date.fromisoformat, help="another first day to score")
+    parser.add_argument("--last", type=date.fromisoformat, help="another last day")
+    options = parser.parse_args()
+    if (options.first or options.last) and not options.only:
+        options.only = "france_load_prices"
+    for case in [options.only] if options.only else CASES:
+        write, first, last = CASES[case]
+        first, last = options.first or first, options.last or last
+        print(f"{case}, from {first} to {last}")
+        with tempfile.TemporaryDirectory() as name:
+            load = write(options.data, Path(name))
+            windcore("ingest", "-p", name)
+            report(forecast_days(Path(name), first, last), load)
     print(f"peak memory of the forecasts: {peak_gb():.2f} GB")
 
 

@@ -14,15 +14,11 @@ from windcore.core.errors import InputError, suggestion
 from windcore.core.hashing import short_hash
 from windcore.core.kinds import PORTFOLIO
 from windcore.core.timeline import column_on, instants
-from windcore.forecast.demand.features import HISTORY_DAYS, WEATHER_DAYS
-from windcore.forecast.demand.history import (
-    DemandHistory,
-    LocalDays,
-    build_history,
-    day_ahead_temperature_c,
-)
+from windcore.forecast.demand.features import FEATURES_VERSION, HISTORY_DAYS, WEATHER_DAYS
+from windcore.forecast.demand.history import DemandHistory, LocalDays, build_history
 from windcore.forecast.demand.holidays import Region, region_of
 from windcore.forecast.demand.model import DemandModel, fit_demand, predict_demand
+from windcore.forecast.demand.weather import day_ahead_irradiance_w_m2, day_ahead_temperature_c
 from windcore.forecast.distribution import LEVELS, P10, P50, P90, Distribution
 from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
@@ -37,7 +33,7 @@ _TABLES = ("demand", "demand_forecast")
 class Customers:
     calendar: Calendar
     region: Region
-    # The farm whose weather gives their temperature.
+    # The farm whose weather gives their temperature and sunshine.
     farm: Farm | None
 
     def reads(self, first: date, weather_from: date, last: date, as_of: date) -> dict[str, Window]:
@@ -48,11 +44,12 @@ class Customers:
 
     def history(self, first: date, last: date, inputs: StepInputs) -> tuple[DemandHistory, Floats]:
         """Return what was measured, and the user's own forecast of it."""
-        days, temperature_c = LocalDays(self.calendar, first, last), None
+        days, temperature_c, irradiance_w_m2 = LocalDays(self.calendar, first, last), None, None
         if self.farm:
             temperature_c = day_ahead_temperature_c(self.farm, days, inputs.rows["weather"])
+            irradiance_w_m2 = day_ahead_irradiance_w_m2(days, inputs.rows["weather"])
         own_kw = column_on(days.periods, inputs.rows["demand_forecast"], "demand_kw")
-        return build_history(days, inputs.rows["demand"], temperature_c), own_kw
+        return build_history(days, inputs.rows["demand"], temperature_c, irradiance_w_m2), own_kw
 
 
 def plan_demand(
@@ -63,7 +60,7 @@ def plan_demand(
     region = region_of(settings.timezone, keys.country, keys.subdivision)
     farm = _weather_farm(settings, farms)
     customers = Customers(settings.calendar, region, farm)
-    settings_hash = short_hash(settings_hash, region, farm and farm.settings)
+    settings_hash = short_hash(settings_hash, FEATURES_VERSION, region, farm and farm.settings)
 
     fitted_on = fit_day(today, index.first_day("demand", PORTFOLIO, today))
     history_from = index.first_day("demand", PORTFOLIO, fitted_on) or fitted_on

@@ -5,17 +5,19 @@ from datetime import datetime, time
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Ints, Mask, first_known
+from windcore.core.arrays import Floats, Ints, Mask, first_known, if_known
 from windcore.forecast.demand.history import DemandHistory, known_mean
 from windcore.forecast.demand.holidays import DaysOff, Region
 
+# A stored fit knows its features by position. Raise this when they change, and it is made again.
+FEATURES_VERSION = 2
 HISTORY_DAYS = 56
 # The oldest weather that a feature uses.
 WEATHER_DAYS = 9
 _LAG_DAYS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 14)
 _HEATING_BELOW_C, _COOLING_ABOVE_C = 15.0, 20.0
-# Puts degrees on a par with the other features, since they share one ridge penalty.
-_UNIT_C = 5.0
+# These put the weather on a par with the other features, since they share one ridge penalty.
+_UNIT_C, _UNIT_W_M2 = 5.0, 200.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class DemandFeatures:
     scale_kw: Floats
     lags: Floats
     weather: Floats
+    sun: Floats
     calendar: Floats
     season: Floats
     # By day: holidays and their like, which are harder to forecast.
@@ -53,10 +56,22 @@ def build_features(history: DemandHistory, region: Region, rows: Ints) -> Demand
     # Recent demand says something else about a day off, and about the first day back.
     for kind in (is_off, ~is_off & np.roll(is_off, 1)):
         lags += [kind[rows, None] * lag / 2 for lag in (relative[:, 1, [latest]], relative[:, 2])]
-    calendar, season, unusual = _calendar(history, off, rows)
-    weather = _stack(_weather(history.temperature_c, rows))
+    # The week has another shape while the heating is on: from -0.5 in summer to 0.5 in winter.
+    below_c = _HEATING_BELOW_C - _trailing_mean(history.temperature_c, 72)[rows]
+    heating = np.nan_to_num(np.clip(below_c / _UNIT_C, 0, 1) - 0.5)
+    lags += [heating * relative[:, 7], relative[:, 2, [23]]]
+    calendar, season = _calendar(history, off, rows)
+    calendar += [heating * np.roll(is_off, lag)[rows, None] / 2 for lag in (0, 1, 2)]
+    weather, sun = _weather(history.temperature_c, rows), _sun(history.irradiance_w_m2, rows)
     return DemandFeatures(
-        base_kw, scale_kw, _stack(lags), weather, _stack(calendar), _stack(season), unusual
+        base_kw,
+        scale_kw,
+        _stack(lags),
+        _stack(weather),
+        _stack(sun),
+        _stack(calendar),
+        _stack(season),
+        off.unusual[rows],
     )
 
 
@@ -77,30 +92,53 @@ def _as_known_kw(history: DemandHistory, rows: Ints) -> Floats:
     return np.where(in_time & inside[:, :, None], history.hourly_kw[source], np.nan)
 
 
+def _trailing_mean(hourly: Floats, hours: int) -> Floats:
+    flat = np.concatenate([np.full(hours - 1, np.nan), hourly.ravel()])
+    mean = known_mean(np.lib.stride_tricks.sliding_window_view(flat, hours), 1)
+    return if_known(hourly, mean.reshape(-1, 24))
+
+
+def _against_last_week(values: Floats, rows: Ints, lags: tuple[int, ...]) -> list[Floats]:
+    """Like demand, the weather is set against the last known week's."""
+    usual = known_mean(np.stack([_earlier(values, rows, lag) for lag in range(2, WEATHER_DAYS)]), 0)
+    return [_earlier(values, rows, lag) - usual for lag in lags]
+
+
 def _weather(temperature_c: Floats, rows: Ints) -> list[Floats]:
+    def heating(values_c: Floats, below_c: float = _HEATING_BELOW_C) -> Floats:
+        return np.asarray(np.maximum(below_c - values_c, 0) / _UNIT_C)
+
     # Buildings are slow: the hours before count as well as the hour itself.
-    flat_c = np.concatenate([np.full(11, np.nan), temperature_c.ravel()])
-    slow_c = known_mean(np.lib.stride_tricks.sliding_window_view(flat_c, 12), 1).reshape(-1, 24)
-    slow_c[np.isnan(temperature_c)] = np.nan
-    daily_c = known_mean(temperature_c, 1)[:, None]
+    slow_c, daily_c = _trailing_mean(temperature_c, 12), known_mean(temperature_c, 1)[:, None]
     columns = []
     for values_c, lags in ((temperature_c, (0, 2)), (slow_c, (0, 1, 2)), (daily_c, (0, 1, 2))):
-        for degrees in (_HEATING_BELOW_C - values_c, values_c - _COOLING_ABOVE_C):
-            need = np.maximum(degrees, 0) / _UNIT_C
-            # Like demand, the need for heating or cooling is set against the last known week's.
-            week = np.stack([_earlier(need, rows, lag) for lag in range(2, WEATHER_DAYS)])
-            usual = known_mean(week, 0)
-            columns += [_earlier(need, rows, lag) - usual for lag in lags]
-    swing_c = (temperature_c.max(axis=1) - temperature_c.min(axis=1))[:, None]  # a sign of sun
-    return [*columns, *(_earlier(swing_c, rows, lag) / _UNIT_C for lag in (0, 2))]
+        for need in (heating(values_c), np.maximum(values_c - _COOLING_ABOVE_C, 0) / _UNIT_C):
+            columns += _against_last_week(need, rows, lags)
+    # Each further degree of cold adds more, as heat pumps weaken and spare heaters come out.
+    deep_cold = heating(_trailing_mean(temperature_c, 24)) ** 2 / 3
+    columns += _against_last_week(deep_cold, rows, (0, 1, 2))
+    # The day's extremes, and their distance, are a sign of sun.
+    high_c, low_c = temperature_c.max(axis=1)[:, None], temperature_c.min(axis=1)[:, None]
+    for need in (heating(high_c, _HEATING_BELOW_C + 3), heating(low_c, _HEATING_BELOW_C - 3)):
+        columns += _against_last_week(need, rows, (0, 1))
+    return [*columns, *(_earlier(high_c - low_c, rows, lag) / _UNIT_C for lag in (0, 2))]
+
+
+def _sun(irradiance_w_m2: Floats, rows: Ints) -> list[Floats]:
+    """Solar panels follow the hour's sunshine, and heating that of the hours and days before."""
+    sun = irradiance_w_m2 / _UNIT_W_M2
+    return [
+        *_against_last_week(sun, rows, (0, 2)),
+        *_against_last_week(_trailing_mean(sun, 6), rows, (0,)),
+        *_against_last_week(2 * known_mean(sun, 1)[:, None], rows, (0, 1, 2)),
+    ]
 
 
 def _calendar(
     history: DemandHistory, off: DaysOff, rows: Ints
-) -> tuple[list[Floats], list[Floats], Mask]:
+) -> tuple[list[Floats], list[Floats]]:
     days = history.days
     weekday = np.array([day.weekday() for day in days.dates])[:, None]
-    year_end = np.array([not (1, 2) < (day.month, day.day) < (12, 24) for day in days.dates])
     workday = ~(off.holiday | off.weekend)
     lost_workday = off.holiday & ~off.weekend
     columns = [(weekday[rows] == number) * 1.0 for number in range(7)]
@@ -108,8 +146,8 @@ def _calendar(
         (lost_workday, (0, 1, 2, 7)),
         (off.holiday & off.weekend, (0, 1)),
         (off.bridge, (0, 1)),
-        (year_end & workday, (0, 1)),
-        (year_end, (0, 2)),
+        (off.year_end & workday, (0, 1)),
+        (off.year_end, (0, 2)),
     ):
         columns += [np.nan_to_num(_earlier(flag[:, None] * 1.0, rows, lag)) for lag in lags]
     week = sum(_earlier(lost_workday[:, None] * 1.0, rows, lag) for lag in range(2, 9))
@@ -124,5 +162,4 @@ def _calendar(
         for lag in (0, 1, 2)
         for wave in (np.sin, np.cos)
     ]
-    unusual = off.holiday | off.bridge | year_end | np.roll(lost_workday, 1)
-    return columns, season, unusual[rows]
+    return columns, season

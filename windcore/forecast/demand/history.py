@@ -1,4 +1,4 @@
-"""Demand and temperature laid out by local day and time of day, which is how people use power."""
+"""Demand and weather laid out by local day and time of day, which is how people use power."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -10,8 +10,6 @@ import polars as pl
 from windcore.core.arrays import Floats, Ints, first_known, ratio
 from windcore.core.calendar import DAY, Calendar, days_between
 from windcore.core.timeline import Grid, column_on, instants, seconds
-from windcore.settings.farm import Farm
-from windcore.timeseries.weather import DeliveryDays, weather_models
 
 
 def known_mean(values: Floats, axis: int) -> Floats:
@@ -71,10 +69,14 @@ class DemandHistory:
     hourly_kw: Floats
     available_s: Floats
     temperature_c: Floats
+    irradiance_w_m2: Floats
 
 
 def build_history(
-    days: LocalDays, demand: pl.DataFrame, temperature_c: Floats | None
+    days: LocalDays,
+    demand: pl.DataFrame,
+    temperature_c: Floats | None,
+    irradiance_w_m2: Floats | None = None,
 ) -> DemandHistory:
     demand_kw = column_on(days.periods, demand, "demand_kw", min_cover=0.5)
     # An hour is known once the last of its rows has come.
@@ -86,18 +88,12 @@ def build_history(
     period_s = np.maximum(period_s, days.periods.ends_s)
     available_s = np.zeros((len(days.dates), 24))
     np.maximum.at(available_s, (days.day, days.minute // 60), period_s)
-    hourly_kw = days.table(demand_kw)
-    hourly_c = np.full_like(hourly_kw, np.nan)
-    if temperature_c is not None:
-        hourly_c = days.table(temperature_c)
-        hourly_c = first_known(hourly_c, np.roll(hourly_c, 1, axis=1))  # the skipped hour
-    return DemandHistory(days, demand_kw, hourly_kw, available_s, hourly_c)
+    weather = _hourly(days, temperature_c), _hourly(days, irradiance_w_m2)
+    return DemandHistory(days, demand_kw, days.table(demand_kw), available_s, *weather)
 
 
-def day_ahead_temperature_c(farm: Farm, days: LocalDays, weather: pl.DataFrame) -> Floats:
-    """Return each period's temperature as known at the cutoff of the day before."""
-    delivery = DeliveryDays(farm, days.first, days.last)
-    at_s = delivery.on_axis(days.periods.middles_s)
-    models = weather_models(farm, weather)
-    offered = (runs.day_ahead(delivery).air_at(at_s).temperature_c for runs in models)
-    return first_known(np.full(len(at_s), np.nan), *offered)
+def _hourly(days: LocalDays, weather: Floats | None) -> Floats:
+    if weather is None:
+        return np.full((len(days.dates), 24), np.nan)
+    hourly = days.table(weather)
+    return first_known(hourly, np.roll(hourly, 1, axis=1))  # the hour that the clocks skip

@@ -19,6 +19,12 @@ class DaysOff:
     weekend: Mask
     # A working day between two days off, which many take off too.
     bridge: Mask
+    year_end: Mask
+
+    @property
+    def unusual(self) -> Mask:
+        """Mark holidays and their like, which are harder to forecast."""
+        return self.holiday | self.bridge | self.year_end | np.roll(self.holiday & ~self.weekend, 1)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,9 @@ class Region:
         holiday = np.array([day in _year(self, day.year)[0] for day in days])
         weekend = np.array([day.weekday() in _year(self, day.year)[1] for day in days])
         off = holiday | weekend
-        return DaysOff(holiday[1:-1], weekend[1:-1], off[:-2] & ~off[1:-1] & off[2:])
+        bridge = off[:-2] & ~off[1:-1] & off[2:]
+        year_end = np.array([not (1, 2) < (day.month, day.day) < (12, 24) for day in days])
+        return DaysOff(holiday[1:-1], weekend[1:-1], bridge, year_end[1:-1])
 
 
 @cache

@@ -1,21 +1,26 @@
 """The demand forecast: a regression where there is the history for one, else the recent days."""
 
 from dataclasses import dataclass
+from datetime import date
 from statistics import NormalDist
 
 import numpy as np
 
 from windcore.core.arrays import Floats, first_known
+from windcore.core.calendar import DAY
 from windcore.forecast.demand.features import build_features
 from windcore.forecast.demand.history import DemandHistory, LocalDays, known_mean
 from windcore.forecast.demand.holidays import Region
 from windcore.forecast.demand.regression import Regression, fit_regression, predict_hours
+from windcore.forecast.demand.screening import Screened, screen
 from windcore.forecast.distribution import LEVELS, Distribution, Fitted
 
 _NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 # The error assumed before any is measured, as a share of demand, and its weight in days.
 _FIRST_ERROR, _FIRST_ERROR_DAYS = 0.15, 2
 _RECENT_DAYS = 14
+# For how long a fault or a step stays in the notes.
+_TOLD_DAYS = 7
 _MIN_OWN_DAYS = 3
 _PAST_DAYS = 365
 
@@ -35,8 +40,9 @@ class DemandForecast:
 def fit_demand(history: DemandHistory, region: Region, own_kw: Floats) -> DemandModel:
     """Fit the regression. Past levels are those of the user's own forecast where it was used."""
     days = history.days
-    features = build_features(history, region, np.arange(len(days.dates)))
-    fitted = fit_regression(features, history.hourly_kw)
+    sound = screen(history, region).history
+    features = build_features(sound, region, np.arange(len(days.dates)))
+    fitted = fit_regression(features, sound.hourly_kw)
     own_levels = _levels(days.table(history.demand_kw - own_kw))
     levels = first_known(own_levels, _levels(fitted[1]) if fitted else np.nan)
     rows = np.flatnonzero(np.isfinite(levels).any(axis=1))[-_PAST_DAYS:]
@@ -54,24 +60,33 @@ def predict_demand(
     days = history.days
     today = days.day == days.day[-1]
     slot = days.minute[today] // days.calendar.period_minutes
-    by_slot_kw = days.table(history.demand_kw, days.calendar.period_minutes)
+    screened = screen(history, region)
+    sound = screened.history
+    by_slot_kw = days.table(sound.demand_kw, days.calendar.period_minutes)
     mean_kw, offsets_kw = _recent_days(by_slot_kw, days, region)
-    plain_kw = first_known(*by_slot_kw[-8::-7], mean_kw)
+    measured_kw = days.table(history.demand_kw, days.calendar.period_minutes)
+    plain_kw = first_known(*measured_kw[-8::-7], mean_kw)
     methods = np.full(len(mean_kw), "recent_days", dtype=object)
-    notes = []
+    notes = _screening_notes(screened, days.last)
     if model.regression is not None:
-        features = build_features(history, region, days.day[-1:])
+        features = build_features(sound, region, days.day[-1:])
         hourly = predict_hours(model.regression, features)
-        learned_kw, roughness_kw = _within_hours(hourly.mean_kw, history.hourly_kw, by_slot_kw)
+        learned_kw, roughness_kw = _within_hours(hourly.mean_kw, sound.hourly_kw, by_slot_kw)
         error_kw = np.hypot(np.repeat(hourly.error_kw, len(mean_kw) // 24), roughness_kw)
         learned = np.isfinite(learned_kw + error_kw)
         mean_kw = np.where(learned, learned_kw, mean_kw)
         offsets_kw[learned] = error_kw[learned, None] * model.regression.error_quantiles
         methods[learned] = "regression" if hourly.uses_weather else "regression_no_weather"
-        if hourly.lacks_demand and learned.any():
+        lacks_demand = hourly.lacks_demand
+        if lacks_demand:  # unless they are only those that the screen took out
+            as_measured = build_features(history, region, days.day[-1:])
+            lacks_demand = predict_hours(model.regression, as_measured).lacks_demand
+        if lacks_demand and learned.any():
             notes.append("demand is forecast without some recent readings, which are missing")
         if hourly.lacks_weather and learned.any():
             notes.append("demand is forecast without temperature, which is missing")
+        if hourly.lacks_sun and learned.any():
+            notes.append("demand is forecast without irradiance, which is missing")
     methods[np.isnan(mean_kw)] = None
     mean_kw, offsets_kw, methods = mean_kw[slot], offsets_kw[slot], methods[slot]
     quantiles_kw = mean_kw[:, None] + offsets_kw
@@ -95,6 +110,18 @@ def predict_demand(
         plain_kw=first_known(own_kw[today], plain_kw[slot]),
     )
     return DemandForecast(distribution, methods.tolist(), tuple(notes))
+
+
+def _screening_notes(screened: Screened, day: date) -> list[str]:
+    since = day - _TOLD_DAYS * DAY
+    notes = [
+        f"demand changed by {100 * step.change:+.0f} % on {step.day}, and is forecast to stay so"
+        for step in screened.steps
+        if step.day >= since
+    ]
+    if faulty := [str(each) for each in screened.faulty_days if each >= since]:
+        notes.append(f"demand is forecast without {', '.join(faulty)}, whose readings look faulty")
+    return notes
 
 
 def _levels(errors: Floats) -> Floats:

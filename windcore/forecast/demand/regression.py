@@ -51,6 +51,7 @@ class Hourly:
     lacks_demand: bool
     lacks_weather: bool
     uses_weather: bool
+    lacks_sun: bool
 
 
 def fit_regression(features: DemandFeatures, actual_kw: Floats) -> tuple[Regression, Floats] | None:
@@ -119,6 +120,7 @@ def predict_hours(regression: Regression, features: DemandFeatures) -> Hourly:
         lacks_demand=bool(lacking[:, lags].any(axis=1).sum() > 2),
         lacks_weather=bool(lacking[:, weather.start].any()),
         uses_weather=bool(known[:, weather.start].any()),
+        lacks_sun=bool(lacking[:, weather.stop].sum() > 2),
     )
 
 
@@ -128,7 +130,9 @@ def _bounded(relative: Floats) -> Floats:
 
 def _columns(features: DemandFeatures, unit: float) -> Floats:
     lags = _bounded(features.lags) / unit
-    return np.dstack([lags, features.weather, 2 * features.calendar, features.season])
+    # One penalty serves all, so a larger column is shrunk less.
+    weather, calendar = 1.5 * features.weather, 3 * features.calendar
+    return np.dstack([lags, weather, features.sun, calendar, features.season])
 
 
 def _ridge(products: Floats, penalty: float) -> Floats:
