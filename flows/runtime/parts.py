@@ -1,5 +1,6 @@
 """The two parts of a day: which jobs each has to do, and how a morning is issued."""
 
+import math
 from collections.abc import Collection
 from datetime import date
 
@@ -54,7 +55,11 @@ class Morning(Work):
         with run.warehouse.access() as db:
             goals = []
             if self._is_live or not purchases.is_record(db, day + DAY):
-                purchase = run.cache.planner.morning(day, is_live=self._is_live)
+                # A backtest rests on its inputs alone, so that days may be made in any order.
+                before_mw = purchases.closing_mw(db, day) if self._is_live else math.nan
+                purchase = run.cache.planner.morning(
+                    day, is_live=self._is_live, before_mw=before_mw
+                )
                 winds = [job for job in purchase.uses.values() if job.name == "wind_forecast"]
                 others = (job for job in winds if farms and job.farm not in farms)
                 # The purchase follows when no other farm stands in the way.

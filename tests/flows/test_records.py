@@ -105,6 +105,24 @@ def test_tomorrows_outage_changes_the_purchase_and_is_in_the_report(
     assert "&lt;b&gt;cable&lt;/b&gt; work" in report(folder)
 
 
+def test_the_ramp_reaches_across_midnight_in_a_live_morning_only(folder, cli, sql, set_clock):
+    def jump_mw():
+        rows = sql(folder, f"FROM purchases WHERE delivery_day >= '{TOMORROW}' ORDER BY starts_at")
+        return abs(rows[96]["buy_mwh"] - 4 * rows[95]["buy_mwh"])
+
+    deliver_the_rest(folder)
+    own = farm.demand(TOMORROW + DAY, 2).with_columns(demand_kw=90_000.0)
+    farm.write(folder / "own.csv", own)
+    with (folder / "windcore.toml").open("a") as settings:
+        settings.write('\n[[source]]\nkind = "demand_forecast"\npath = "own.csv"\n')
+        settings.write("[purchase]\nmax_ramp_mw = 20\n[market]\nperiod_minutes = 60\n")
+    set_clock(at(TOMORROW, 8.5))
+    cli("backfill", "-p", folder, "--from", TOMORROW, "--to", TOMORROW)
+    assert jump_mw() > 50
+    cli("run", "-p", folder)
+    assert jump_mw() == pytest.approx(20)
+
+
 def test_weather_and_measurements_from_after_the_cutoff_are_used(folder, cli, sql, set_clock):
     noon_run = known_by(WEATHER, TODAY, "issued_at").filter(issued_at=at(TODAY))
     farm.write(

@@ -28,8 +28,8 @@ def normal(mean_kw, sd_kw, periods=24, plain_kw=None):
     return Distribution(mean_kw=mean_kw, quantiles_kw=quantiles_kw, plain_kw=plain_kw)
 
 
-def outcome(data, rows=None, day=DELIVERY, **rules):
-    return purchase(CALENDAR, PurchaseRules(**rules), day, StepInputs(rows or {}, data))
+def outcome(data, rows=None, day=DELIVERY, before_mw=np.nan, **rules):
+    return purchase(CALENDAR, PurchaseRules(**rules), day, StepInputs(rows or {}, data), before_mw)
 
 
 def bought(*arguments, **rules):
@@ -66,6 +66,52 @@ def test_errors_add_by_their_measured_correlation(other, sign, sd_mw):
         data[f"fit of {other}"] = Fitted(past_days=days, past_levels=0.5 + sign * (past - 0.5))
     rows = bought(data, **ONE_SD_UP)
     assert (rows["buy_mwh"] - rows["mean_buy_mwh"]).mean() == pytest.approx(sd_mw, abs=0.07)
+
+
+@pytest.mark.parametrize("rules", [{}, {"max_mw": 5}], ids=["quantile", "programme"])
+def test_the_same_forecasts_give_the_same_purchase_in_every_period(rules):
+    data = {"wind a": normal(9000, 1000), "demand": normal([20000] + [9000] * 23, 1000)}
+    buy_mw = bought(data, **ONE_SD_UP, **rules)["buy_mwh"].to_numpy()[1:]
+    assert np.ptp(buy_mw) < 1e-6
+    assert buy_mw[0] == pytest.approx(2**0.5, abs=0.06)
+
+
+def test_a_cvar_weight_moves_the_purchase_without_jitter():
+    data = {"wind a": normal(9000, 1000), "demand": normal([np.nan] + [9000] * 23, 1000)}
+    buy_mw = bought(data, **ONE_SD_UP, cvar_weight=0.8)["buy_mwh"].to_numpy()
+    assert np.isnan(buy_mw[0])
+    assert buy_mw[1:].mean() > 2**0.5 + 0.1
+    assert np.abs(np.diff(buy_mw[1:])).mean() < 0.07
+
+
+def test_the_level_does_not_jump_on_the_hour():
+    evening = pl.col("starts_at").dt.convert_time_zone(CALENDAR.timezone).dt.hour() >= 18
+    prices = past_prices(pl.when(evening).then(30.0).otherwise(5.0), 10)
+    inputs = StepInputs(prices, {"wind a": normal(5000, 1000, 96)})
+    rows = purchase(Calendar(CALENDAR.timezone), PurchaseRules(), DELIVERY, inputs).tables
+    level = rows["purchases"]["level"].to_numpy()
+    assert np.abs(np.diff(level)).max() < 0.1 * np.ptp(level)
+
+
+@pytest.mark.parametrize(
+    ("before_mw", "rules", "first_mw"),
+    [
+        (-2, {}, [-3, -4, -5, -5]),
+        (-7.04, {}, [-6.1, -5.1, -5, -5]),
+        (-9, {"min_mw": -6}, [-6, -5, -5, -5]),
+    ],
+    ids=["down", "up from part of a lot", "out of reach"],
+)
+def test_the_ramp_starts_from_the_day_before(before_mw, rules, first_mw):
+    result = outcome({"wind a": normal(5000, 100)}, before_mw=before_mw, max_ramp_mw=1, **rules)
+    rows = result.tables["purchases"]
+    assert rows["buy_mwh"][:4].to_list() == rows["mean_buy_mwh"][:4].to_list() == first_mw
+    assert bool(result.notes) == bool(rules)
+
+
+def test_a_flat_block_is_free_of_the_day_before():
+    result = outcome({"wind a": normal(5000, 100)}, before_mw=-2, max_ramp_mw=0)
+    assert (set(result.tables["purchases"]["buy_mwh"]), result.notes) == ({-5}, ())
 
 
 def test_a_long_day_in_lots_with_unknown_demand():

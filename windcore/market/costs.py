@@ -10,6 +10,8 @@ from windcore.core.arrays import Floats, Ints, ratio
 HALF_TRUST_DAYS = 14
 # A spread under this share of the costs' size is single pricing, which has no best quantile.
 LEAST_SPREAD = 0.05
+_POOLED_H = 1.5
+_MIDDLES_H = np.arange(24) + 0.5
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,12 @@ class ImbalanceCosts:
     # c_short + c_long, which weighs one period against another.
     spread_eur_mwh: Floats
 
-    def at(self, periods: Ints) -> "ImbalanceCosts":
-        return ImbalanceCosts(self.level[periods], self.spread_eur_mwh[periods])
+    def at(self, clock_h: Floats) -> "ImbalanceCosts":
+        """Read costs by hour of the day at these times, without a jump on the hour."""
+        return ImbalanceCosts(
+            np.interp(clock_h, _MIDDLES_H, self.level, period=24),
+            np.interp(clock_h, _MIDDLES_H, self.spread_eur_mwh, period=24),
+        )
 
 
 def given_costs(short_eur_mwh: float, long_eur_mwh: float) -> ImbalanceCosts:
@@ -37,13 +43,13 @@ def estimated_costs(
     """Estimate each hour of the day's costs from past periods, which last `hours` each."""
 
     def by_hour(values: Floats) -> tuple[Floats, Floats]:
-        # Each hour is pooled with its two neighbours, since imbalance prices are spiky.
+        # Each hour is pooled with its neighbours, since imbalance prices are spiky.
         known = np.isfinite(values)
         total, weight = (
-            _with_neighbours(np.bincount(local_hour[known], amount[known], minlength=24))
+            pooled(np.bincount(local_hour[known], amount[known], minlength=24), _MIDDLES_H)
             for amount in (values * hours, hours)
         )
-        return ratio(total, weight), weight / 3
+        return ratio(total, weight), weight
 
     (short, short_days), (long, long_days) = by_hour(short_eur_mwh), by_hour(long_eur_mwh)
     size = by_hour(np.abs(short_eur_mwh))[0] + by_hour(np.abs(long_eur_mwh))[0]
@@ -57,5 +63,8 @@ def estimated_costs(
     return ImbalanceCosts(0.5 + lean * days / (days + HALF_TRUST_DAYS), spread)
 
 
-def _with_neighbours(by_hour: Floats | Ints) -> Floats:
-    return np.asarray(by_hour + np.roll(by_hour, 1) + np.roll(by_hour, -1), dtype=np.float64)
+def pooled(values: Floats | Ints, clock_h: Floats) -> Floats:
+    """Average each value with those at nearby times of day, on a bell."""
+    apart_h = (clock_h[:, None] - clock_h + 12) % 24 - 12
+    bell = np.exp(-0.5 * (apart_h / _POOLED_H) ** 2)
+    return np.asarray(bell @ values / bell.sum(axis=1))

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from windcore.core.arrays import Floats
-from windcore.market.costs import ImbalanceCosts
+from windcore.core.arrays import Floats, ratio
+from windcore.market.costs import ImbalanceCosts, pooled
 from windcore.settings.trading_limits import Limits
 
 TIME_LIMIT_S = 120
@@ -20,6 +20,18 @@ def quantile_mw(net_mw: Floats, level: Floats) -> Floats:
     """Return the optimum when periods are free of each other and only the mean cost counts."""
     rank = np.ceil(level * net_mw.shape[1]).astype(np.int64).clip(1) - 1
     return np.asarray(np.sort(net_mw, axis=1)[np.arange(len(net_mw)), rank])
+
+
+def steadied_mw(buy_mw: Floats, net_mw: Floats, clock_h: Floats) -> Floats:
+    """Pool the levels at which a purchase stands with those of nearby periods.
+
+    A CVaR rests on a handful of scenarios, whose accidents the programme follows hour by hour.
+    """
+    known = np.isfinite(buy_mw)
+    # Counting ties by half keeps a period with a certain position from dragging its neighbours.
+    level = ((net_mw < buy_mw[:, None]).mean(axis=1) + (net_mw <= buy_mw[:, None]).mean(axis=1)) / 2
+    level = ratio(pooled(level, clock_h), pooled(1.0 * known, clock_h))
+    return quantile_mw(net_mw, np.nan_to_num(level).clip(0, 1))
 
 
 def programme_mw(
@@ -45,6 +57,7 @@ def programme_mw(
 
     model = pyo.ConcreteModel()
     model.buy = pyo.Var(periods, bounds=(limits.min_mw, limits.max_mw))
+    model.buy[periods[0]].bounds = limits.range_mw(periods[0])
     model.short = pyo.Var(periods, scenarios, bounds=(0, None))
     model.rules = pyo.ConstraintList()
     for t in periods:

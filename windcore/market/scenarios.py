@@ -13,6 +13,8 @@ PAST_DAYS = 365
 # Assumed correlations of errors, which count for as much as PRIOR_DAYS of measured ones.
 BETWEEN_FARMS, BETWEEN_HOURS = 0.5, 0.8
 PRIOR_DAYS = 20
+# A prime, so that no round level falls between two draws.
+DRAWS = 1999
 
 
 @dataclass(frozen=True)
@@ -24,20 +26,43 @@ class Exposure:
     is_wind: bool
 
 
+def net_quantiles_kw(parts: Sequence[Exposure], seed: int, count: int = DRAWS) -> Floats:
+    """Return `count` evenly likely values of demand less wind, rising, in a row for each period.
+
+    All periods share their draws, so that two with the same forecasts get the same values.
+    """
+    draws = np.random.default_rng(seed).standard_normal((len(parts), DRAWS // 2 + 1))
+    draws = np.linalg.cholesky(correlations(parts)[0]) @ draws
+    rising_kw = np.sort(_net_kw(parts, _mirrored_ranks(draws, DRAWS)[:, None]), axis=1)
+    return rising_kw[:, ((np.arange(count) + 0.5) * DRAWS / count).astype(np.int64)]
+
+
 def net_scenarios_kw(parts: Sequence[Exposure], local_hour: Ints, seed: int, count: int) -> Floats:
-    """Return demand less wind, with a row for each period and a column for each scenario."""
+    """Return the same values as days that might happen, with a column for each."""
     between_parts, between_hours = correlations(parts)
     draws = np.random.default_rng(seed).standard_normal((len(parts), 24, count // 2 + 1))
     draws = np.linalg.cholesky(between_hours) @ draws
     draws = np.tensordot(np.linalg.cholesky(between_parts), draws, axes=1)
-    # Mirrored draws, used by rank alone, leave little sampling noise in the sum's quantiles.
-    draws = np.concatenate([draws, -draws], axis=2)[..., :count]
-    ranks = np.empty(draws.shape, dtype=np.int64)
-    np.put_along_axis(ranks, draws.argsort(axis=2), np.arange(count), axis=2)
-    net_kw = np.zeros((len(local_hour), count))
+    drawn_kw = _net_kw(parts, _mirrored_ranks(draws, count)[:, local_hour])
+    # These draws only say which scenario gets which value, so their noise moves no quantile.
+    return np.take_along_axis(net_quantiles_kw(parts, seed, count), _ranks(drawn_kw), axis=1)
+
+
+def _ranks(values: Floats) -> Ints:
+    return values.argsort(axis=-1, kind="stable").argsort(axis=-1)
+
+
+def _mirrored_ranks(draws: Floats, count: int) -> Ints:
+    """Mirrored draws, used by rank alone, leave little sampling noise in the sum's quantiles."""
+    return _ranks(np.concatenate([draws, -draws], axis=-1)[..., :count])
+
+
+def _net_kw(parts: Sequence[Exposure], ranks: Ints) -> Floats:
+    """Add the parts up at their ranks, which are by part, period and draw."""
+    net_kw = np.zeros((len(parts[0].forecast.mean_kw), ranks.shape[2]))
     for part, rank in zip(parts, ranks, strict=True):
-        rising_kw = _evenly_likely_kw(part.forecast, count)
-        power_kw = np.take_along_axis(rising_kw, rank[local_hour], axis=1)
+        rising_kw = _evenly_likely_kw(part.forecast, ranks.shape[2])
+        power_kw = np.take_along_axis(rising_kw, rank, axis=1)
         net_kw += -power_kw if part.is_wind else power_kw
     return net_kw
 

@@ -68,14 +68,14 @@ class Planner:
             return jobs
         return [replace(j, settings_hash=short_hash(j.settings_hash, calendar)) for j in jobs]
 
-    def morning(self, today: date, *, is_live: bool = False) -> Job:
+    def morning(self, today: date, *, is_live: bool = False, before_mw: float = np.nan) -> Job:
         """Plan the morning of `today`, whose subject is the day after."""
         day = today + DAY
         shared_hash, demand = self._hashes[PORTFOLIO], None
         winds = {farm.id: self._wind_forecast(farm, day) for farm in self._farms}
         if "demand" in self._settings.volumes:
             demand = plan_demand(self._settings, self._farms, self._index, shared_hash, day)
-        purchase = plan_purchase(self._settings, shared_hash, day, winds, demand)
+        purchase = plan_purchase(self._settings, shared_hash, day, winds, demand, before_mw)
         return live(purchase, self._calendar.cutoff_s(today)) if is_live else purchase
 
     def _farm_night(self, farm: Farm, day: date, periods: Grid) -> Job:

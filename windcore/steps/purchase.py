@@ -1,5 +1,6 @@
 """The purchase's job."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
@@ -8,30 +9,38 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from windcore.core.arrays import Floats, Ints
+from windcore.core.arrays import Floats
 from windcore.core.calendar import DAY, Calendar
 from windcore.core.hashing import short_hash
 from windcore.core.kinds import PORTFOLIO
-from windcore.core.timeline import Grid, column_on, instants
+from windcore.core.timeline import DAY_S, HOUR_S, Grid, column_on, instants, seconds
 from windcore.forecast.distribution import Distribution, Fitted
 from windcore.market.costs import ImbalanceCosts, estimated_costs, given_costs
-from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw
-from windcore.market.scenarios import Exposure, net_scenarios_kw
+from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw, steadied_mw
+from windcore.market.scenarios import Exposure, net_quantiles_kw, net_scenarios_kw
 from windcore.settings.model import PurchaseRules, Settings
 from windcore.steps.job import Job, StepInputs, StepResult, windows
 
 # Among a purchase's inputs, these start the names of a farm's forecast and of a forecast's fit.
 WIND, FIT = "wind ", "fit of "
 DEMAND = "demand"
-# Primes, so that no round level falls between two scenarios and leaves the optimum tied. The
-# linear programme gets fewer, since its time grows much faster than their number.
-SCENARIOS, PROGRAMME_SCENARIOS = 499, 151
+# A prime, so that no round level falls between two scenarios and leaves the optimum tied. They
+# are few, since the linear programme's time grows much faster than their number.
+PROGRAMME_SCENARIOS = 151
 
 
 def plan_purchase(
-    settings: Settings, settings_hash: str, day: date, winds: Mapping[str, Job], demand: Job | None
+    settings: Settings,
+    settings_hash: str,
+    day: date,
+    winds: Mapping[str, Job],
+    demand: Job | None,
+    before_mw: float = math.nan,
 ) -> Job:
-    """Plan the purchase for the delivery day `day`, from each farm's forecast and the demand's."""
+    """Plan the purchase for the delivery day `day`, from each farm's forecast and the demand's.
+
+    The ramp limit starts from `before_mw`, which is what was bought just before midnight.
+    """
     rules, today = settings.purchase, day - DAY
     uses = {WIND + farm: job for farm, job in winds.items()} | ({DEMAND: demand} if demand else {})
     for name, job in list(uses.items()):
@@ -46,17 +55,23 @@ def plan_purchase(
         "purchase",
         PORTFOLIO,
         day,
-        partial(purchase, settings.calendar, rules, day),
+        partial(purchase, settings.calendar, rules, day, before_mw=before_mw),
         short_hash(settings_hash, rules),
         reads=reads,
         uses=uses,
     )
 
 
-def purchase(calendar: Calendar, rules: PurchaseRules, day: date, inputs: StepInputs) -> StepResult:
+def purchase(
+    calendar: Calendar,
+    rules: PurchaseRules,
+    day: date,
+    inputs: StepInputs,
+    before_mw: float = math.nan,
+) -> StepResult:
     """Buy what is expected to cost least, and note what simpler recipes would have bought."""
     periods = calendar.periods(day)
-    local_hour, series = _local_hour(calendar, periods), _series(inputs)
+    clock_h, series = _clock_h(calendar, periods), _series(inputs)
     none_kw = np.zeros(len(periods))
     wind_kw = sum((one.forecast.mean_kw for one in series if one.is_wind), none_kw)
     demand_kw = sum((one.forecast.mean_kw for one in series if not one.is_wind), none_kw)
@@ -71,19 +86,31 @@ def purchase(calendar: Calendar, rules: PurchaseRules, day: date, inputs: StepIn
     mean_mw = (demand_kw - wind_kw - netted_kw) / 1000
     plain_mw = (sum(map(_plain_net_kw, series), none_kw) - netted_kw) / 1000
 
-    def net_mw(count: int) -> Floats:
-        net_kw = net_scenarios_kw(series, local_hour, day.toordinal(), count) - netted_kw[:, None]
-        return np.where(np.isnan(mean_mw)[:, None], np.nan, net_kw / 1000)
+    def net_mw(net_kw: Floats) -> Floats:
+        return np.where(np.isnan(mean_mw)[:, None], np.nan, (net_kw - netted_kw[:, None]) / 1000)
 
-    costs, limits = _hourly_costs(calendar, rules, day - DAY, inputs).at(local_hour), rules.limits
-    buy_mw = quantile_mw(net_mw(SCENARIOS), costs.level)
-    if rules.cvar_weight or limits.bind(buy_mw):
+    costs = _hourly_costs(calendar, rules, day - DAY, inputs).at(clock_h)
+    # A ramp of zero asks for a flat block each day, not for the same block for ever.
+    limits = replace(rules.limits, before_mw=before_mw) if rules.max_ramp_mw else rules.limits
+    seed = day.toordinal()
+    quantiles_mw = net_mw(net_quantiles_kw(series, seed))
+    buy_mw = quantile_mw(quantiles_mw, costs.level)
+    is_bound = limits.bind(buy_mw)
+    if rules.cvar_weight or is_bound:
+        scenarios_kw = net_scenarios_kw(series, clock_h.astype(np.int64), seed, PROGRAMME_SCENARIOS)
         try:
             buy_mw = programme_mw(
-                net_mw(PROGRAMME_SCENARIOS), costs, limits, rules.cvar_weight, rules.cvar_level
+                net_mw(scenarios_kw), costs, limits, rules.cvar_weight, rules.cvar_level
             )
         except NotSolvedError as error:
             notes.append(f"the solver gave up ({error}), so the quantile is cut to the limits")
+        else:
+            steady_mw = steadied_mw(buy_mw, quantiles_mw, clock_h)
+            buy_mw = buy_mw if is_bound or limits.bind(steady_mw) else steady_mw
+
+    buy_mw = limits.tradable_mw(buy_mw)
+    if abs(buy_mw[0] - limits.before_mw) > limits.ramp_mw + 1e-6:
+        notes.append(f"the ramp from {before_mw:g} MW at midnight gives way to the limits on size")
 
     mwh_per_kw = periods.hours / 1000
     rows = pl.DataFrame(
@@ -92,8 +119,8 @@ def purchase(calendar: Calendar, rules: PurchaseRules, day: date, inputs: StepIn
             "demand_mwh": demand_kw * mwh_per_kw,
             "wind_mwh": wind_kw * mwh_per_kw,
             "generation_mwh": generation_kw * mwh_per_kw,
-            "buy_mwh": limits.tradable_mw(buy_mw) * periods.hours,
-            "level": costs.level,
+            "buy_mwh": buy_mw * periods.hours,
+            "level": costs.level.round(4),
             "mean_buy_mwh": limits.tradable_mw(mean_mw) * periods.hours,
             "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
         }
@@ -131,11 +158,15 @@ def _hourly_costs(
     shortfall = column_on(past, inputs.rows["imbalance_prices"], "shortfall_eur_mwh")
     surplus = column_on(past, inputs.rows["imbalance_prices"], "surplus_eur_mwh")
     costs = estimated_costs(
-        _local_hour(calendar, past), past.hours, shortfall - day_ahead, day_ahead - surplus
+        _clock_h(calendar, past).astype(np.int64),
+        past.hours,
+        shortfall - day_ahead,
+        day_ahead - surplus,
     )
     return replace(costs, level=np.clip(costs.level.round(4), rules.min_level, rules.max_level))
 
 
-def _local_hour(calendar: Calendar, periods: Grid) -> Ints:
-    local = instants(periods.starts_s).dt.convert_time_zone(calendar.timezone)
-    return np.asarray(local.dt.hour().to_numpy(), dtype=np.int64)
+def _clock_h(calendar: Calendar, periods: Grid) -> Floats:
+    """Return the local time of day at each period's middle."""
+    local = instants(periods.middles_s).dt.convert_time_zone(calendar.timezone)
+    return seconds(local.dt.replace_time_zone(None)) % DAY_S / HOUR_S

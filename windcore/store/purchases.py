@@ -1,5 +1,6 @@
 """Purchases and their revisions. One that was written ahead of its day is a record."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -58,6 +59,18 @@ def purchase_rows(db: Connection, day: date, revision: int) -> pl.DataFrame:
         "WHERE day = ? AND revision = ? ORDER BY starts_at",
         [day, revision],
     )
+
+
+def closing_mw(db: Connection, day: date) -> float:
+    """Return the power bought in a day's last period by the purchase that went out, or NaN."""
+    found: float | None = scalar(
+        db,
+        "SELECT arg_max_null(buy_mwh * 3600 / epoch(ends_at - starts_at), starts_at) "
+        "FROM store.purchases JOIN store.purchase_revisions USING (day, revision) "
+        "WHERE went_out AND ahead_of_day AND day = ?",
+        day,
+    )
+    return math.nan if found is None else found
 
 
 def period_minutes(db: Connection, day: date) -> int | None:
