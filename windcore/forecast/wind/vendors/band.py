@@ -7,8 +7,8 @@ from windcore.forecast.distribution import LEVELS, P90
 
 _ENOUGH_HOURS = 7 * 24
 _ANALOGUE_SHARE, _FEWEST_ANALOGUES = 0.25, 80
-# Weights are fitted on the record, so they do a little worse after it.
-_WIDENING = 1.05
+# Weights are fitted on the record, so they do worse after it.
+_WIDENING = 1.15
 _NARROWEST = 0.4
 # A day-ahead forecast's usual error, as an angle.
 _USUAL_ERROR = 0.2

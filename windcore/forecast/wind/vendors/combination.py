@@ -8,10 +8,8 @@ import numpy as np
 from windcore.core.arrays import Floats, Mask, first_known, ratio
 from windcore.forecast.wind.model import ForecastPu
 from windcore.forecast.wind.vendors import band
-from windcore.forecast.wind.vendors.weights import Record, fit_weights, unbiased
+from windcore.forecast.wind.vendors.weights import OURS, Record, fit_weights, straying, unbiased
 
-# Among the columns of forecasters, ours comes before the vendors'.
-OURS = 0
 _OVER_THE_LIMIT_PU = 0.05
 
 
@@ -55,10 +53,10 @@ def combine(ours: ForecastPu, today_pu: Floats, reach_pu: Floats, record: Record
     mean_pu, quantiles_pu = ours.mean.copy(), ours.quantiles.copy()
     methods, shares = np.array(ours.methods, dtype=object), np.zeros(today_pu.shape)
     shares[:, OURS] = 1
-    present = np.isfinite(today_pu)
+    present, strays = np.isfinite(today_pu), straying(record, today_pu)
     for pattern in np.unique(present[present[:, OURS + 1 :].any(axis=1)], axis=0):
         periods: Mask = (present == pattern).all(axis=1)
-        weights, past_pu = fit_weights(record, np.flatnonzero(pattern).tolist())
+        weights, past_pu = fit_weights(record, np.flatnonzero(pattern).tolist(), strays)
         shares[periods] = 0
         shares[np.ix_(periods, pattern)] = weights
         mean_pu[periods] = today_pu[np.ix_(periods, pattern)] @ weights

@@ -14,9 +14,9 @@ from windcore.core.problems import Problem
 from windcore.core.timeline import DAY_S, Grid, regrid
 from windcore.forecast.wind.model import ForecastPu
 from windcore.forecast.wind.vendors import screening
-from windcore.forecast.wind.vendors.combination import OURS, before_cuts, combine, without_bias
+from windcore.forecast.wind.vendors.combination import before_cuts, combine, without_bias
 from windcore.forecast.wind.vendors.offers import Offer, day_slices, no_offer, offers
-from windcore.forecast.wind.vendors.weights import Record, unbiased
+from windcore.forecast.wind.vendors.weights import OURS, Record, unbiased
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import service_share
 
