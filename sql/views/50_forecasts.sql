@@ -11,7 +11,7 @@ COMMENT ON COLUMN forecasts.starts_at IS 'Start of the interval.';
 COMMENT ON COLUMN forecasts.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN forecasts.issued_at IS 'The market''s issue time on the day before delivery.';
 COMMENT ON COLUMN forecasts.weather_issued_at IS 'Initial time of the weather run used; NULL for reanalysis and climatology.';
-COMMENT ON COLUMN forecasts.method IS 'physics, blend or learned, with +vendors when combined and +older_run or +other_model on a fallback; or vendors, climatology or generic_climatology without weather.';
+COMMENT ON COLUMN forecasts.method IS 'physics, blend or learned, with +vendors when combined and +carried, +older_run or +other_model on a fallback; or vendors, climatology or generic_climatology without weather.';
 COMMENT ON COLUMN forecasts.reanalysis IS 'True when the weather was reanalysis, which shows no forecast skill.';
 COMMENT ON COLUMN forecasts.mean_kw IS 'The expected power.';
 COMMENT ON COLUMN forecasts.p10_kw IS 'The 10 % quantile.';

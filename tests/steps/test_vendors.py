@@ -81,6 +81,12 @@ def test_the_better_vendor_is_followed_and_a_bias_is_taken_out():
     assert own["power_kw"].to_list() == alone().data.mean_kw.tolist()
 
 
+def test_a_vendor_that_has_just_gone_wrong_loses_its_weight_within_days():
+    since = pl.col("time") >= at(TODAY - 2 * DAY)
+    result = morning(farm.edited(GOOD, since, power_kw=POWER.shift(48)), vendor("rough", 400))
+    assert error_kw(result) < 1.25 * error_kw(morning(vendor("rough", 400)))
+
+
 def test_a_useless_vendor_does_no_harm():
     useless = farm.edited(GOOD, pl.lit(True), power_kw=POWER.shift(72))
     assert abs(morning(useless).data.mean_kw - alone().data.mean_kw).mean() < 60

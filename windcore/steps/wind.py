@@ -37,8 +37,9 @@ from windcore.forecast.wind.tracking import (
     fit_tracker,
     past_hours,
 )
+from windcore.forecast.wind.vendors.combination import ALONE
 from windcore.forecast.wind.vendors.panel import Past, Tomorrow, consult
-from windcore.forecast.wind.vendors.replay import Replay, replayed_pu
+from windcore.forecast.wind.vendors.replay import Replay, has_weather, replayed_pu
 from windcore.physics.power_curve import PowerCurve
 from windcore.settings.farm import Farm
 from windcore.steps.fits import TurbineFits, labelled
@@ -191,7 +192,9 @@ def wind_forecast(
     problems, scored = data.problems, []
     if vendors:
         past = _past(data, hours, first, vendors.fit_day, scale, inputs)
-        tomorrow = Tomorrow(day, sound, weather.known, partial(cut_pu, farm, periods, conditions))
+        tomorrow = Tomorrow(
+            day, sound, has_weather(weather), partial(cut_pu, farm, periods, conditions)
+        )
         verdict = consult(farm, rows[POWER_FORECAST], vendors.expected, past, tomorrow)
         scored = scored_rows(periods, adjusted.issued, weather.reanalysis, verdict.offers)
         adjusted = adjust(farm, periods, sound, conditions, (verdict.words, verdict.forecast))
@@ -200,6 +203,7 @@ def wind_forecast(
     lately = day_ahead_weather(farm, data.weather_models, day - _LATENCY_DAYS * DAY, day)
     from_older_run = lately.from_older_run()[-len(periods) :]
     detours = np.select([weather.model > 0, from_older_run], ["+other_model", "+older_run"], "")
+    detours[np.array(sound.methods) == ALONE] = ""
     methods = np.char.add(sound.methods, detours).tolist()
     from_run = weather.known & ~weather.reanalysis
     forecasts = _forecast_rows(farm, day, adjusted.issued, methods).with_columns(

@@ -10,6 +10,8 @@ from windcore.forecast.wind.model import ForecastPu
 from windcore.forecast.wind.vendors import band
 from windcore.forecast.wind.vendors.weights import OURS, Record, fit_weights, straying, unbiased
 
+# The method of a period that has vendors' forecasts and none of ours.
+ALONE = "vendors"
 _OVER_THE_LIMIT_PU = 0.05
 
 
@@ -68,7 +70,7 @@ def combine(ours: ForecastPu, today_pu: Floats, reach_pu: Floats, record: Record
         else:
             found_pu = band.from_record(mean_pu, past_pu, record.actual_pu)
             spread_pu = band.as_stated(mean_pu, *reach_pu.T) if found_pu is None else found_pu
-            methods[periods] = "vendors"
+            methods[periods] = ALONE
         quantiles_pu[periods] = spread_pu[periods]
     forecast = replace(ours, mean=mean_pu, quantiles=quantiles_pu, methods=methods.tolist())
     return Combined(forecast, shares.mean(axis=0))

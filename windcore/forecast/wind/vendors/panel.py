@@ -20,8 +20,6 @@ from windcore.forecast.wind.vendors.weights import OURS, Record, unbiased
 from windcore.settings.farm import Farm
 from windcore.timeseries.farm_data import service_share
 
-_HELD_PU = 0.99
-
 
 @dataclass(frozen=True)
 class Past:
@@ -71,7 +69,7 @@ def consult(
     names = sorted({*found, *expected}) or [UNNAMED_VENDOR]
     days = day_slices(farm.calendar, grid, past.first, tomorrow.day)
     capacity_kw = service_share(farm, grid) @ farm.rated_kw
-    top_pu = tomorrow.cut(np.ones(len(tomorrow.has_weather)))
+    top_pu = float(tomorrow.cut(np.ones(len(tomorrow.has_weather))).min())
     heard = [
         _hear(found.get(name) or no_offer(name, len(grid)), capacity_kw, grid, days, past, top_pu)
         for name in names
@@ -100,15 +98,13 @@ def consult(
 
 
 def _hear(
-    offer: Offer, capacity_kw: Floats, grid: Grid, days: list[slice], past: Past, top_pu: Floats
+    offer: Offer, capacity_kw: Floats, grid: Grid, days: list[slice], past: Past, top_pu: float
 ) -> _Heard:
     offered_pu, last = ratio(offer.power_kw, capacity_kw), days[-1]
-    power_pu, fault, is_held = offered_pu.clip(0), None, bool((top_pu < _HELD_PU).any())
+    power_pu, fault = offered_pu.clip(0), None
     is_too_small = screening.is_too_small(offered_pu)
     for before, day in zip([slice(0), *days], days, strict=False):
-        fault = screening.own_fault(
-            offered_pu[day], offered_pu[before], is_held=is_held and day == last
-        )
+        fault = screening.own_fault(offered_pu[day], offered_pu[before], top_pu)
         if is_too_small and np.isfinite(offered_pu[day]).any():
             fault = "is about a thousandth of the farm's size"
         if fault:

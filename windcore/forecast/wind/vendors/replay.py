@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windcore.core.arrays import Floats, PlainData, StoredFloats
+from windcore.core.arrays import Floats, Mask, PlainData, StoredFloats
 from windcore.core.timeline import Grid
 from windcore.forecast.wind.day_ahead_weather import DayAheadWeather
-from windcore.forecast.wind.features import Features
+from windcore.forecast.wind.features import LAST_STEP_HOURS, Features
 from windcore.forecast.wind.model import WindModel, predict_pu
 from windcore.settings.farm import Farm
 
@@ -23,6 +23,11 @@ class Replay(PlainData):
         return mean_pu
 
 
+def has_weather(weather: DayAheadWeather) -> Mask:
+    """Flag where ours is a forecast. Past a run's end it is fading into climatology."""
+    return weather.known & (weather.beyond_hours <= LAST_STEP_HOURS)
+
+
 def replayed_pu(
     farm: Farm, model: WindModel, weather: DayAheadWeather, features: Features, scale: float
 ) -> Floats:
@@ -34,4 +39,4 @@ def replayed_pu(
         is_reanalysis = bool(weather.reanalysis[day].any())
         forecast = predict_pu(farm, model, features.rows(day), times_s[day], is_reanalysis, scale)
         mean_pu[day] = forecast.mean
-    return np.where(weather.known, mean_pu, np.nan)
+    return np.where(has_weather(weather), mean_pu, np.nan)

@@ -13,6 +13,8 @@ _LOWEST_PU, _HIGHEST_PU = -0.05, 1.2
 _THOUSANDTH_PU = 0.0015
 # A day may be flat in a calm or a gale, and nowhere between.
 _FLAT_PU = (0.05, 0.85)
+# Two days of calm, or under one order, may agree in so few values.
+_FEW_VALUES = 4
 _NOTHING_PU, _BREEZE_PU = 0.002, 0.2
 # No forecast of any use is this far, on a day's average, from two others.
 _FAR_PU = 0.35
@@ -32,20 +34,20 @@ def is_too_small(power_pu: Floats) -> bool:
     return bool(0 < np.fmax.reduce(power_pu, initial=0) < _THOUSANDTH_PU)
 
 
-def own_fault(power_pu: Floats, day_before_pu: Floats, *, is_held: bool) -> str | None:
-    """Judge a day's values by themselves. A farm that `is_held` back may well be flat."""
+def own_fault(power_pu: Floats, day_before_pu: Floats, top_pu: float) -> str | None:
+    """Judge a day's values by themselves. They may be flat near `top_pu`, the most it can make."""
     known = power_pu[np.isfinite(power_pu)]
     if not len(known):
         return None
     if known.max() > _HIGHEST_PU or known.min() < _LOWEST_PU:
         worst = known.max() if known.max() > _HIGHEST_PU else known.min()
         return f"reaches {100 * worst:,.0f} % of the capacity"
-    if is_held or len(known) < _ENOUGH_SHARE * len(power_pu):
+    if len(known) < _ENOUGH_SHARE * len(power_pu):
         return None
     if np.ptp(known) < 1e-9:
-        return "is one value all day" if _FLAT_PU[0] < known[0] < _FLAT_PU[1] else None
+        return "is one value all day" if _FLAT_PU[0] < known[0] < _FLAT_PU[1] * top_pu else None
     is_copy = np.array_equal(power_pu, day_before_pu, equal_nan=True)
-    return "repeats the day before" if is_copy and np.ptp(known) > _FLAT_PU[0] else None
+    return "repeats the day before" if is_copy and len(np.unique(known)) > _FEW_VALUES else None
 
 
 def odd_one_out(power_pu: Floats, others_pu: Floats) -> str | None:

@@ -19,7 +19,7 @@ _PRIOR_HOURS_OF_BIAS, _PRIOR_HOURS_OF_WEIGHTS = 200.0, 6.0
 _USUAL_GAP_PU = 0.1
 _LATELY_DAYS = 3.0
 # By chance, a few days' square gap, or square error, is often this many times too large.
-_CHANCE_GAP, _CHANCE_GAP_OF_TWO, _CHANCE_ERROR = 2.0, 5.0, 1.3
+_CHANCE_GAP, _CHANCE_GAP_OF_TWO, _CHANCE_ERROR = 2.0, 8.0, 1.3
 # An hour that all miss by more, as in a stop that is not on record, counts for less.
 _LARGE_ERROR_PU = 0.15
 _SUM_TO_ONE = 1e3
