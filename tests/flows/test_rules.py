@@ -100,6 +100,13 @@ def every_kind(folder, day, spoil_after=None):
             "wind_speed_ms",
             "temperature_c",
         ),
+        "power_forecast": (
+            farm.weather(start, 19).select(
+                "issued_at", "time", power_kw=(pl.col("wind_speed_ms") ** 3 * 3).clip(0, 4000)
+            ),
+            pl.col("issued_at"),
+            "power_kw",
+        ),
         "demand": (demand, time + timedelta(minutes=15), "demand_kw"),
         "demand_forecast": (
             demand.filter(time.dt.hour() < 6),

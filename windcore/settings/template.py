@@ -37,8 +37,8 @@ _SOURCE_KEYS = f"""
 # columns = {{ power_kw = "P_avg" }}   # a header that is not recognised
 # units = {{ power_kw = "MW" }}
 # `windcore inspect FILE` shows how a file is read. The kinds of source are:
-# {", ".join(list(KINDS)[:7])} for a farm;
-# {", ".join(list(KINDS)[7:])} for the portfolio, with no farm."""
+# {", ".join(name for name, kind in KINDS.items() if kind.per_farm)} for a farm;
+# {", ".join(name for name, kind in KINDS.items() if not kind.per_farm)} have no farm."""
 _COMMENTS = {
     "reanalysis": "GUESS: it has no issue times, so it shows no forecast skill",
 }

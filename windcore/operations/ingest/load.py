@@ -143,6 +143,11 @@ class _Changes:
             if file.real_path in being_written:
                 batch.problems.append(inbox.left_for_later(file.origin.path, file.source))
             elif reading := batch.read(file, version):
+                if (
+                    file in self._to_read_again
+                    and self._stored[file.origin].sha256 == version.sha256
+                ):
+                    self._tell_of_change(file, reading)
                 whole = file.source.files_are_whole
                 loader.add(file.origin, version, file.label, reading, whole=whole)
         loader.finish(self._series)
@@ -159,21 +164,24 @@ class _Changes:
             doubt = f"Its rows stay as they were loaded, but it can no longer be read: {cause}"
             loader.keep(load_id, [Note("doubt", doubt)])
             return
-        if not (change := rereading.difference(self._db, load_id, reading)):
+        if not self._tell_of_change(file, reading):
             loader.keep(load_id, reading.notes)
             return
-        loader.add(
-            origin, self._stored[origin], file.label, reading, whole=file.source.files_are_whole
-        )
+        whole = file.source.files_are_whole
+        loader.add(origin, self._stored[origin], file.label, reading, whole=whole)
         self._batch.report.loaded.append(f"{origin.path}: {reading.rows_read:,} rows, read again")
-        message = (
-            f"{origin.path} was read again by the new version: {change}. The next run revises the "
-            "accounts. Rows that the file no longer holds stay as they were read."
-        )
-        problem = Problem(
-            kind="upgrade", message=message, farm=origin.farm or None, path=origin.path
-        )
-        record_incident(self._db, problem)
+
+    def _tell_of_change(self, file: File, reading: Reading) -> bool:
+        path, farm = file.origin.path, file.origin.farm or None
+        if change := rereading.difference(self._db, self._to_read_again[file], reading):
+            message = (
+                f"{path} was read again by the new version: {change}. The next run revises the "
+                "accounts. Rows that the file no longer holds stay as they were read."
+            )
+            record_incident(
+                self._db, Problem(kind="upgrade", message=message, farm=farm, path=path)
+            )
+        return bool(change)
 
     def _upgrade(self, loader: Loader) -> None:
         """Hold the rows that an earlier windcore stored to this one's rules."""

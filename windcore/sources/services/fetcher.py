@@ -167,7 +167,9 @@ class Fetcher:
             "latitude": f"{self.farm.latitude:.4f}",
             "longitude": f"{((self.farm.longitude or 0) + 180) % 360 - 180:.4f}",
             "models": self.model,
-            "hourly": ",".join([*wind, "temperature_2m", "surface_pressure"]),
+            "hourly": ",".join(
+                [*wind, "temperature_2m", "surface_pressure", "shortwave_radiation_instant"]
+            ),
             "forecast_days": str(_FORECAST_DAYS),
             "wind_speed_unit": "ms",
             "timezone": "GMT",
