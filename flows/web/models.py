@@ -48,6 +48,9 @@ class Purchase(BaseModel):
     level: float | None
     mean_buy_mwh: float | None
     plain_buy_mwh: float | None
+    contracted_mwh: float | None
+    net_p10_mwh: float | None
+    net_p90_mwh: float | None
 
 
 class CurtailedEnergy(BaseModel):

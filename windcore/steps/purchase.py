@@ -112,6 +112,7 @@ def purchase(
     if abs(buy_mw[0] - limits.before_mw) > limits.ramp_mw + 1e-6:
         notes.append(f"the ramp from {before_mw:g} MW at midnight gives way to the limits on size")
 
+    p10_mw, p90_mw = np.quantile(quantiles_mw, [0.1, 0.9], axis=1)
     mwh_per_kw = periods.hours / 1000
     rows = pl.DataFrame(
         {
@@ -123,6 +124,9 @@ def purchase(
             "level": costs.level.round(4),
             "mean_buy_mwh": limits.tradable_mw(mean_mw) * periods.hours,
             "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
+            "contracted_mwh": none_kw * mwh_per_kw,
+            "net_p10_mwh": p10_mw * periods.hours,
+            "net_p90_mwh": p90_mw * periods.hours,
         }
     )
     summary = f"Buy {rows['buy_mwh'].sum():.1f} MWh on {day}, in {len(periods)} periods."

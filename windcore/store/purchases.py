@@ -143,7 +143,12 @@ def _repeats(db: Connection, morning: Issue, last: Revision) -> bool:
     day, purchase = morning.delivery_day, morning.purchase.fill_nan(None)
     if (last.farms, last.volumes) != (morning.farms, morning.volumes):
         return False
-    if not purchase_rows(db, day, last.revision).select(purchase.columns).equals(purchase):
+    issued = purchase_rows(db, day, last.revision)
+    if issued["contracted_mwh"].is_null().all():
+        # An earlier release's purchase had no contracts and no band, which alone is no change.
+        issued = issued.with_columns(contracted_mwh=0.0)
+        purchase = purchase.drop("net_p10_mwh", "net_p90_mwh", strict=False)
+    if not issued.select(purchase.columns).equals(purchase):
         return False
     stored = frame(db, "FROM store.forecasts WHERE day = ? ORDER BY starts_at", [day])
     return all(
