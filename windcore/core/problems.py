@@ -24,6 +24,7 @@ ProblemKind = Literal[
     "withdrawn",
     "late",
     "edited",
+    "export",
     "upgrade",
 ]
 

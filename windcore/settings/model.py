@@ -19,6 +19,7 @@ from windcore.core.kinds import KINDS, POWER_FORECAST, SUMMED
 from windcore.core.text import quoted
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
+from windcore.settings.exports import Exports
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
 from windcore.settings.recurring import RecurringLimit
 from windcore.settings.section import Section
@@ -318,6 +319,7 @@ class Settings(Section):
     compute: Compute = Compute()
     farm: Annotated[list[FarmSettings], Field(min_length=1)]
     source: list[Source] = []
+    export: Exports = []
 
     @property
     def calendar(self) -> Calendar:
