@@ -14,6 +14,9 @@ _PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcore-prefect-")
 os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
 for _name in ("PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
     os.environ.pop(_name, None)
+# Nor do they alert the user's own channels.
+for _name in ("WINDCORE_WEBHOOK_URL", "WINDCORE_APPRISE_URLS"):
+    os.environ.pop(_name, None)
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401

@@ -26,7 +26,7 @@ def status(
     ] = "table",
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on any problem.")] = False,
     notify: Annotated[
-        bool, typer.Option("--notify", help="Post any problems to the webhook.")
+        bool, typer.Option("--notify", help="Send any problems as an alert.")
     ] = False,
 ) -> None:
     """Show the purchase, last runs, sources and fallbacks. Exits 1 if the purchase is overdue."""
@@ -38,9 +38,10 @@ def status(
     from ..runtime import alerts
 
     project = Project.load(folder)
-    if notify and not alerts.webhook_is_set(project):
-        variable = project.settings.alerts.webhook_url_env
-        tell(f"Warning: --notify sends nothing until {variable} holds the webhook's address.")
+    if notify and not alerts.has_address(project):
+        keys = project.settings.alerts
+        variables = f"{keys.webhook_url_env} or {keys.apprise_urls_env}"
+        tell(f"Warning: --notify sends nothing until {variables} holds an address.")
     try:
         found = read_status(project)
     except Exception as error:

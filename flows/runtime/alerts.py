@@ -1,43 +1,34 @@
-"""Tells a webhook what went wrong. Its address is a secret, and is never shown or stored."""
+"""Decides what people are told: what went wrong, and that a purchase is ready. Each goes once."""
 
-import base64
 import hashlib
-import html
-import json
 import os
-import threading
-import time
-import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote, urlsplit
+from typing import TYPE_CHECKING
 
-from windcore import __version__
 from windcore.core import clock
+from windcore.core.calendar import DAY
 from windcore.core.errors import WindcoreError
 from windcore.core.files import PRIVATE_FOLDER, replacing
 from windcore.core.problems import Problem
-from windcore.core.text import printable
-from windcore.operations.progress import tell
 from windcore.operations.project import Project
 from windcore.operations.status import describe_failure, read_status
 from windcore.settings.model import Settings
+from windcore.store.current_purchase import current_purchase
+from windcore.store.published import open_published
+
+from .sending import wording
+from .sending.channels import Channel, Letter, channels, deliver, warn
+from .sending.wording import Message
 
 if TYPE_CHECKING:
     from .outcome import Result
 
 # Not in the warehouse: an alert goes out after publishing, when the lock has been let go.
 _SENT = Path(PRIVATE_FOLDER, "alerts.sent")
-_TIMEOUT_S = 4.0
-_PAUSES_S = (0.5, 2.0)
-# The time-out is for each read alone, and none covers looking up the host.
-_PATIENCE_S = 16.0
-# Chat services refuse a long message.
-_MAX_LINES, _MAX_EVENTS, _MAX_LETTERS = 12, 40, 300
-_INERT = str.maketrans({"`": "'", "@": "＠", "[": "(", "]": ")"})
+_READY = "ready:"
 
 
 def notify(
@@ -52,23 +43,61 @@ def notify(
     Fallbacks and stale sources are news only in a daily run.
     """
     try:
-        if not webhook_is_set(project):
+        if not (receivers := channels(project.settings.alerts)):
             return
         results = results or getattr(error, "results", ())  # of a run that failed in part
-        failures, standing = list(_failures(results, error)), []
+        failures, standing, ready = list(_failures(results, error)), [], {}
         try:
             standing = _standing(project, results if is_daily else ())
+            ready = dict(_ready(project, results if is_daily else ()))
         except Exception as fault:  # the run's own failure must still go out
             failures.append(Problem(kind="failed", message=f"The status cannot be read: {fault}"))
-        # What has gone is forgotten, so that it is sent again if it comes back.
-        sent = _read_sent(project) & set(map(_mark, standing))
-        news = [p for p in standing if _mark(p) not in sent]
-        news = [p for p in news if is_daily or p.id or p.kind == "set_aside"]
-        if send(project, [*failures, *news]):
-            sent |= set(map(_mark, news))
+        sent = _still_sent(project, receivers, standing)
+        news = [p for p in standing if is_daily or p.id or p.kind == "set_aside"]
+        # Each channel has its own marks, so that one that is down makes no other hear twice.
+        due: list[tuple[Letter, set[str]]] = []
+        for to in receivers:
+            for mark, message in ready.items():
+                if _at(to, mark) not in sent:
+                    due.append(((to, message), {_at(to, mark)}))
+            unsent = [p for p in news if _at(to, _mark(p)) not in sent]
+            if failures or unsent:
+                message = wording.of_problems(project, [*failures, *unsent], _secrets(project))
+                due.append(((to, message), {_at(to, _mark(p)) for p in unsent}))
+        arrivals = deliver([letter for letter, _ in due])
+        for (_, marks), has_arrived in zip(due, arrivals, strict=True):
+            if has_arrived:
+                sent |= marks
         _write_sent(project, sent)
     except Exception as fault:
-        _warn(type(fault).__name__)
+        warn(type(fault).__name__)
+
+
+def _ready(project: Project, results: Sequence["Result"]) -> Iterator[tuple[str, Message]]:
+    """Yield the mark and the message of a live morning's purchase, if that is whole."""
+    settings = project.settings
+    for result in results if settings.alerts.purchase_ready else ():
+        if result.part == "morning" and result.day >= settings.calendar.today():
+            with open_published(project.folder) as db:
+                purchase = current_purchase(db, result.day + DAY)
+            if purchase and not purchase.unknown_periods:
+                mark = f"{_READY}{purchase.day}:{purchase.revision}"
+                yield mark, wording.of_purchase(project, purchase, result.status)
+
+
+def _still_sent(project: Project, receivers: list[Channel], standing: list[Problem]) -> set[str]:
+    """Forget a problem that has gone, so that it is sent again if it comes back."""
+    of_problems = {_at(to, _mark(problem)) for to in receivers for problem in standing}
+    today = str(project.settings.calendar.today())
+    return {
+        mark
+        for mark in _read_sent(project)
+        if mark in of_problems or (mark.startswith(_READY) and mark.removeprefix(_READY) >= today)
+    }
+
+
+def _at(channel: Channel, mark: str) -> str:
+    return f"{mark}@{channel.number}" if channel.number else mark
 
 
 def _mark(problem: Problem) -> str:
@@ -87,7 +116,7 @@ def _write_sent(project: Project, marks: set[str]) -> None:
 
 
 def notify_of_broken_settings(folder: Path, error: WindcoreError) -> None:
-    """Report through the default variable, since the settings cannot name another."""
+    """Report through the default variables, since the settings cannot name others."""
     bare = Project(folder, Settings.model_construct(timezone="UTC", farm=[]))
     send(bare, [Problem(kind="failed", message=f"A run failed: {error}")])
 
@@ -108,31 +137,15 @@ def alerting_once_a_day(project: Project, what: str) -> Iterator[None]:
     told.unlink(missing_ok=True)
 
 
-def webhook_is_set(project: Project) -> bool:
-    return bool(_address(project))
+def has_address(project: Project) -> bool:
+    return bool(channels(project.settings.alerts))
 
 
-def send(project: Project, problems: Sequence[Problem]) -> bool:
-    """Post the problems as one message, and tell whether it arrived. If not, only warn."""
-    if not problems or not webhook_is_set(project):
-        return False
-    address, body = _address(project), json.dumps(_message(project, problems)).encode()
-    failures: list[str | None] = []
-    sender = threading.Thread(target=lambda: failures.append(_deliver(address, body)), daemon=True)
-    sender.start()
-    sender.join(_PATIENCE_S)
-    if failure := failures[0] if failures else f"no reply within {_PATIENCE_S:g} s":
-        _warn(f"{failure}; check {project.settings.alerts.webhook_url_env}")
-    return not failure
-
-
-def _address(project: Project) -> str:
-    return os.environ.get(project.settings.alerts.webhook_url_env, "").strip()
-
-
-def _warn(why: str) -> None:
-    with suppress(OSError, ValueError):  # stderr may be closed, or on a full disk
-        tell(f"Warning: the alert was not delivered ({why}).")
+def send(project: Project, problems: Sequence[Problem]) -> None:
+    """Send the problems to every address, as one message. A failure is only a warning."""
+    if problems and has_address(project):
+        message = wording.of_problems(project, problems, _secrets(project))
+        deliver([(to, message) for to in channels(project.settings.alerts)])
 
 
 def _cause(error: BaseException) -> str:
@@ -158,75 +171,9 @@ def _standing(project: Project, results: Sequence["Result"]) -> list[Problem]:
     return [p for p in problems if p.kind not in ("failed", "overdue", "missed_night")]
 
 
-def _message(project: Project, problems: Sequence[Problem]) -> dict[str, Any]:
-    name, secrets = project.folder.resolve().name, _secrets(project)
-    # The first of each kind leads, so that twenty farms' fallbacks do not crowd out stale data.
-    leaders = {id(problem) for problem in {p.kind: p for p in reversed(problems)}.values()}
-    events = []
-    for problem in sorted(problems, key=lambda problem: id(problem) not in leaders)[:_MAX_EVENTS]:
-        text = problem.message
-        for secret in secrets:
-            text = text.replace(secret, "***")
-        events.append(problem.model_dump(mode="json") | {"message": printable(text)[:_MAX_LETTERS]})
-    lines = [f"windcore {_as_code(name)} has {len(problems)} problem(s):"]
-    lines += [f"- {_as_code(event['message'])}" for event in events[:_MAX_LINES]]
-    if len(problems) > _MAX_LINES:
-        lines.append(f"- and {len(problems) - _MAX_LINES} more: see `windcore status`.")
-    sent_at = clock.now().astimezone(project.settings.calendar.zone)
-    return {
-        "text": "\n".join(lines),
-        "project": name,
-        "sent_at": sent_at.isoformat(timespec="seconds"),
-        "problems": len(problems),
-        "events": events,
-    }
-
-
 def _secrets(project: Project) -> list[str]:
     """List what an error's text might quote, but no message may hold."""
     names = {source.api_key_env for source in project.settings.source if source.api_key_env}
-    values = {_address(project), *(os.environ.get(name, "").strip() for name in names)}
+    values = {os.environ.get(name, "").strip() for name in names}
+    values |= {channel.address for channel in channels(project.settings.alerts)}
     return sorted(values - {""}, key=len, reverse=True)
-
-
-def _as_code(text: str) -> str:
-    """Keep a chat service from finding markup, links or mentions in users' text."""
-    inert = printable(text).translate(_INERT).replace("://", ": //")
-    return f"`{html.escape(inert, quote=False)}`"
-
-
-def _deliver(address: str, body: bytes) -> str | None:
-    """Return why the message was not taken, in words that do not quote the address."""
-    for pause_s in (0, *_PAUSES_S):
-        time.sleep(pause_s)
-        try:
-            status = _post(address, body)
-        except ValueError:
-            return "the address is not a usable http or https URL"
-        except Exception as error:
-            failure = f"the connection failed: {type(getattr(error, 'reason', error)).__name__}"
-            continue
-        if 200 <= status < 300:
-            return None
-        failure = f"HTTP {status}"
-        if status < 500 and status not in (408, 429):
-            break
-    return failure
-
-
-def _post(address: str, body: bytes) -> int:
-    parts = urlsplit(address)
-    if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise ValueError
-    login, _, host = parts.netloc.rpartition("@")
-    headers = {"Content-Type": "application/json", "User-Agent": f"windcore/{__version__}"}
-    if login:
-        headers["Authorization"] = f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
-    # Not httpx, which logs each address. With these handlers alone, no redirect is followed.
-    opener = urllib.request.OpenerDirector()
-    opener.add_handler(urllib.request.ProxyHandler())
-    opener.add_handler(urllib.request.HTTPHandler())
-    opener.add_handler(urllib.request.HTTPSHandler())
-    request = urllib.request.Request(parts._replace(netloc=host).geturl(), body, headers)
-    with opener.open(request, timeout=_TIMEOUT_S) as response:
-        return int(response.status)

@@ -10,6 +10,7 @@ from windcore.core.kinds import PORTFOLIO
 from windcore.operations.issuing import issuing
 from windcore.store import purchases
 
+from .exporting import with_exports
 from .outcome import Result
 from .run import Run
 from .work import Work
@@ -51,6 +52,7 @@ class Morning(Work):
         farms: Collection[str] = (),
     ) -> None:
         delivery_s = run.project.settings.calendar.start_s(day + DAY)
+        self._in_bulk = in_bulk
         self._is_live = not in_bulk and clock.now().timestamp() < delivery_s
         with run.warehouse.access() as db:
             goals = []
@@ -68,6 +70,15 @@ class Morning(Work):
             super().__init__(run, day, goals, _forced(run, force or self._is_live, farms), in_bulk)
 
     def _store(self) -> Result:
+        with self._run.warehouse.access() as db:
+            result = self._issue()
+            # A backfill's old days must not fill a folder from which files are sent.
+            is_backtest = self._in_bulk and not purchases.is_record(db, self._day + DAY)
+            if is_backtest or result.status == "up to date":
+                return result
+            return with_exports(self._run, result)
+
+    def _issue(self) -> Result:
         run, day = self._run, self._day
         with run.warehouse.access() as db, issuing(run.project, run.warehouse, day + DAY) as issue:
             # A live morning may have had its turn while this one gave way.

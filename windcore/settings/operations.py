@@ -23,8 +23,10 @@ class Schedule(Section):
 
 
 class Alerts(Section):
-    # A webhook's address is itself a secret, so it comes from the environment.
+    # An address is itself a secret, so it comes from the environment.
     webhook_url_env: VariableName = "WINDCORE_WEBHOOK_URL"
+    apprise_urls_env: VariableName = "WINDCORE_APPRISE_URLS"
+    purchase_ready: bool = False
     # By kind of source, in place of that kind's default.
     stale_after_hours: dict[KindName, Positive] = Field(default_factory=dict)
 

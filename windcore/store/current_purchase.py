@@ -44,7 +44,7 @@ def current_purchase(db: Connection, day: date) -> CurrentPurchase | None:
             row["starts_at"].astimezone(UTC),
             row["ends_at"].astimezone(UTC),
             row["buy_mwh"],
-            row.get("contracted_mwh") or 0.0,
+            row["contracted_mwh"] or 0.0,
             row["demand_mwh"],
             row["wind_mwh"],
         )

@@ -82,3 +82,11 @@ def log_run(
         "INSERT INTO store.runs VALUES (?, ?, ?, ?, ?, ?, ?)",
         [run_id, flow, day, status, started_at, clock.now(), "\n".join(notes) or None],
     )
+
+
+def amend_last_run(db: Connection, status: str, notes: Sequence[str]) -> None:
+    db.execute(
+        "UPDATE store.runs SET status = ?, message = ? "
+        "WHERE run_id = (SELECT max(run_id) FROM store.runs)",
+        [status, "\n".join(notes) or None],
+    )

@@ -2,8 +2,11 @@ import base64
 import json
 import logging
 import shutil
+import socketserver
 import threading
+import time
 from datetime import date
+from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -16,13 +19,15 @@ from windcore.operations.project import Project
 from windcore.store.problems import record_findings
 from windcore.store.warehouse import open_warehouse
 from windcore_flows.cli import running
-from windcore_flows.pipeline import RunFailed, morning, nowcast, run
+from windcore_flows.pipeline import RunFailed, backfill, morning, nowcast, run
 from windcore_flows.runtime import alerts
 from windcore_flows.runtime.alerts import notify
 from windcore_flows.runtime.outcome import Result
+from windcore_flows.runtime.sending import channels, webhook
 
 TODAY = date(2024, 3, 3)
 VARIABLE, SECRET = "WINDCORE_WEBHOOK_URL", "s3cret-t0ken"
+SERVICES = "WINDCORE_APPRISE_URLS"
 FAILED = [Result("nightly", TODAY, "failed", ("hill: night failed",))]
 
 
@@ -52,7 +57,7 @@ def hook(monkeypatch):
         server.url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
         monkeypatch.setenv(VARIABLE, server.url)
         monkeypatch.setenv("no_proxy", "*")
-        monkeypatch.setattr(alerts, "_PAUSES_S", (0, 0))
+        monkeypatch.setattr(webhook, "_PAUSES_S", (0, 0))
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
         server.ended.set()
@@ -154,7 +159,7 @@ def test_retries_and_no_redirects(
     project, hook, replies, requests, warns, capsys, caplog, monkeypatch
 ):
     if "hang" in replies:
-        monkeypatch.setattr(alerts, "_TIMEOUT_S", 0.5)
+        monkeypatch.setattr(webhook, "_TIMEOUT_S", 0.5)
     caplog.set_level(logging.DEBUG)
     hook.replies = list(replies)
     notify(project, FAILED)
@@ -209,3 +214,91 @@ def test_settings_broken_since_the_scheduler_started_are_reported_once(tmp_path,
         morning(str(tmp_path))
     assert kinds(hook) == ["failed"]
     assert "capacty_kw" in hook.got[0]["text"]
+
+
+class Mailbox(socketserver.StreamRequestHandler):
+    def handle(self):
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            if line.upper().startswith(b"DATA"):
+                self.wfile.write(b"354 go on\r\n")
+                mail = b"".join(iter(self.rfile.readline, b".\r\n"))
+                self.server.got.append(message_from_bytes(mail, policy=policy.default))
+            self.wfile.write(b"250 ok\r\n")
+
+
+@pytest.fixture
+def mailbox():
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Mailbox) as server:
+        server.got, port = [], server.server_address[1]
+        server.url = f"mailto://127.0.0.1:{port}?from=wind@example.com&to=desk@example.com"
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.shutdown()
+
+
+def test_each_service_hears_once_and_no_address_is_shown(
+    project, hook, mailbox, monkeypatch, capfd, caplog
+):
+    caplog.set_level(logging.DEBUG)
+    chat = hook.url.replace("http", "json")
+    monkeypatch.delenv(VARIABLE)
+    monkeypatch.setenv(SERVICES, f"{mailbox.url}\n{chat} nonsense://{SECRET}")
+    find(project, f"<!channel> @all <b>é</b> {chat}")
+    hook.replies = [404]
+    for _ in range(2):
+        notify(project, [Result("nightly", TODAY, "ok")])
+    (mail,), (_, arrived) = mailbox.got, hook.got
+    assert mail["Subject"] == arrived["title"] == "windcore wind has 1 problem(s)"
+    assert mail.get_content_type() == "text/plain"
+    assert mail.get_content().strip() == arrived["message"] == "- ‹!channel› ＠all ‹b›é‹/b› ***"
+    shown = "".join(capfd.readouterr()) + caplog.text
+    assert [shown.count(f"address {n} in {SERVICES}") for n in (1, 2, 3)] == [0, 1, 2]
+    assert SECRET not in shown and "127.0.0.1" not in shown
+
+
+def test_a_hanging_service_is_given_up_and_holds_up_no_other(project, hook, monkeypatch, capsys):
+    monkeypatch.setattr(channels, "_PATIENCE_S", 2.0)
+    with socketserver.TCPServer(("127.0.0.1", 0), Mailbox) as silent:  # it never accepts
+        monkeypatch.setenv(SERVICES, f"json://127.0.0.1:{silent.server_address[1]}/?rto=60")
+        started_s = time.monotonic()
+        notify(project, FAILED)
+    assert time.monotonic() - started_s < 30
+    assert kinds(hook) == ["failed"]
+    assert "no reply within 2 s; check address 1" in capsys.readouterr().err
+
+
+def test_a_live_morning_exports_and_announces_each_revision_once(tmp_path, hook, set_clock, sql):
+    def issue(more=""):
+        farm.project(tmp_path, settings + more, meter=meter)
+        hook.got.clear()
+        (result,) = morning(str(tmp_path), TODAY)
+        return result, [message["purchase"] for message in hook.got if "purchase" in message]
+
+    settings = farm.METERED + "[alerts]\npurchase_ready = true\n"
+    settings += '[[export]]\nformat = "csv"\npath = "bids/{day}_{revision}.csv"\n'
+    meter, bids = farm.meter(farm.scada(days=2)), tmp_path / "bids"
+    set_clock(farm.at(TODAY, 7.5))
+    bids.write_text("a file where the folder should be")
+    result, (ready,) = issue()
+    (total,) = sql(tmp_path, "SELECT sum(buy_mwh) AS mwh FROM purchases")
+    assert (ready["revision"], ready["buy_mwh"] - ready["sell_mwh"]) == (1, pytest.approx(total["mwh"]))
+    assert result.status == "degraded" and "was not written" in result.notes[-1]
+    assert "was not written" in sql(tmp_path, "FROM runs WHERE flow = 'morning'")[0]["message"]
+    assert "export" in [event["kind"] for message in hook.got for event in message["events"]]
+
+    bids.unlink()
+    result, announced = issue()
+    assert announced == [] and "was not written" not in str(result.notes)
+    _, (ready,) = issue("[purchase]\nmin_mw = 1\n")
+    assert (ready["revision"], ready["buy_mwh"], ready["sell_mwh"]) == (2, 24, 0)
+    assert any("Buy 24.0 MWh and sell 0.0 MWh" in message["text"] for message in hook.got)
+
+    # A backfill's past days are neither sent nor announced, and these settings outdate nothing.
+    set_clock(farm.at(TODAY + 9 * DAY))
+    hook.got.clear()
+    backfill(str(tmp_path), TODAY + DAY, TODAY + DAY)
+    assert sorted(path.name for path in bids.iterdir()) == ["2024-03-04_1.csv", "2024-03-04_2.csv"]
+    assert not any("purchase" in message for message in hook.got)
+    farm.project(tmp_path, farm.METERED + "[purchase]\nmin_mw = 1\n", meter=meter)
+    assert {r.status for r in backfill(str(tmp_path), TODAY + DAY, TODAY + DAY)} == {"up to date"}
