@@ -61,7 +61,7 @@ services:
     environment:
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_AUTH:?choose a user:password for Prefect}
-    # The webhook's address and the keys of weather services.
+    # The alerts' addresses and the keys of weather services.
     env_file:
       - path: ${WINDCORE_SECRETS:-/etc/windcore/secrets.env}
         required: false

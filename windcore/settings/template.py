@@ -28,7 +28,7 @@ _MARKET = """
 # country = "FR"                     # for public holidays; default: the time zone's country
 # subdivision = "57"
 
-# [schedule], [alerts] and [compute]: see docs/reference/settings.md.
+# [schedule], [alerts], [compute] and [[export]]: see docs/reference/settings.md.
 """
 _SOURCE_KEYS = f"""
 # A [[source]] may also say:

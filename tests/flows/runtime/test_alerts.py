@@ -254,7 +254,7 @@ def test_each_service_hears_once_and_no_address_is_shown(
     assert mail.get_content().strip() == arrived["message"] == "- ‹!channel› ＠all ‹b›é‹/b› ***"
     shown = "".join(capfd.readouterr()) + caplog.text
     assert [shown.count(f"address {n} in {SERVICES}") for n in (1, 2, 3)] == [0, 1, 2]
-    assert SECRET not in shown and "127.0.0.1" not in shown
+    assert SECRET not in shown and "desk@" not in shown
 
 
 def test_a_hanging_service_is_given_up_and_holds_up_no_other(project, hook, monkeypatch, capsys):
@@ -282,7 +282,10 @@ def test_a_live_morning_exports_and_announces_each_revision_once(tmp_path, hook,
     bids.write_text("a file where the folder should be")
     result, (ready,) = issue()
     (total,) = sql(tmp_path, "SELECT sum(buy_mwh) AS mwh FROM purchases")
-    assert (ready["revision"], ready["buy_mwh"] - ready["sell_mwh"]) == (1, pytest.approx(total["mwh"]))
+    assert (ready["revision"], ready["buy_mwh"] - ready["sell_mwh"]) == (
+        1,
+        pytest.approx(total["mwh"]),
+    )
     assert result.status == "degraded" and "was not written" in result.notes[-1]
     assert "was not written" in sql(tmp_path, "FROM runs WHERE flow = 'morning'")[0]["message"]
     assert "export" in [event["kind"] for message in hook.got for event in message["events"]]
