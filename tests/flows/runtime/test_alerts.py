@@ -22,6 +22,7 @@ from windcore_flows.cli import running
 from windcore_flows.pipeline import RunFailed, backfill, morning, nowcast, run
 from windcore_flows.runtime import alerts
 from windcore_flows.runtime.alerts import notify
+from windcore_flows.runtime.cache import Cache
 from windcore_flows.runtime.outcome import Result
 from windcore_flows.runtime.sending import channels, webhook
 
@@ -297,11 +298,23 @@ def test_a_live_morning_exports_and_announces_each_revision_once(tmp_path, hook,
     assert (ready["revision"], ready["buy_mwh"], ready["sell_mwh"]) == (2, 24, 0)
     assert any("Buy 24.0 MWh and sell 0.0 MWh" in message["text"] for message in hook.got)
 
-    # A backfill's past days are neither sent nor announced, and these settings outdate nothing.
+    # A backfill's past days are neither sent nor announced.
     set_clock(farm.at(TODAY + 9 * DAY))
     hook.got.clear()
     backfill(str(tmp_path), TODAY + DAY, TODAY + DAY)
     assert sorted(path.name for path in bids.iterdir()) == ["2024-03-04_1.csv", "2024-03-04_2.csv"]
     assert not any("purchase" in message for message in hook.got)
-    farm.project(tmp_path, farm.METERED + "[purchase]\nmin_mw = 1\n", meter=meter)
-    assert {r.status for r in backfill(str(tmp_path), TODAY + DAY, TODAY + DAY)} == {"up to date"}
+
+
+def test_exports_and_alerts_outdate_no_job(project):
+    def fingerprints():
+        with open_warehouse(project.folder) as warehouse:
+            cache = Cache(Project.load(project.folder).settings, warehouse)
+            cache.take_stock()
+            jobs = [cache.planner.morning(TODAY), *cache.plan_night(TODAY)]
+            return [cache.fingerprints.of(job) for job in jobs]
+
+    before, path = fingerprints(), project.folder / "windcore.toml"
+    more = '[alerts]\npurchase_ready = true\n[[export]]\nformat = "csv"\npath = "{day}.csv"\n'
+    path.write_text(path.read_text() + more)
+    assert fingerprints() == before
