@@ -15,6 +15,7 @@ from .backup import backup, restore
 from .inspecting import inspect
 from .nowcast import nowcast
 from .plan import plan
+from .purchase import purchase
 from .querying import export, sql
 from .report import report
 from .running import backfill, ingest, run
@@ -27,7 +28,8 @@ from .sweep import sweep
 from .web import web
 
 # In the order of --help.
-_DAILY = (inspect, ingest, run, backfill, sql, nowcast, serve, report, web, status, acknowledge)
+_RUNNING = (inspect, ingest, run, purchase, backfill)
+_DAILY = (*_RUNNING, sql, nowcast, serve, report, web, status, acknowledge)
 _OCCASIONAL = (export, backup, restore, statement, sweep, simulate, plan)
 
 app = typer.Typer(

@@ -51,6 +51,7 @@ class Purchase(BaseModel):
     contracted_mwh: float | None
     net_p10_mwh: float | None
     net_p90_mwh: float | None
+    quality: str | None = Field(description="normal, fallback, climatology or unknown.")
 
 
 class CurtailedEnergy(BaseModel):

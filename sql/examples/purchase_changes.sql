@@ -1,12 +1,13 @@
 -- Which purchases were revised, by how much, and which revision went out?
 -- net_change_mwh lets rises and falls cancel; moved_mwh does not. Both are against the revision
--- before, and are NULL for the first, or when a period is unknown or has no counterpart.
+-- before (for an override, the one that it changed), and are NULL for the first, or when a period
+-- is unknown or has no counterpart.
 WITH changes AS (
     SELECT later.*, later.buy_mwh - earlier.buy_mwh AS change_mwh
     FROM purchase_revisions AS later
     LEFT JOIN purchase_revisions AS earlier
         ON earlier.starts_at = later.starts_at AND earlier.ends_at = later.ends_at
-        AND earlier.revision = later.revision - 1
+        AND earlier.revision = coalesce(later.based_on, later.revision - 1)
     WHERE later.delivery_day IN (SELECT delivery_day FROM purchase_revisions WHERE revision > 1)
 )
 SELECT delivery_day, revision, written_at, went_out,

@@ -4,7 +4,7 @@ SELECT farm, day AS delivery_day, starts_at, ends_at, issued_at, weather_issued_
     quantiles_kw[18] AS p90_kw
 FROM store.forecasts;
 
-COMMENT ON VIEW forecasts IS 'The issued wind forecast in its current revision, one row per farm and period.';
+COMMENT ON VIEW forecasts IS 'The issued wind forecast, from the day''s latest morning, one row per farm and period.';
 COMMENT ON COLUMN forecasts.farm IS 'The farm''s id.';
 COMMENT ON COLUMN forecasts.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN forecasts.starts_at IS 'Start of the interval.';
@@ -31,16 +31,25 @@ COMMENT ON COLUMN forecast_quantiles.level IS 'The probability that power is at 
 COMMENT ON COLUMN forecast_quantiles.power_kw IS 'The quantile.';
 
 -- Where the forecasts of the revision that went out were not kept, the current ones stand in.
+-- An override has the forecasts of the morning's revision that it started from.
 CREATE OR REPLACE VIEW store.every_forecast AS
 WITH earlier AS (
-    SELECT f.*, went_out, false AS is_current
-    FROM store.earlier_forecasts AS f JOIN store.purchase_revisions USING (day, revision)
+    SELECT f.* REPLACE (r.revision AS revision), model_revision, went_out, false AS is_current
+    FROM store.earlier_forecasts AS f
+    JOIN store.revisions AS r ON r.day = f.day AND r.model_revision = f.revision
+), latest AS (
+    SELECT day, revision, model_revision,
+        row_number() OVER (PARTITION BY day, model_revision ORDER BY went_out DESC, revision) = 1
+            AS is_scored
+    FROM store.revisions
+    QUALIFY model_revision = max(model_revision) OVER (PARTITION BY day)
 )
 FROM earlier
 UNION ALL BY NAME
-SELECT *, day NOT IN (SELECT day FROM earlier WHERE went_out) AS went_out, true AS is_current
-FROM store.forecasts
-LEFT JOIN (SELECT day, max(revision) AS revision FROM store.purchase_revisions GROUP BY day) USING (day);
+SELECT * EXCLUDE (is_scored),
+    coalesce(is_scored, true) AND day NOT IN (SELECT day FROM earlier WHERE went_out) AS went_out,
+    true AS is_current
+FROM store.forecasts LEFT JOIN latest USING (day);
 
 CREATE OR REPLACE VIEW forecast_revisions AS
 SELECT farm, day AS delivery_day, revision, went_out, starts_at, ends_at, method, mean_kw,

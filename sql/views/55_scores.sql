@@ -10,7 +10,7 @@ WITH issued AS (FROM store.every_forecast WHERE went_out), refs AS (
     SELECT farm, day, starts_at, ends_at, r.method, r.reanalysis, capacity_kw, r.power_kw,
         coalesce(r.p50_kw, r.power_kw), NULL, r.p10_kw, r.p90_kw
     FROM refs AS r JOIN issued AS i USING (farm, day, starts_at)
-    WHERE r.revision = i.revision OR (r.revision IS NULL AND i.is_current)
+    WHERE r.revision = i.model_revision OR (r.revision IS NULL AND i.is_current)
 )
 SELECT farm, day AS delivery_day, starts_at, method, reanalysis,
     100 * (produced_kw - mean_kw) / capacity_kw AS of_mean_pct,

@@ -25,6 +25,7 @@ ProblemKind = Literal[
     "late",
     "edited",
     "export",
+    "held",
     "upgrade",
 ]
 

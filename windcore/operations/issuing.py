@@ -9,8 +9,10 @@ import polars as pl
 
 from windcore.core import clock
 from windcore.operations.project import Project
-from windcore.store import problems, purchase_files, purchases
+from windcore.steps.fingerprints import FAILED
+from windcore.store import decisions, problems, purchase_files, purchases
 from windcore.store.lateness import late_purchases
+from windcore.store.purchase_quality import with_quality
 from windcore.store.results import Record
 from windcore.store.warehouse import Warehouse
 
@@ -25,11 +27,11 @@ def issuing(
     if edit:
         with warehouse.step():
             problems.record_incident(db, edit)
-    is_new = False
+    takes_the_file = False
 
     def issue(records: list[Record], *, is_live: bool) -> tuple[list[Record], list[str]]:
         """Return the records that are still to be stored, and the purchase's faults."""
-        nonlocal is_new
+        nonlocal takes_the_file
         if not records or "purchases" not in records[-1].tables:
             # A record's forecasts must stay with it.
             return [] if purchases.is_record(db, delivery_day) else records, []
@@ -42,7 +44,11 @@ def issuing(
         ]
         farms = sorted(farm.id for farm in settings.farm)
         morning = purchases.Issue(delivery_day, bought, winds, farms, settings.volumes)
-        is_new = purchases.save_purchase(db, calendar, morning, clock.now(), is_live=is_live)
+        flagged = with_quality(db, morning, records, has_failed=last.fingerprint == FAILED)
+        morning = replace(morning, purchase=flagged)
+        if purchases.save_purchase(db, calendar, morning, clock.now(), is_live=is_live):
+            takes_the_file = purchases.revisions(db, delivery_day)[-1].is_current
+            decisions.tell_of_held_revision(db, delivery_day)
         for problem in late_purchases(db, calendar, delivery_day) if is_live else ():
             problems.record_incident(db, problem)
         unknown = bought["buy_mwh"].is_nan().sum()
@@ -50,5 +56,5 @@ def issuing(
         return [*forecasts, replace(last, tables={})], faults
 
     yield issue
-    leave = edit is not None and not is_new
+    leave = edit is not None and not takes_the_file
     purchase_files.export_purchase(db, calendar, delivery_day, project.folder, leave_current=leave)

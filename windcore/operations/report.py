@@ -130,8 +130,12 @@ def _notices(
         if purchase["went_out"][0]:
             yield Notice("note", change)
         else:
-            late = "It came after the issue time, so settlement keeps to the one that went out."
-            yield Notice("warning", f"{change} {late}")
+            why = "It came after the issue time"
+            if trading.revisions["submitted_at"].count():
+                why = "It is not marked as submitted"
+            yield Notice(
+                "warning", f"{change} {why}, so settlement keeps to the one that went out."
+            )
     if is_latest and chosen.day < calendar.today():
         due = due_purchase(db, settings, now)
         if due.overdue:

@@ -44,8 +44,10 @@ class Notice:
 @dataclass(frozen=True)
 class Trading:
     purchase: pl.DataFrame
-    # The revision that went out, or if this one did, the one before.
+    # The revision that went out, or if this one did, the one that it changed or followed.
     earlier: pl.DataFrame
+    # One row for each of the day's revisions.
+    revisions: pl.DataFrame
     # By period, summed over the farms chosen.
     forecast: pl.DataFrame
     adjustments: pl.DataFrame

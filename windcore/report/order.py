@@ -58,9 +58,38 @@ def _known_sum(name: str) -> pl.Expr:
     return pl.when(pl.col(name).null_count() == 0).then(pl.sum(name))
 
 
+def clock_labels(purchase: pl.DataFrame, timezone: str) -> list[str]:
+    """Name each period's start, and the day's end. A time that comes twice gets A, then B."""
+    clock = purchase["starts_at"].dt.convert_time_zone(timezone).dt.strftime("%H:%M")
+    turns = zip(clock, clock.is_duplicated(), clock.is_first_distinct(), strict=True)
+    return [*(text + twice * ("A" if first else "B") for text, twice, first in turns), "24:00"]
+
+
+def _beside(purchase: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    edges = ["starts_at", "ends_at"]
+    return purchase.join(earlier, on=edges, how="left", suffix="_before", maintain_order="left")
+
+
+def changed_spans(
+    purchase: pl.DataFrame, earlier: pl.DataFrame, timezone: str
+) -> list[tuple[Any, ...]]:
+    """List each run of periods with the same change: from, to, and MW before, now and between."""
+    labels = pl.Series(clock_labels(purchase, timezone))
+    before, now = (pl.col(name) / HOURS for name in ("buy_mwh_before", "buy_mwh"))
+    return (
+        _beside(purchase, earlier)
+        .select(start=labels[:-1], end=labels[1:], before_mw=before, now_mw=now)
+        .group_by(run=pl.struct("before_mw", "now_mw").rle_id(), maintain_order=True)
+        .agg(pl.first("start"), pl.last("end", "before_mw", "now_mw"))
+        .filter(pl.col("before_mw").ne_missing(pl.col("now_mw")))
+        .select(pl.exclude("run"), change_mw=pl.col("now_mw") - pl.col("before_mw"))
+        .rows()
+    )
+
+
 def describe_revision(purchase: pl.DataFrame, earlier: pl.DataFrame) -> str:
-    """Say how the purchase differs from an earlier revision of it."""
-    both = purchase.join(earlier, on=["starts_at", "ends_at"], how="left", suffix="_before")
+    """Say how the purchase differs from another revision of it."""
+    both = _beside(purchase, earlier)
     changed = both["buy_mwh"].ne_missing(both["buy_mwh_before"]).sum()
     now_mwh, before_mwh = (
         rows.select(_known_sum("buy_mwh")).item() for rows in (purchase, earlier)

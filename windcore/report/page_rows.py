@@ -75,12 +75,24 @@ class PageRows:
         fan = "sum(p10_kw) AS p10_kw, sum(mean_kw) AS mean_kw, sum(p90_kw) AS p90_kw"
         delivered = "delivery_day BETWEEN $first AND $yesterday"
         return Trading(
-            purchase=self._rows(
-                f"{_REVISIONS} QUALIFY revision = max(revision) OVER () ORDER BY starts_at"
-            ),
+            purchase=self._rows(f"{_REVISIONS} AND is_current ORDER BY starts_at"),
             earlier=self._rows(f"""
-                FROM ({_REVISIONS} QUALIFY revision < max(revision) OVER ())
-                QUALIFY rank() OVER (ORDER BY went_out DESC, revision DESC) = 1
+                WITH shown AS (FROM ({_REVISIONS} AND is_current) LIMIT 1)
+                SELECT r.* FROM ({_REVISIONS}) AS r, shown
+                WHERE NOT r.is_current AND (r.went_out OR r.revision < shown.revision)
+                QUALIFY rank() OVER (
+                    ORDER BY r.went_out DESC, r.revision = shown.based_on DESC, r.revision DESC
+                ) = 1
+            """),
+            revisions=self._rows(f"""
+                FROM (
+                    SELECT revision, written_at, based_on, author, reason, is_current, went_out,
+                        submitted_at, if(count(buy_mwh) = count(*), sum(buy_mwh), NULL) AS buy_mwh
+                    {_REVISIONS} GROUP BY ALL
+                ) LEFT JOIN (
+                    SELECT revision, saved_eur FROM overrides WHERE delivery_day = $delivery_day
+                ) USING (revision)
+                ORDER BY revision
             """),
             forecast=self._rows(f"""
                 SELECT starts_at, ends_at, {fan}, bool_or(reanalysis) AS reanalysis,

@@ -87,6 +87,7 @@ def morning_page(
         totals=order.totals(),
         periods=order.periods.to_dicts(),
         hours=order.hours(),
+        revisions=_local(trading.revisions, frame),
         weather=_local(trading.forecast.select(pl.min("weather_issued_at")), frame)[0],
         adjustments=trading.adjustments.to_dicts(),
         applied=_local(trading.applied, frame),

@@ -60,7 +60,8 @@ def current_purchase(db: Connection, day: date) -> dict[str, Any] | None:
         "SELECT revision, written_at, count(*) AS periods, "
         "count(*) - count(buy_mwh) AS unknown_periods "
         "FROM store.purchases JOIN store.purchase_revisions USING (day, revision) "
-        "WHERE day = ? GROUP BY ALL ORDER BY revision DESC LIMIT 1",
+        "WHERE day = $1 AND revision IN (SELECT revision FROM purchases WHERE delivery_day = $1) "
+        "GROUP BY ALL",
         day,
     )
     return rows[0] if rows else None

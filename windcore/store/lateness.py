@@ -13,7 +13,9 @@ def late_purchases(db: Connection, calendar: Calendar, delivery_day: date) -> It
     """Look at a live morning's purchase, and at the days since the one before it."""
     run_day = delivery_day - DAY
     for revision in revisions(db, delivery_day):
-        if revision.went_out and revision.written_at.timestamp() > calendar.issue_s(run_day):
+        is_late = revision.written_at.timestamp() > calendar.issue_s(run_day)
+        # What a person made or marked is no news to them.
+        if revision.went_out and is_late and not (revision.based_on or revision.submitted_at):
             yield Problem(
                 kind="late",
                 message=f"The purchase for {delivery_day} was written at "

@@ -12,13 +12,19 @@ from windcore.core.calendar import Calendar
 from windcore.core.files import write_whole
 from windcore.core.problems import Problem
 from windcore.store.connection import Connection
-from windcore.store.purchases import purchase_rows, revisions
+from windcore.store.purchases import current_revision, purchase_rows, revisions
 
 _INSTANT = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")
+_BID_COLUMNS = ("revision", "net_p10_mwh", "net_p90_mwh", "quality", "contracted_mwh")
 
 
 def purchase_path(folder: Path, day: date) -> Path:
     return folder / "out" / f"purchase_{day}.csv"
+
+
+def edit_mark(content: bytes) -> str:
+    """Name an edit by its content, in its copy's name and so in its problem."""
+    return f"edited_{hashlib.sha256(content).hexdigest()[:8]}"
 
 
 def keep_edit(db: Connection, calendar: Calendar, day: date, folder: Path) -> Problem | None:
@@ -29,14 +35,16 @@ def keep_edit(db: Connection, calendar: Calendar, day: date, folder: Path) -> Pr
     content = path.read_bytes()
     if any(_says_the_same(content, text) for text in _texts(db, calendar, day)):
         return None
-    copy = _superseded(path, f"edited_{hashlib.sha256(content).hexdigest()[:8]}")
+    copy = _superseded(path, edit_mark(content))
     if not copy.exists():
         write_whole(copy, content)
     name, kept = path.relative_to(folder), copy.relative_to(folder)
     return Problem(
         kind="edited",
         message=f"{name} was edited. The edit is kept as {kept}, since a new revision takes the "
-        "file's place. Settlement does not read it: give what you bought as a trades source.",
+        "file's place. It counts only once it is a revision: `windcore purchase "
+        f'--delivery-day {day} --file {kept} --reason "..."`.',
+        subject=str(kept),
         day=day,
         path=str(name),
     )
@@ -45,15 +53,16 @@ def keep_edit(db: Connection, calendar: Calendar, day: date, folder: Path) -> Pr
 def export_purchase(
     db: Connection, calendar: Calendar, day: date, folder: Path, *, leave_current: bool = False
 ) -> None:
-    """Write the current revision for the trader, and keep each earlier one beside it."""
-    current, texts = purchase_path(folder, day), _texts(db, calendar, day)
-    for revision, text in enumerate(texts[:-1], start=1):
-        if not (earlier := _superseded(current, f"revision_{revision}")).exists():
-            write_whole(earlier, text)
-    if not texts or leave_current:
+    """Write the current revision for the trader, and keep each other one beside it."""
+    if (current := current_revision(db, day)) is None:
         return
-    if not current.exists() or not _says_the_same(current.read_bytes(), texts[-1]):
-        write_whole(current, texts[-1])
+    path, texts = purchase_path(folder, day), dict(enumerate(_texts(db, calendar, day), start=1))
+    text = texts.pop(current.revision)
+    for revision, other_text in texts.items():
+        if not (other := _superseded(path, f"revision_{revision}")).exists():
+            write_whole(other, other_text)
+    if not leave_current and not (path.exists() and _says_the_same(path.read_bytes(), text)):
+        write_whole(path, text)
 
 
 def _superseded(current: Path, suffix: str) -> Path:
@@ -73,15 +82,20 @@ def _says_the_same(one: bytes, other: bytes) -> bool:
 
 def _texts(db: Connection, calendar: Calendar, day: date) -> list[bytes]:
     return [
-        _for_trader(purchase_rows(db, day, each.revision), calendar).encode()
+        _for_trader(purchase_rows(db, day, each.revision), each.revision, calendar).encode()
         for each in revisions(db, day)
     ]
 
 
-def _for_trader(purchase: pl.DataFrame, calendar: Calendar) -> str:
+def _for_trader(purchase: pl.DataFrame, revision: int, calendar: Calendar) -> str:
     hours = (pl.col("ends_at") - pl.col("starts_at")).dt.total_seconds() / 3600
-    return purchase.select(
+    # A purchase with no flag is an earlier release's, whose file must come out as it was issued.
+    later_columns = () if purchase["quality"].is_null().all() else _BID_COLUMNS
+    rows = purchase.with_columns(revision=revision).select(
         pl.col("starts_at", "ends_at").dt.convert_time_zone(calendar.timezone),
-        (pl.col("buy_mwh") / hours).round(6).alias("buy_mw"),
-        pl.col("buy_mwh", "demand_mwh", "wind_mwh", "generation_mwh").round(6),
-    ).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z", float_scientific=False)
+        (pl.col("buy_mwh") / hours).alias("buy_mw"),
+        *("buy_mwh", "demand_mwh", "wind_mwh", "generation_mwh", *later_columns),
+    )
+    return rows.with_columns(pl.col(pl.Float64).round(6)).write_csv(
+        datetime_format="%Y-%m-%dT%H:%M:%S%:z", float_scientific=False
+    )

@@ -1,4 +1,4 @@
-"""Purchases and their revisions. One that was written ahead of its day is a record."""
+"""Purchases and their revisions. One written ahead of its day, or by a person, is a record."""
 
 import math
 from collections.abc import Sequence
@@ -35,15 +35,35 @@ class Revision:
     went_out: bool
     farms: list[str]
     volumes: list[str]
+    # A person's override has the revision that it changed, the reason and the author.
+    based_on: int | None
+    reason: str | None
+    author: str | None
+    # The morning's revision whose forecasts it rests on: itself, unless it is an override.
+    model_revision: int
+    submitted_at: datetime | None
+    submitted_by: str | None
+    # Whether it is in the trader's file: the last that a person made or marked, else the latest.
+    is_current: bool
+    is_record: bool
+
+    @property
+    def state(self) -> str:
+        out = "submitted" if self.submitted_at else "went out" if self.went_out else ""
+        return ", ".join(filter(None, ("current" if self.is_current else "", out)))
 
 
 def revisions(db: Connection, day: date) -> list[Revision]:
-    query = "SELECT * EXCLUDE (day) FROM store.purchase_revisions WHERE day = ? ORDER BY revision"
+    query = "SELECT * EXCLUDE (day) FROM store.revisions WHERE day = ? ORDER BY revision"
     return [Revision(**row) for row in records(db, query, day)]
 
 
+def current_revision(db: Connection, day: date) -> Revision | None:
+    return next((revision for revision in revisions(db, day) if revision.is_current), None)
+
+
 def is_record(db: Connection, day: date) -> bool:
-    return any(revision.ahead_of_day for revision in revisions(db, day))
+    return any(revision.is_record for revision in revisions(db, day))
 
 
 def last_record_before(db: Connection, day: date) -> date | None:
@@ -66,8 +86,8 @@ def closing_mw(db: Connection, day: date) -> float:
     found: float | None = scalar(
         db,
         "SELECT arg_max_null(buy_mwh * 3600 / epoch(ends_at - starts_at), starts_at) "
-        "FROM store.purchases JOIN store.purchase_revisions USING (day, revision) "
-        "WHERE went_out AND ahead_of_day AND day = ?",
+        "FROM store.purchases JOIN store.revisions USING (day, revision) "
+        "WHERE went_out AND is_record AND day = ?",
         day,
     )
     return math.nan if found is None else found
@@ -106,33 +126,44 @@ def save_purchase(
     Call it before the morning's forecasts are stored, since it keeps those that they replace.
     """
     day, earlier = morning.delivery_day, revisions(db, morning.delivery_day)
-    if earlier and _repeats(db, morning, earlier[-1]):
+    mornings = [revision for revision in earlier if revision.based_on is None]
+    is_decided = any(revision.based_on or revision.submitted_at for revision in earlier)
+    if earlier and _repeats(db, morning, mornings[-1]):
         # The run day's own morning counts, even if one made days early came to the same.
         run_day_s = calendar.start_s(day - DAY)
-        if not (is_live and earlier[-1].written_at.timestamp() < run_day_s <= now.timestamp()):
+        is_own = is_live and earlier[-1].written_at.timestamp() < run_day_s <= now.timestamp()
+        if is_decided or not is_own:
             return False
-    if any(revision.ahead_of_day for revision in earlier):
-        _retire_forecasts(db, day, earlier[-1].revision)
+    if any(revision.is_record for revision in earlier):
+        _retire_forecasts(db, day, mornings[-1].revision)
     else:
         for table in ("purchases", "purchase_revisions"):
             db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
         earlier = []
-    number = len(earlier) + 1
-    insert(db, "purchases", morning.purchase.with_columns(day=pl.lit(day), revision=number))
     is_ahead = is_live or now.timestamp() < calendar.start_s(day)
-    db.execute(
-        "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, false, ?, ?)",
-        [day, number, now, is_ahead, morning.farms, morning.volumes],
-    )
-    if not earlier or _takes_over(calendar, day, earlier, now):
-        db.execute(
-            "UPDATE store.purchase_revisions SET went_out = revision = ? WHERE day = ?",
-            [number, day],
-        )
+    number = add_revision(db, morning, now, is_ahead=is_ahead)
+    if not earlier or (not is_decided and takes_over(calendar, day, earlier, now)):
+        set_went_out(db, day, number)
     return True
 
 
-def _takes_over(calendar: Calendar, day: date, earlier: list[Revision], now: datetime) -> bool:
+def add_revision(db: Connection, issue: Issue, now: datetime, *, is_ahead: bool) -> int:
+    day = issue.delivery_day
+    number = len(revisions(db, day)) + 1
+    insert(db, "purchases", issue.purchase.with_columns(day=pl.lit(day), revision=number))
+    db.execute(
+        "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, false, ?, ?)",
+        [day, number, now, is_ahead, issue.farms, issue.volumes],
+    )
+    return number
+
+
+def set_went_out(db: Connection, day: date, revision: int) -> None:
+    query = "UPDATE store.purchase_revisions SET went_out = revision = ? WHERE day = ?"
+    db.execute(query, [revision, day])
+
+
+def takes_over(calendar: Calendar, day: date, earlier: list[Revision], now: datetime) -> bool:
     """What goes out is the run day's last by the issue time, else its first after that."""
     run_day = day - DAY
     is_first_of_run_day = earlier[-1].written_at.timestamp() < calendar.start_s(run_day)
@@ -148,6 +179,8 @@ def _repeats(db: Connection, morning: Issue, last: Revision) -> bool:
         # An earlier release's purchase had no contracts and no band, which alone is no change.
         issued = issued.with_columns(contracted_mwh=0.0)
         purchase = purchase.drop("net_p10_mwh", "net_p90_mwh", strict=False)
+    if issued["quality"].is_null().all():
+        purchase = purchase.drop("quality", strict=False)
     if not issued.select(purchase.columns).equals(purchase):
         return False
     stored = frame(db, "FROM store.forecasts WHERE day = ? ORDER BY starts_at", [day])

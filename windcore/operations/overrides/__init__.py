@@ -1,0 +1,1 @@
+"""A person's last word on a purchase: changing it, and marking what was submitted."""
