@@ -1,13 +1,13 @@
 CREATE OR REPLACE VIEW overrides AS
 WITH outcomes AS (
-    SELECT delivery_day, starts_at, ends_at, farms,
-        needed_mwh - coalesce(p.contracted_mwh, 0) AS open_mwh,
+    SELECT delivery_day, starts_at, ends_at, farms, needed_mwh,
         shortfall_eur_mwh - day_ahead_eur_mwh AS short_eur_mwh,
         day_ahead_eur_mwh - surplus_eur_mwh AS long_eur_mwh
     FROM settlements JOIN purchase_revisions AS p USING (delivery_day, starts_at)
     WHERE p.went_out
 ), changes AS (
     SELECT own.delivery_day, own.revision, own.buy_mwh - model.buy_mwh AS change_mwh,
+        needed_mwh - coalesce(own.contracted_mwh, 0) AS open_mwh,
         CASE sign(open_mwh - own.buy_mwh)
             WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
         END * abs(open_mwh - own.buy_mwh) AS own_eur,

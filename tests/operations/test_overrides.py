@@ -19,6 +19,7 @@ from windcore.store.warehouse import open_warehouse
 
 AUTUMN, SPRING = date(2024, 10, 27), date(2024, 3, 31)
 WHY = ("--reason", "A match is on")
+EXPORT = 'format = "csv"\npath = "out/bid_{day}_{revision}.csv"\n'
 
 
 class Desk:
@@ -108,6 +109,8 @@ def test_an_override_is_a_revision_in_the_file_and_the_report(desk, monkeypatch)
         "2024-10-27T00:00:00+02:00,2024-10-27T00:15:00+02:00,-1,-0.25,0,0.25,0,"
         "1,-0.5,-0.125,normal,0",
     ]
+    settings = desk.folder / "windcore.toml"
+    settings.write_text(f"{settings.read_text()}\n[[export]]\n{EXPORT}")
     changes = ("--set", "02:00B-03:00=2", "--add", "23:45=-0.55")
     ran = desk.purchase(*changes, "--reason", "<b>ice</b>", "--by", "Ana")
     assert desk.buy_mw() == [-1] * 12 + [2] * 4 + [-1] * 83 + [-1.55]
@@ -115,6 +118,7 @@ def test_an_override_is_a_revision_in_the_file_and_the_report(desk, monkeypatch)
     assert "changes 5 of 100 periods from revision 1" in ran.out and "lots" in ran.err
     assert desk.states() == [(1, False, False), (2, True, True)]
     assert (desk.file.parent / f"superseded/{desk.file.stem}_revision_1.csv").read_bytes() == first
+    assert "-1.55" in (desk.folder / f"out/bid_{AUTUMN}_2.csv").read_text()
     report = (desk.folder / f"out/report_{AUTUMN}.html").read_text()
     assert "Overridden by Ana.</b> &lt;b&gt;ice" in report and "current, went out" in report
 

@@ -11,6 +11,7 @@ import polars as pl
 from windcore.core import clock
 from windcore.core.calendar import DAY
 from windcore.core.errors import InputError
+from windcore.operations.exports.write import write_exports
 from windcore.operations.overrides import edited_file
 from windcore.operations.overrides.history import History
 from windcore.operations.overrides.spans import changed_mwh
@@ -82,6 +83,8 @@ def decide(
         try:
             leave = edit is not None and number == before.revision().revision
             purchase_files.export_purchase(db, calendar, day, folder, leave_current=leave)
+            with warehouse.step() as db:
+                write_exports(project, db, day)
         finally:
             warehouse.publish()
         db = warehouse.db  # publishing reopens it
