@@ -104,7 +104,9 @@ def test_it_can_be_read_before_it_is_upgraded(folder, cli, set_clock):
 
 
 def test_its_next_day_runs_and_its_records_stay(folder, cli, sql, set_clock):
-    issued = ("forecasts", "forecast_quantiles", "purchases")
+    columns = contents(folder)[0]  # the release's, since views gain others
+    views = ("forecasts", "forecast_quantiles", "purchases")
+    issued = [f"(SELECT {', '.join(columns[view])} FROM {view})" for view in views]
     live_days = f"delivery_day BETWEEN '2024-03-09' AND '{NEXT_DAY}'"
     before, files = farm.results(folder, issued, live_days), traders_files(folder)
     set_clock(at(NEXT_DAY, 7.5))
@@ -120,3 +122,14 @@ def test_its_next_day_runs_and_its_records_stay(folder, cli, sql, set_clock):
     tomorrow = f"delivery_day = '{NEXT_DAY + DAY}'"
     assert sql(folder, f"SELECT count(buy_mwh) AS n FROM purchases WHERE {tomorrow}") == [{"n": 96}]
     assert sql(folder, f"FROM applied_events WHERE {tomorrow}") == []
+
+
+def test_its_purchase_can_be_overridden_and_its_file_is_kept(folder, cli, set_clock):
+    path = folder / f"out/purchase_{NEXT_DAY}.csv"
+    issued = path.read_bytes()
+    set_clock(at(NEXT_DAY - DAY, 11))
+    assert "was edited" not in cli("purchase", "-p", folder, "--submitted").err
+    assert path.read_bytes() == issued
+    cli("purchase", "-p", folder, "--set", "12:00=0", "--reason", "A test")
+    assert (path.parent / f"superseded/{path.stem}_revision_1.csv").read_bytes() == issued
+    assert path.read_text().splitlines()[1].endswith(",2,,,unknown,")
