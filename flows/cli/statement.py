@@ -35,20 +35,24 @@ def statement(
     from windcore.operations.project import Project
     from windcore.operations.statements.issue import issue_statement
 
-    issued = issue_statement(Project.load(folder), month, farm, itemise=itemise)
+    project = Project.load(folder)
+    issued = issue_statement(project, month, farm, itemise=itemise)
     for warning in issued.warnings:
         tell(f"Warning: {printable(warning)}")
     news, totals = "" if issued.is_new else " (unchanged)", issued.sheets["Totals"]
     print(f"Curtailed energy at the meter in {month:%Y-%m}, revision {issued.revision}{news}")
     columns = _TOTALS + (_DIFFERENCES if totals["earlier_revision"].count() else [])
+    columns += ["currency"] if "currency" in totals.columns else []
     print_rows(columns, totals.select(columns).rows())
-    for farm_id, note in sorted(_notes(issued.sheets), key=itemgetter(0)):
+    for farm_id, note in sorted(
+        _notes(issued.sheets, project.settings.market.currency), key=itemgetter(0)
+    ):
         print(printable(f"Farm {farm_id}: {note}."))
     for path in issued.paths:
         print(f"Wrote {path}")
 
 
-def _notes(sheets: Mapping[str, "pl.DataFrame"]) -> Iterator[tuple[str, str]]:
+def _notes(sheets: Mapping[str, "pl.DataFrame"], currency: str) -> Iterator[tuple[str, str]]:
     """Give each farm's mark, parties, subtotal of setpoints, deductions and errors in words."""
     for row in sheets["Totals"].to_dicts():
         for label, name in (
@@ -59,7 +63,7 @@ def _notes(sheets: Mapping[str, "pl.DataFrame"]) -> Iterator[tuple[str, str]]:
             if row[name]:
                 yield row["farm"], label + row[name]
     for row in sheets["Subtotals"].filter(evidence="setpoint").drop_nulls("lost_mwh").to_dicts():
-        value = "" if row["value_eur"] is None else f" and {row['value_eur']:.2f} EUR"
+        value = "" if row["value_eur"] is None else f" and {row['value_eur']:.2f} {currency}"
         yield row["farm"], f"setpoints account for {row['lost_mwh']:.3f} MWh{value} of the total"
     for rows in sheets["Deductions"].partition_by("farm"):
         deducted = f"{rows['deducted_mwh'].sum():.3f} MWh"

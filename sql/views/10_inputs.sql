@@ -155,9 +155,24 @@ COMMENT ON COLUMN generation.load_id IS 'The load that brought the row: see load
 COMMENT ON COLUMN generation.line IS 'The row''s line in its file.';
 COMMENT ON COLUMN generation.series IS 'The name of its source; NULL if it has none. Each series has its own rows, which add up.';
 
+CREATE OR REPLACE VIEW contracts AS
+SELECT * EXCLUDE (farm, deal, superseded_at) FROM store.contracts WHERE superseded_at IS NULL;
+
+COMMENT ON VIEW contracts IS 'Forward contracts, which add up and are netted from the purchase.';
+COMMENT ON COLUMN contracts.starts_at IS 'Start of delivery.';
+COMMENT ON COLUMN contracts.ends_at IS 'The instant at which delivery stops.';
+COMMENT ON COLUMN contracts.id IS 'The contract''s id, if it was given.';
+COMMENT ON COLUMN contracts.profile IS 'base for every hour; peak for the local peak hours of Monday to Friday.';
+COMMENT ON COLUMN contracts.power_kw IS 'Power bought; a sale is negative.';
+COMMENT ON COLUMN contracts.price_eur_mwh IS 'The agreed price, if it was given.';
+COMMENT ON COLUMN contracts.available_at IS 'When the row became known.';
+COMMENT ON COLUMN contracts.load_id IS 'The load that brought the row: see loads.';
+COMMENT ON COLUMN contracts.line IS 'The row''s line in its file.';
+
 CREATE OR REPLACE VIEW trades AS
-SELECT * EXCLUDE (farm, superseded_at, series), nullif(series, '') AS series
-FROM store.trades
+SELECT starts_at, ends_at, bought_mwh, available_at, load_id, line, nullif(series, '') AS series,
+    id, market, price_eur_mwh
+FROM (FROM store.trades UNION ALL BY NAME FROM store.fills)
 WHERE superseded_at IS NULL;
 
 COMMENT ON VIEW trades IS 'What was really bought.';
@@ -167,6 +182,9 @@ COMMENT ON COLUMN trades.bought_mwh IS 'Energy bought for the interval; a sale i
 COMMENT ON COLUMN trades.available_at IS 'When the row became known.';
 COMMENT ON COLUMN trades.load_id IS 'The load that brought the row: see loads.';
 COMMENT ON COLUMN trades.line IS 'The row''s line in its file.';
+COMMENT ON COLUMN trades.id IS 'The id of a fill. Fills add up; a row with no id is its series'' total for the interval.';
+COMMENT ON COLUMN trades.market IS 'Of a fill: day_ahead or intraday.';
+COMMENT ON COLUMN trades.price_eur_mwh IS 'A fill''s own price, if it was given.';
 COMMENT ON COLUMN trades.series IS 'The name of its source; NULL if it has none. Each series has its own rows, which add up.';
 
 CREATE OR REPLACE VIEW day_ahead_prices AS

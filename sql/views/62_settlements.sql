@@ -9,7 +9,9 @@ WITH purchased AS (
     WHERE went_out AND list_contains(farms, farm)
     GROUP BY day, starts_at, ends_at
 ), positions AS (
-    SELECT day AS delivery_day, starts_at, coalesce(a.traded_mwh, p.buy_mwh) AS bought_mwh,
+    SELECT day AS delivery_day, starts_at,
+        coalesce(a.contracted_mwh, 0) + coalesce(a.traded_mwh, p.buy_mwh)
+            + coalesce(a.intraday_mwh, 0) AS bought_mwh,
         CASE WHEN list_contains(p.volumes, 'demand') THEN a.demand_mwh ELSE 0 END
             - wind.produced_mwh
             - CASE WHEN list_contains(p.volumes, 'generation') THEN a.generation_mwh ELSE 0 END
@@ -18,39 +20,62 @@ WITH purchased AS (
         a.day_ahead_eur_mwh, a.shortfall_eur_mwh, a.surplus_eur_mwh,
         a.shortfall_eur_mwh - a.day_ahead_eur_mwh AS short_eur_mwh,
         a.day_ahead_eur_mwh - a.surplus_eur_mwh AS long_eur_mwh,
-        p.buy_mwh, p.mean_buy_mwh, p.plain_buy_mwh
+        -- A recipe is judged with the contracts that it knew of.
+        needed_mwh - coalesce(p.contracted_mwh, 0) AS open_mwh,
+        p.buy_mwh, p.mean_buy_mwh, p.plain_buy_mwh,
+        coalesce(a.contracted_mwh, 0) AS contracted_mwh,
+        coalesce(a.traded_mwh, p.buy_mwh) AS day_ahead_mwh,
+        coalesce(a.intraday_mwh, 0) AS intraday_mwh,
+        CASE WHEN a.contracted_mwh IS NULL THEN 0 ELSE a.contract_cost_eur END AS contract_cost_eur,
+        coalesce(a.day_ahead_cost_eur, day_ahead_mwh * a.day_ahead_eur_mwh) AS day_ahead_cost_eur,
+        CASE WHEN a.intraday_mwh IS NULL THEN 0 ELSE a.intraday_cost_eur END AS intraday_cost_eur
     FROM purchased AS p
     JOIN store.accounts AS a USING (day, starts_at, ends_at)
     LEFT JOIN wind USING (day, starts_at, ends_at)
 )
-SELECT * EXCLUDE (short_eur_mwh, long_eur_mwh, buy_mwh, mean_buy_mwh, plain_buy_mwh),
+SELECT delivery_day, starts_at, bought_mwh, needed_mwh, imbalance_mwh, day_ahead_eur_mwh,
+    shortfall_eur_mwh, surplus_eur_mwh,
     CASE sign(imbalance_mwh)
         WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
     END * abs(imbalance_mwh) AS regret_eur,
-    CASE sign(needed_mwh - buy_mwh)
+    CASE sign(open_mwh - buy_mwh)
         WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
-    END * abs(needed_mwh - buy_mwh) AS purchase_regret_eur,
-    CASE sign(needed_mwh - mean_buy_mwh)
+    END * abs(open_mwh - buy_mwh) AS purchase_regret_eur,
+    CASE sign(open_mwh - mean_buy_mwh)
         WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
-    END * abs(needed_mwh - mean_buy_mwh) AS mean_regret_eur,
-    CASE sign(needed_mwh - plain_buy_mwh)
+    END * abs(open_mwh - mean_buy_mwh) AS mean_regret_eur,
+    CASE sign(open_mwh - plain_buy_mwh)
         WHEN 0 THEN 0 WHEN 1 THEN short_eur_mwh WHEN -1 THEN long_eur_mwh
-    END * abs(needed_mwh - plain_buy_mwh) AS plain_regret_eur
+    END * abs(open_mwh - plain_buy_mwh) AS plain_regret_eur,
+    contracted_mwh, day_ahead_mwh, intraday_mwh, contract_cost_eur, day_ahead_cost_eur,
+    intraday_cost_eur,
+    CASE sign(imbalance_mwh)
+        WHEN 0 THEN 0 WHEN 1 THEN shortfall_eur_mwh WHEN -1 THEN surplus_eur_mwh
+    END * imbalance_mwh AS imbalance_cost_eur,
+    contract_cost_eur + day_ahead_cost_eur + intraday_cost_eur + imbalance_cost_eur AS cost_eur
 FROM positions;
 
 COMMENT ON VIEW settlements IS 'What each period''s error cost. A figure is NULL until its meters and prices have come.';
 COMMENT ON COLUMN settlements.delivery_day IS 'Local date of delivery.';
 COMMENT ON COLUMN settlements.starts_at IS 'Start of the interval.';
-COMMENT ON COLUMN settlements.bought_mwh IS 'The trade on record, or else the purchase that went out.';
+COMMENT ON COLUMN settlements.bought_mwh IS 'Contracts, day-ahead and intraday together.';
 COMMENT ON COLUMN settlements.needed_mwh IS 'Measured demand less wind and other supply, for the portfolio that the purchase held.';
 COMMENT ON COLUMN settlements.imbalance_mwh IS 'Needed less bought: above zero is a shortfall.';
 COMMENT ON COLUMN settlements.day_ahead_eur_mwh IS 'Day-ahead price.';
 COMMENT ON COLUMN settlements.shortfall_eur_mwh IS 'Price paid for energy bought too little.';
 COMMENT ON COLUMN settlements.surplus_eur_mwh IS 'Price earned for energy bought too much.';
-COMMENT ON COLUMN settlements.regret_eur IS 'The cost against having bought exactly what was needed.';
-COMMENT ON COLUMN settlements.purchase_regret_eur IS 'The regret of the purchase that went out, whatever was traded.';
+COMMENT ON COLUMN settlements.regret_eur IS 'What the imbalance cost against having traded it at the day-ahead price.';
+COMMENT ON COLUMN settlements.purchase_regret_eur IS 'The regret of the purchase that went out, with the contracts that it netted, whatever was traded.';
 COMMENT ON COLUMN settlements.mean_regret_eur IS 'The regret of buying the expected net position.';
 COMMENT ON COLUMN settlements.plain_regret_eur IS 'The regret of the plain recipe.';
+COMMENT ON COLUMN settlements.contracted_mwh IS 'Bought under contracts, less sold, as they are now on record; 0 where there is none.';
+COMMENT ON COLUMN settlements.day_ahead_mwh IS 'Day-ahead fills and trades with no id or, where there is neither, the purchase that went out.';
+COMMENT ON COLUMN settlements.intraday_mwh IS 'Intraday fills; 0 where there is none.';
+COMMENT ON COLUMN settlements.contract_cost_eur IS 'Paid for contracts; income is negative. NULL if one has no price.';
+COMMENT ON COLUMN settlements.day_ahead_cost_eur IS 'Paid for the day-ahead energy: at a fill''s own price, or else the day-ahead price.';
+COMMENT ON COLUMN settlements.intraday_cost_eur IS 'Paid for intraday fills. NULL if one has no price.';
+COMMENT ON COLUMN settlements.imbalance_cost_eur IS 'Paid for a shortfall, or earned for a surplus if negative.';
+COMMENT ON COLUMN settlements.cost_eur IS 'The four costs together; NULL if any is unknown.';
 
 CREATE OR REPLACE VIEW monthly_savings AS
 WITH months AS (

@@ -43,7 +43,7 @@ COMMENT ON COLUMN intraday_gap_history.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN intraday_gap_history.wind_mwh IS 'The farms'' nowcasts together; NULL if any is unknown.';
 COMMENT ON COLUMN intraday_gap_history.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gap_history.generation_mwh IS 'Other supply as the purchase expected it.';
-COMMENT ON COLUMN intraday_gap_history.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
+COMMENT ON COLUMN intraday_gap_history.bought_mwh IS 'Contracts, plus day-ahead trades or without any the purchase that went out, plus intraday fills.';
 COMMENT ON COLUMN intraday_gap_history.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL if one of them is unknown.';
 COMMENT ON COLUMN intraday_gap_history.gap_mw IS 'The same as a power.';
 
@@ -58,6 +58,6 @@ COMMENT ON COLUMN intraday_gaps.ends_at IS 'End of the interval.';
 COMMENT ON COLUMN intraday_gaps.wind_mwh IS 'The farms'' nowcasts together; NULL if any is unknown.';
 COMMENT ON COLUMN intraday_gaps.demand_mwh IS 'Demand as the purchase expected it.';
 COMMENT ON COLUMN intraday_gaps.generation_mwh IS 'Other supply as the purchase expected it.';
-COMMENT ON COLUMN intraday_gaps.bought_mwh IS 'The trades where they are given, and else the purchase that went out.';
+COMMENT ON COLUMN intraday_gaps.bought_mwh IS 'Contracts, plus day-ahead trades or without any the purchase that went out, plus intraday fills.';
 COMMENT ON COLUMN intraday_gaps.gap_mwh IS 'Demand less wind, other supply and what was bought. Above zero, buy more; below, sell. NULL if one of them is unknown.';
 COMMENT ON COLUMN intraday_gaps.gap_mw IS 'The same as a power.';

@@ -118,6 +118,16 @@ def every_kind(folder, day, spoil_after=None):
             day_before + timedelta(hours=8.5),
             "power_kw",
         ),
+        "contracts": (
+            demand.select(
+                starts_at=time,
+                ends_at=time + timedelta(hours=2),
+                power_kw=swing,
+                available_at=time - timedelta(hours=27),
+            ),
+            pl.col("available_at"),
+            "power_kw",
+        ),
         "trades": (demand.select("time", bought_mwh=swing), time, "bought_mwh"),
         "prices": (
             demand.select(

@@ -14,6 +14,8 @@ TEXT_COLUMNS = (
     "id",
     "cancelled",
     "fault",
+    "profile",
+    "market",
 )
 
 
@@ -40,6 +42,12 @@ AT_A_HEIGHT = (*_WIND, *_AIR)
 QUANTILE_COLUMNS = ("p10_kw", "p50_kw", "p90_kw")
 # The kind, and the table, of vendors' forecasts; and the name of a vendor that has none.
 POWER_FORECAST, UNNAMED_VENDOR = "power_forecast", "vendor"
+# The tables of deals, which add up: forward contracts, and the trades that have an id.
+CONTRACTS, FILLS = "contracts", "fills"
+DEALS = (CONTRACTS, FILLS)
+DAY_AHEAD, INTRADAY = "day_ahead", "intraday"
+# What money is in unless the settings say otherwise, and what columns are named for in any case.
+EURO = "EUR"
 _PRICES = ("day_ahead_eur_mwh", "shortfall_eur_mwh", "surplus_eur_mwh")
 
 KINDS = {
@@ -64,7 +72,13 @@ KINDS = {
     "demand": Kind(("time", "demand_kw"), per_farm=False),
     "demand_forecast": Kind(("time", "demand_kw"), per_farm=False),
     "generation": Kind(("time", "power_kw"), per_farm=False),
-    "trades": Kind(("time", "bought_mwh"), per_farm=False),
+    CONTRACTS: Kind(
+        ("starts_at", "ends_at", "power_kw"),
+        ("id", "profile", "price_eur_mwh"),
+        "span",
+        per_farm=False,
+    ),
+    "trades": Kind(("time", "bought_mwh"), ("id", "market", "price_eur_mwh"), per_farm=False),
     "prices": Kind(("time",), _PRICES, per_farm=False),
 }
 
@@ -88,6 +102,8 @@ TABLE_KEYS: dict[str, tuple[str, ...]] = {
     "demand_forecast": (),
     "generation": (),
     "trades": (),
+    CONTRACTS: ("deal", "ends_at"),
+    FILLS: ("deal",),
     "day_ahead_prices": (),
     "imbalance_prices": (),
 }

@@ -10,9 +10,10 @@ from windcore.core import clock
 from windcore.core.arrays import first_known
 from windcore.core.calendar import DAY
 from windcore.core.errors import WindcoreError
-from windcore.core.kinds import PORTFOLIO
+from windcore.core.kinds import CONTRACTS, DEALS, FILLS, PORTFOLIO
 from windcore.core.timeline import Grid, energy_on, floats, seconds
 from windcore.forecast.nowcast.model import farm_nowcast
+from windcore.market import deals
 from windcore.operations.ingest.load import ingest
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
@@ -78,16 +79,21 @@ def _gaps(db: Connection, settings: Settings, by_farm: list[pl.DataFrame]) -> pl
     periods = Grid(np.append(seconds(starts_at), seconds(ends_at)[-1]))
     purchases = nowcasts.purchases_out(db, starts_at[0], ends_at[-1])
     # With no clock: by default a trade counts as known only after its period.
-    trades = read(db, "trades", PORTFOLIO, starts_at[0], ends_at[-1], None)
+    held = {t: read(db, t, PORTFOLIO, starts_at[0], ends_at[-1], None) for t in ("trades", *DEALS)}
     wind_kw = np.sum([floats(rows["power_kw"]) for rows in by_farm], axis=0)
     has_demand = settings.has_source("demand") or settings.has_source("demand_forecast")
     demand_mwh = energy_on(periods, purchases, "demand_mwh")
-    traded_mwh = energy_on(periods, trades, "bought_mwh")
+    traded_mwh = deals.day_ahead(periods, held["trades"], held[FILLS]).total_mwh
+    bought_mwh = (
+        deals.contracted(periods, held[CONTRACTS], deals.PeakHours.of(settings)).total_mwh
+        + first_known(traded_mwh, energy_on(periods, purchases, "buy_mwh"))
+        + deals.intraday(periods, held[FILLS]).total_mwh
+    )
     columns = {
         **periods.columns(),
         "wind_mwh": wind_kw * periods.hours / 1000,
         "demand_mwh": first_known(demand_mwh, np.nan if has_demand else 0.0),
         "generation_mwh": energy_on(periods, purchases, "generation_mwh"),
-        "bought_mwh": first_known(traded_mwh, energy_on(periods, purchases, "buy_mwh")),
+        "bought_mwh": bought_mwh,
     }
     return pl.DataFrame(columns)

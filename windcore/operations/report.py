@@ -15,6 +15,7 @@ from windcore.report.month_page import month_page, month_rows, read_month
 from windcore.report.order import describe_revision
 from windcore.report.page_rows import PageRows
 from windcore.report.pages import Frame, morning_page, turbine_page
+from windcore.report.words import CURRENCY_SIGNS
 from windcore.settings.model import Settings
 from windcore.store import freshness
 from windcore.store.connection import Connection, scalar
@@ -58,8 +59,9 @@ def page(
         chosen = Selection(day or (latest - DAY if latest else calendar.today()), farm, turbine)
         rows, now = PageRows(db, calendar, chosen), clock.now().astimezone(calendar.zone)
         name = project.folder.resolve().name
+        currency = CURRENCY_SIGNS.get(settings.market.currency, settings.market.currency)
         if turbine is not None:
-            frame = Frame(name, calendar, farms, chosen, (), now, is_served)
+            frame = Frame(name, calendar, farms, chosen, (), now, is_served, currency)
             return chosen, turbine_page(frame, rows.assets(_MAX_POINTS), rows.history())
 
         count = sum(len(turbines) for id_, turbines in farms.items() if farm in (None, id_))
@@ -67,7 +69,7 @@ def page(
         points = min(max(_POINTS_ON_A_PAGE // max(count, 1), _MIN_POINTS), _MAX_POINTS)
         trading = rows.trading()
         notices = list(_notices(db, settings, chosen, trading, is_latest=day is None))
-        frame = Frame(name, calendar, farms, chosen, notices, now, is_served)
+        frame = Frame(name, calendar, farms, chosen, notices, now, is_served, currency)
         is_fleet = farm is None and len(farms) > 1
         # The dashboard draws a farm's band on that farm's page.
         bands = rows.bands(_MIN_POINTS * (not is_served) if is_fleet else _MAX_POINTS)

@@ -32,7 +32,11 @@ STALE_AFTER_HOURS = {
     "demand_forecast": 1.0,
     "generation": 1.0,
 }
-_TABLES = {"prices": ("day_ahead_prices", "imbalance_prices"), "status": ("orders", "outages")}
+_TABLES = {
+    "prices": ("day_ahead_prices", "imbalance_prices"),
+    "status": ("orders", "outages"),
+    "trades": ("trades", "fills"),
+}
 
 Instant = Annotated[datetime, PlainSerializer(datetime.isoformat, when_used="json")]
 

@@ -43,6 +43,8 @@ class Frame:
     notices: Sequence[Notice]
     made_at: datetime
     is_served: bool
+    # As it is written after an amount.
+    currency: str
 
 
 def link(path: str, **values: object) -> str:
@@ -96,7 +98,7 @@ def morning_page(
         recent_chart=trading_charts.recent_chart(trading.recent, frame.calendar, frame.chosen),
         unmeasured=sorted(set().union(*trading.recent["unmeasured"].drop_nulls())),
         mu_chart=trading_charts.mu_chart(trading.mu),
-        money_chart=trading_charts.money_chart(trading.money),
+        money_chart=trading_charts.money_chart(trading.money, frame.currency),
         money=trading.money.select(pl.sum("regret_eur", "plain_regret_eur"), days=pl.len()).row(
             0, named=True
         ),

@@ -102,7 +102,7 @@ def mu_chart(mu: pl.DataFrame) -> Figure | None:
     return figure(traces, day_axis(mu["day"]), y_axis, showlegend=not is_crowd, hovermode="closest")
 
 
-def money_chart(money: pl.DataFrame) -> Figure | None:
+def money_chart(money: pl.DataFrame, currency: str) -> Figure | None:
     if money.is_empty():
         return None
     x = money["delivery_day"].cast(pl.String).to_list()
@@ -111,4 +111,4 @@ def money_chart(money: pl.DataFrame) -> Figure | None:
         bars("Plain recipe", x, money["plain_regret_eur"], "#c3cbd3"),
     ]
     x_axis = day_axis(money["delivery_day"])
-    return figure(traces, x_axis, axis("Cost of errors (€)"), bargap=bar_gap(len(x)))
+    return figure(traces, x_axis, axis(f"Cost of errors ({currency})"), bargap=bar_gap(len(x)))

@@ -26,3 +26,6 @@ STEPS = CAUSES | {
     "unmetered": "Made with no meter reading",
     "metered": "Metered",
 }
+
+# Other currencies are shown by their codes, since many share a sign.
+CURRENCY_SIGNS = {"EUR": "€", "GBP": "£"}

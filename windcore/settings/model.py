@@ -15,7 +15,7 @@ from pydantic import Field, model_validator
 from windcore.core.calendar import Calendar
 from windcore.core.causes import OwnCause
 from windcore.core.errors import suggestion
-from windcore.core.kinds import KINDS, POWER_FORECAST, SUMMED
+from windcore.core.kinds import EURO, KINDS, POWER_FORECAST, SUMMED
 from windcore.core.text import quoted
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
@@ -51,6 +51,9 @@ class Market(Section):
     issue_time: ClockTime = time(9)
     data_cutoff: ClockTime = time(8, 30)
     period_minutes: Literal[15, 30, 60] = 15
+    currency: values.Currency = EURO
+    # The local hours at which a peak contract starts and ends on a weekday.
+    peak_hours: values.HourRange = [8, 20]
 
     @model_validator(mode="after")
     def _cutoff_comes_first(self) -> Self:

@@ -17,6 +17,7 @@ _MARKET = """
 # issue_time = "09:00"               # when the purchase is due
 # data_cutoff = "08:30"              # when the morning starts, and the clock of a backtest
 # period_minutes = 15                # or 30, 60
+# currency = "EUR"                   # of all prices; nothing is converted
 
 [purchase]
 # lot_mw = 0.1                       # the exchange's smallest step

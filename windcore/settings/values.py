@@ -117,3 +117,19 @@ Position = Annotated[tuple[Latitude, Longitude], BeforeValidator(_position)]
 KindName = Annotated[str, AfterValidator(known_kind)]
 Mirror = Annotated[str, AfterValidator(_mirror)]
 VariableName = Annotated[str, AfterValidator(_variable_name)]
+
+
+def _currency(code: str) -> str:
+    if not re.fullmatch("[A-Za-z]{3}", code):
+        raise ValueError(f'{code!r} is not a currency\'s code. Write three letters, like "GBP".')
+    return code.upper()
+
+
+def _hour_range(hours: list[int]) -> list[int]:
+    if len(hours) != 2 or not 0 <= hours[0] < hours[1] <= 24:
+        raise ValueError(f"{hours} is not a start and a later end. Write it like [8, 20].")
+    return hours
+
+
+Currency = Annotated[str, AfterValidator(_currency)]
+HourRange = Annotated[list[int], AfterValidator(_hour_range)]

@@ -8,7 +8,7 @@ import polars as pl
 from windcore.core.arrays import Ints
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.core.kinds import KINDS, POWER_FORECAST
+from windcore.core.kinds import CONTRACTS, KINDS, POWER_FORECAST
 from windcore.core.timeline import instants, seconds
 from windcore.settings.model import Source
 from windcore.sources.intervals import interval_lengths_s, without_jitter_s
@@ -24,7 +24,7 @@ def to_tables(rows: pl.DataFrame, source: Source, calendar: Calendar) -> dict[st
     shape = KINDS[source.kind].shape
     if shape == "instant":
         return {"weather": _weather(rows, source)}
-    if shape == "span":
+    if shape == "span" and source.kind != CONTRACTS:
         return {source.kind: _available(rows, pl.col("starts_at"))}
     if "time" in rows.columns:
         rows = with_intervals(rows, source, source.stamp == "end", [])
@@ -33,7 +33,7 @@ def to_tables(rows: pl.DataFrame, source: Source, calendar: Calendar) -> dict[st
         return {source.kind: _available(vendor_rows(rows, source), pl.col("issued_at") + delay)}
     if source.kind == "prices":
         return _prices(rows, calendar)
-    if source.kind in ("demand_forecast", "generation"):
+    if source.kind in ("demand_forecast", "generation", CONTRACTS):
         return {source.kind: _available(rows, _day_before(calendar, calendar.data_cutoff))}
     return {source.kind: _available(rows, pl.col("ends_at"))}
 

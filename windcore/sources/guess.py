@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from windcore.core.errors import InputError
-from windcore.core.kinds import POWER_FORECAST
+from windcore.core.kinds import CONTRACTS, POWER_FORECAST
 from windcore.settings.model import Source
 from windcore.sources.read import GRIDS, about
-from windcore.sources.table.columns import WrongKind, choose_series
+from windcore.sources.table.columns import WrongKind, choose_series, has_fills
 from windcore.sources.table.container import open_sheets
 from windcore.sources.table.layout import prepared
 from windcore.sources.table.sheet import HOURS_ACROSS, Sheet
@@ -15,7 +15,7 @@ from windcore.sources.table.times import find_times
 
 # Most telling first: a SCADA file would also pass for a meter's or a mast's.
 _KINDS_TO_TRY = (
-    *("scada", "orders", "status", "weather", "mast", "prices"),
+    *("scada", "orders", CONTRACTS, "status", "weather", "mast", "prices"),
     *("demand", "demand_forecast", "trades", POWER_FORECAST, "meter", "generation", "outages"),
 )
 _OUTAGE_WORDS = (
@@ -57,6 +57,12 @@ def _passes_for(sheet: Sheet, source: Source) -> bool:
         has_only_times = len(sheet.headers) == sum(len(each.positions) for each in times.values())
         is_named = re.search(_OUTAGE_WORDS, " ".join((sheet.name * has_only_times, *sheet.headers)))
         return bool(is_named or {"turbine", "reason", "available_kw"} & set(picks))
+    if source.kind == CONTRACTS:  # a meter's intervals may have a start and an end too
+        is_named = re.search("(?i)contra[ct]|vertrag", " ".join((sheet.name, *sheet.headers)))
+        return bool(is_named or "profile" in picks or {"id", "price_eur_mwh"} <= set(picks))
+    if source.kind == "prices":  # fills have a price too
+        as_trades = source.model_copy(update={"kind": "trades"})
+        return not (has_fills(sheet, as_trades) and _passes_for(sheet, as_trades))
     if source.kind == "weather":
         return bool({"issued_at", "lead_hours", "u_ms", "model"} & {*picks, *times})
     if source.kind == POWER_FORECAST:

@@ -9,9 +9,10 @@ import polars as pl
 
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.core.kinds import EVENT_LIMITS, LOGGER
+from windcore.core.kinds import CONTRACTS, EURO, EVENT_LIMITS, LOGGER
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
+from windcore.sources.deals import contract_tables, trade_tables
 from windcore.sources.reading import Note, Reading
 from windcore.sources.status_log import first_rows, split_status_log
 from windcore.sources.table.columns import WrongKind
@@ -41,6 +42,7 @@ def read_source(
     farm: FarmSettings | None = None,
     *,
     lenient: bool = False,
+    currency: str = EURO,
 ) -> Reading:
     """Read one file of a source. Raises InputError, naming the file, if that cannot be done.
 
@@ -55,20 +57,24 @@ def read_source(
             from windcore.sources.services.grids import read_grid
 
             return read_grid(path, source, calendar, farm)
-        return _read_tables(path, source, calendar, farm, lenient)
+        return _read_tables(path, source, calendar, farm, lenient, currency)
 
 
 def _read_tables(
-    path: Path, source: Source, calendar: Calendar, farm: FarmSettings | None, lenient: bool
+    path: Path,
+    source: Source,
+    calendar: Calendar,
+    farm: FarmSettings | None,
+    lenient: bool,
+    currency: str,
 ) -> Reading:
     parts: list[SheetRows] = []
     passed_over: list[WrongKind] = []
     for sheet in open_sheets(path, source):
         try:
             with about(sheet.part):
-                parts.append(
-                    SheetReader(sheet, source, farm, lenient=lenient).read(calendar.timezone)
-                )
+                reader = SheetReader(sheet, source, farm, lenient=lenient, currency=currency)
+                parts.append(reader.read(calendar))
         except WrongKind as error:
             passed_over.append(error)
     if not parts:
@@ -84,7 +90,7 @@ def _read_tables(
     if source.kind in EVENT_LIMITS:
         notes += side_by_side_doubts(rows)
         notes += series_doubts(rows) if source.kind == "outages" else []
-    elif not rows_read:  # a list of events may well be empty
+    elif not rows_read and source.kind != CONTRACTS:  # a list may well be empty
         notes.append(Note("doubt", "It has no rows of data."))
     if source.kind in (*EVENT_LIMITS, "status") and "available_at" in rows.columns:
         rows = rows.with_columns(announced_at="available_at")
@@ -97,6 +103,10 @@ def _read_tables(
         tables = {LOGGER: rows}
     else:
         tables = to_tables(rows, source, calendar)
+    if source.kind == CONTRACTS:
+        tables = contract_tables(tables[CONTRACTS], calendar.timezone, notes)
+    elif source.kind == "trades" and "id" in rows.columns:
+        tables = trade_tables(tables["trades"])
     layout = parts[0].layout
     if parts[1:]:
         layout = replace(layout, format=f"{layout.format}, the first of {len(parts)} tables")

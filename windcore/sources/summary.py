@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from windcore.core.kinds import KINDS, TABLE_KEYS
+from windcore.core.kinds import DEALS, KINDS, TABLE_KEYS
 from windcore.sources.reading import Note, Reading
 
 _STEPS_SHOWN = 4
@@ -50,6 +50,8 @@ def canonical_rows(reading: Reading, kind: str, timezone: str) -> pl.DataFrame:
         labelled = [part.with_columns(kind=pl.lit(name)) for name, part in reading.tables.items()]
         rows = pl.concat(labelled, how="diagonal_relaxed")
         names = ["kind", "starts_at", "ends_at", "turbine", "limit_kw", "available_kw", "reason"]
+    elif kind == "trades":
+        rows = pl.concat(tables, how="diagonal")
     elif len(tables) > 1:  # prices
         keys = ["starts_at", "ends_at", "line"]
         rows = rows.join(tables[1], on=keys, how="full", coalesce=True)
@@ -76,7 +78,7 @@ def table_facts(table: str, rows: pl.DataFrame, timezone: str) -> Iterator[tuple
     ).row(0)
     yield "Span", f"{_instant(first, zone)} to {_instant(last, zone)}"
     keys = [name for name in TABLE_KEYS[table] if name in rows.columns]
-    if table not in ("orders", "outages"):
+    if table not in ("orders", "outages", *DEALS):
         intervals = _intervals(table, rows, keys)
         yield "Step", _steps(intervals)
         yield "Gaps", _gaps(intervals, zone)

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from datetime import date
 
 from windcore.core.calendar import DAY
+from windcore.core.kinds import DEALS, PORTFOLIO
 from windcore.steps.fingerprints import FAILED, Fingerprints
-from windcore.steps.job import Job
+from windcore.steps.job import Job, windows
 from windcore.steps.plan import RECENT_WINDOW
 from windcore.store.input_index import Change
 
@@ -35,10 +36,12 @@ def _touches(changes: Sequence[Change], job: Job) -> bool:
 
     Its fits do not count. They reach back a year, in which one day weighs next to nothing.
     """
+    # Once a day's last deal is withdrawn, its accounts no longer declare that they read them.
+    of_deals = windows(DEALS, PORTFOLIO, job.day, job.day, None) if job.farm == PORTFOLIO else {}
     return any(
         (change.table, change.farm) == (window.table, window.farm)
         and change.first_day <= window.last_day
         and change.last_day >= window.first_day
-        for window in job.windows
+        for window in (*job.windows, *of_deals.values())
         for change in changes
     )

@@ -1,4 +1,4 @@
-"""The night's work on a finished day: states, calibration, curtailed energy and the accounts."""
+"""The night's work on a finished day: states, calibration and curtailed energy."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from windcore.calibration.power_models import HOLDOUT_DAYS, TurbineModels, recal
 from windcore.calibration.production import production
 from windcore.calibration.yaw import yaw_rows
 from windcore.core.calendar import DAY
-from windcore.core.timeline import Grid, column_on, energy_on, instants
+from windcore.core.timeline import Grid, instants
 from windcore.curtailment.losses import day_losses
 from windcore.curtailment.other_losses import other_losses, potential_kw
 from windcore.curtailment.potential.methods import Methods
@@ -195,23 +195,4 @@ def _state_rows(data: FarmData, labels: Labels, day: date) -> pl.DataFrame:
             "state": names(State, labels.state[row, unit]),
             "evidence": names(Evidence, labels.evidence[row, unit]),
         }
-    )
-
-
-def accounts(periods: Grid, inputs: StepInputs) -> StepResult:
-    """Put the day's measured volumes and prices on the market's periods, for settlement."""
-    rows, mwh_per_kw = inputs.rows, periods.hours / 1000
-    columns = {
-        **periods.columns(),
-        "demand_mwh": column_on(periods, rows["demand"], "demand_kw") * mwh_per_kw,
-        "generation_mwh": column_on(periods, rows["generation"], "power_kw") * mwh_per_kw,
-        "traded_mwh": energy_on(periods, rows["trades"], "bought_mwh"),
-        "day_ahead_eur_mwh": column_on(periods, rows["day_ahead_prices"], "day_ahead_eur_mwh"),
-        "shortfall_eur_mwh": column_on(periods, rows["imbalance_prices"], "shortfall_eur_mwh"),
-        "surplus_eur_mwh": column_on(periods, rows["imbalance_prices"], "surplus_eur_mwh"),
-    }
-    table = pl.DataFrame(columns)
-    priced = table["day_ahead_eur_mwh"].is_finite().sum()
-    return StepResult(
-        {"accounts": table}, summary=f"{priced} of {len(periods)} periods are priced."
     )

@@ -11,15 +11,17 @@ from windcore import __version__
 from windcore.core.arrays import PlainData
 from windcore.core.calendar import DAY
 from windcore.core.hashing import short_hash
-from windcore.core.kinds import PORTFOLIO, POWER_FORECAST
+from windcore.core.kinds import CONTRACTS, DEALS, EURO, PORTFOLIO, POWER_FORECAST
 from windcore.core.timeline import Grid
 from windcore.forecast.distribution import Distribution
 from windcore.forecast.wind.model import WindModel
 from windcore.forecast.wind.vendors.replay import Replay
+from windcore.market.deals import PeakHours
 from windcore.physics.geometry import east_north_m
 from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
 from windcore.steps import fits, night, wind
+from windcore.steps.accounts import accounts
 from windcore.steps.demand import plan_demand
 from windcore.steps.job import Job, Mapped, StepInputs, StepResult, fit_day, live, windows
 from windcore.steps.purchase import plan_purchase
@@ -39,7 +41,8 @@ class Planner:
         self._settings, self._farms, self._index = settings, farms, index
         self._calendar = settings.calendar
         kinds = sorted({source.kind for source in settings.source if source.farm is None})
-        self._hashes = {PORTFOLIO: short_hash(__version__, self._calendar, settings.market, kinds)}
+        market = settings.market.model_copy(update={"currency": EURO})  # which moves no figure
+        self._hashes = {PORTFOLIO: short_hash(__version__, self._calendar, market, kinds)}
         for farm in farms:
             curves = [turbine.curve.model_dump_json() for turbine in farm.turbines]
             self._hashes[farm.id] = short_hash(
@@ -55,15 +58,16 @@ class Planner:
         calendar = replace(calendar, period_minutes=period_minutes or calendar.period_minutes)
         periods = calendar.periods(day)
         tables = ("trades", "day_ahead_prices", "imbalance_prices", "demand", "generation")
-        accounts = Job(
+        held = [table for table in DEALS if self._has_deals(table, day)]
+        of_portfolio = Job(
             "accounts",
             PORTFOLIO,
             day,
-            partial(night.accounts, periods),
+            partial(accounts, periods, PeakHours.of(self._settings)),
             self._hashes[PORTFOLIO],
-            reads=windows(tables, PORTFOLIO, day, day, as_of=None),
+            reads=windows((*tables, *held), PORTFOLIO, day, day, as_of=None),
         )
-        jobs = [*(self._farm_night(farm, day, periods) for farm in self._farms), accounts]
+        jobs = [*(self._farm_night(farm, day, periods) for farm in self._farms), of_portfolio]
         if calendar == self._calendar:
             return jobs
         return [replace(j, settings_hash=short_hash(j.settings_hash, calendar)) for j in jobs]
@@ -75,8 +79,20 @@ class Planner:
         winds = {farm.id: self._wind_forecast(farm, day) for farm in self._farms}
         if "demand" in self._settings.volumes:
             demand = plan_demand(self._settings, self._farms, self._index, shared_hash, day)
-        purchase = plan_purchase(self._settings, shared_hash, day, winds, demand, before_mw)
+        purchase = plan_purchase(
+            self._settings,
+            shared_hash,
+            day,
+            winds,
+            demand,
+            before_mw,
+            has_contracts=self._has_deals(CONTRACTS, day),
+        )
         return live(purchase, self._calendar.cutoff_s(today)) if is_live else purchase
+
+    def _has_deals(self, table: str, day: date) -> bool:
+        """Only a day with deals reads them, so that the others keep their fingerprints."""
+        return bool(self._index.digest(Window(table, PORTFOLIO, day, day, None)))
 
     def _farm_night(self, farm: Farm, day: date, periods: Grid) -> Job:
         today, first = day + DAY, day - RECENT_WINDOW

@@ -12,10 +12,11 @@ import polars as pl
 from windcore.core.arrays import Floats
 from windcore.core.calendar import DAY, Calendar
 from windcore.core.hashing import short_hash
-from windcore.core.kinds import PORTFOLIO
+from windcore.core.kinds import CONTRACTS, PORTFOLIO
 from windcore.core.timeline import DAY_S, HOUR_S, Grid, column_on, instants, seconds
 from windcore.forecast.distribution import Distribution, Fitted
 from windcore.market.costs import ImbalanceCosts, estimated_costs, given_costs
+from windcore.market.deals import PeakHours, contracted
 from windcore.market.optimum import NotSolvedError, programme_mw, quantile_mw, steadied_mw
 from windcore.market.scenarios import Exposure, net_quantiles_kw, net_scenarios_kw
 from windcore.settings.model import PurchaseRules, Settings
@@ -36,6 +37,8 @@ def plan_purchase(
     winds: Mapping[str, Job],
     demand: Job | None,
     before_mw: float = math.nan,
+    *,
+    has_contracts: bool = False,
 ) -> Job:
     """Plan the purchase for the delivery day `day`, from each farm's forecast and the demand's.
 
@@ -47,6 +50,7 @@ def plan_purchase(
         if fit := job.uses.get("demand_model" if name == DEMAND else "wind_model"):
             uses[FIT + name] = fit
     tables = ["generation"] if settings.has_source("generation") else []
+    tables += [CONTRACTS] if has_contracts else []
     reads = windows(tables, PORTFOLIO, day, day, today)
     if settings.has_source("prices") and rules.shortfall_cost_eur_mwh is None:
         prices = ["day_ahead_prices", "imbalance_prices"]
@@ -55,7 +59,14 @@ def plan_purchase(
         "purchase",
         PORTFOLIO,
         day,
-        partial(purchase, settings.calendar, rules, day, before_mw=before_mw),
+        partial(
+            purchase,
+            settings.calendar,
+            rules,
+            day,
+            before_mw=before_mw,
+            peak=PeakHours.of(settings),
+        ),
         short_hash(settings_hash, rules),
         reads=reads,
         uses=uses,
@@ -68,6 +79,7 @@ def purchase(
     day: date,
     inputs: StepInputs,
     before_mw: float = math.nan,
+    peak: PeakHours | None = None,
 ) -> StepResult:
     """Buy what is expected to cost least, and note what simpler recipes would have bought."""
     periods = calendar.periods(day)
@@ -82,7 +94,10 @@ def purchase(
         generation_kw = column_on(periods, inputs.rows["generation"], "power_kw")
         if unknown := np.isnan(generation_kw).sum():
             notes.append(f"{unknown} periods have no generation schedule, so none is netted off")
-    netted_kw = np.nan_to_num(generation_kw)
+    mwh_per_kw, contracted_mwh = periods.hours / 1000, np.zeros(len(periods))
+    if peak and CONTRACTS in inputs.rows:
+        contracted_mwh = contracted(periods, inputs.rows[CONTRACTS], peak).total_mwh
+    netted_kw = np.nan_to_num(generation_kw) + contracted_mwh / mwh_per_kw
     mean_mw = (demand_kw - wind_kw - netted_kw) / 1000
     plain_mw = (sum(map(_plain_net_kw, series), none_kw) - netted_kw) / 1000
 
@@ -113,7 +128,6 @@ def purchase(
         notes.append(f"the ramp from {before_mw:g} MW at midnight gives way to the limits on size")
 
     p10_mw, p90_mw = np.quantile(quantiles_mw, [0.1, 0.9], axis=1)
-    mwh_per_kw = periods.hours / 1000
     rows = pl.DataFrame(
         {
             **periods.columns(),
@@ -124,7 +138,7 @@ def purchase(
             "level": costs.level.round(4),
             "mean_buy_mwh": limits.tradable_mw(mean_mw) * periods.hours,
             "plain_buy_mwh": limits.tradable_mw(plain_mw) * periods.hours,
-            "contracted_mwh": none_kw * mwh_per_kw,
+            "contracted_mwh": contracted_mwh,
             "net_p10_mwh": p10_mw * periods.hours,
             "net_p90_mwh": p90_mw * periods.hours,
         }

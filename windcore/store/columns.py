@@ -1,6 +1,6 @@
 """Tells an input table's values from its keys and its bookkeeping."""
 
-from windcore.core.kinds import SUMMED, TABLE_KEYS
+from windcore.core.kinds import FILLS, SUMMED, TABLE_KEYS
 from windcore.store.connection import Connection
 
 # No model sees these, and no digest depends on them.
@@ -18,4 +18,5 @@ def value_columns(db: Connection, table: str) -> list[str]:
 
 def row_key(table: str) -> str:
     """List the columns that versions of one row share."""
-    return ", ".join(("starts_at", *TABLE_KEYS[table], *(["series"] if table in SUMMED else [])))
+    series = ["series"] if table in (*SUMMED, FILLS) else []
+    return ", ".join(("starts_at", *TABLE_KEYS[table], *series))

@@ -11,7 +11,7 @@ from windcore.store.connection import Connection, records, scalar
 # Looking here first spares reading the years before, unless a source has long been silent.
 _RECENT = timedelta(days=14)
 # These tell of days to come. In any other table, a row from the future is a wrong stamp.
-_SCHEDULES = ("demand_forecast", "generation", "day_ahead_prices")
+_SCHEDULES = ("demand_forecast", "generation", "contracts", "day_ahead_prices")
 
 
 def newest_rows(

@@ -9,10 +9,10 @@ import polars as pl
 
 from windcore.core import clock
 from windcore.core.calendar import Calendar
-from windcore.core.kinds import EVENT_LIMITS, KINDS, SUMMED
+from windcore.core.kinds import CONTRACTS, DEALS, EVENT_LIMITS, FILLS, KINDS, SUMMED
 from windcore.core.problems import Problem
 from windcore.sources.reading import Note, Reading
-from windcore.store import aliases, events, parts, sums
+from windcore.store import aliases, deals, events, parts, sums
 from windcore.store.columns import row_key, value_columns
 from windcore.store.connection import Connection, first_column, insert, scalar
 from windcore.store.digests import renew_digests
@@ -35,7 +35,7 @@ class Origin:
 
     @property
     def holds_events(self) -> bool:
-        return KINDS[self.kind].shape == "span"
+        return _tables(self.kind) == ["event_rows"]
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,12 @@ class Loader:
             )
             if origin.holds_events:
                 self._farms_with_new_events.add(origin.farm)
-        for table in SUMMED.keys() & {origin.kind for origin in labels}:
-            name = "(SELECT name FROM store.loads WHERE loads.load_id = old.load_id)"
-            if self.touch(table, "", f"series <> {name}"):
-                self._db.execute(f"UPDATE store.{table} AS old SET series = {name}")
-                self._to_count.update(self._loads("kind = ?", table))
+        name = "(SELECT name FROM store.loads WHERE loads.load_id = old.load_id)"
+        for kind in SUMMED.keys() & {origin.kind for origin in labels}:
+            for table in _tables(kind):
+                if self.touch(table, "", f"series <> {name}"):
+                    self._db.execute(f"UPDATE store.{table} AS old SET series = {name}")
+                    self._to_count.update(self._loads("kind = ?", kind))
 
     def adopt_aliases(self, wanted: Set[aliases.Alias]) -> None:
         for farm, load_ids in aliases.adopt_aliases(self._db, wanted):
@@ -139,6 +140,8 @@ class Loader:
         if origin.holds_events:
             events.carry_over(self._db, earlier[-1], load_id)
             events.withdraw_rows(self._db, earlier[-1], self._calendar.timezone)
+        elif origin.kind in (CONTRACTS, "trades"):
+            self._replace_deals(origin, label, reading, earlier, load_id, whole=whole)
         elif whole:
             self._delete(origin, earlier)
         else:
@@ -212,7 +215,7 @@ class Loader:
     def _add_series(self, farm: str, label: Label, load_id: int, reading: Reading) -> None:
         for table, rows in reading.tables.items():
             traced = rows.with_columns(farm=pl.lit(farm), load_id=load_id)
-            if table in SUMMED:
+            if table in (*SUMMED, FILLS):
                 traced = traced.with_columns(series=pl.lit(label.name))
             elif table == "scada":
                 traced = aliases.under_ids(self._db, farm, traced)
@@ -220,6 +223,31 @@ class Loader:
             insert(self._db, table, traced.sort("starts_at", "line"))
             self.touch(table, farm, _among([load_id]))
         self._to_count.add(load_id)
+
+    def _replace_deals(
+        self,
+        origin: Origin,
+        label: Label,
+        reading: Reading,
+        earlier: Sequence[int],
+        load_id: int,
+        *,
+        whole: bool,
+    ) -> None:
+        """A file of trades may have gained ids or lost them, so each form covers the other."""
+        for table in _tables(origin.kind):
+            conditions, parameters = ["true" if whole else "false"], list[object]()
+            if table in DEALS:
+                conditions.append(deals.restated(table, load_id))
+            for form, rows in reading.tables.items():
+                if not (label.rolling and table == form and table in DEALS):
+                    covered, bounds = covered_by(form, rows, load_id)
+                    conditions.append(covered)
+                    parameters += bounds
+            replaced = f"{_among(earlier)} AND ({' OR '.join(conditions)})"
+            if table in DEALS:
+                deals.tell_of_withdrawn(self._db, table, origin.path, load_id, replaced, parameters)
+            self._delete_rows(table, origin.farm, replaced, parameters)
 
     def _add_notes(self, load_id: int, notes: Iterable[Note]) -> None:
         for note in notes:
@@ -312,9 +340,9 @@ class Loader:
 
 def _tables(kind: str) -> Sequence[str]:
     """Name the tables that keep a kind's rows as they were delivered."""
-    if KINDS[kind].shape == "span":
+    if KINDS[kind].shape == "span" and kind != CONTRACTS:
         return ["event_rows"]
-    return PRICE_TABLES if kind == "prices" else [kind]
+    return {"prices": list(PRICE_TABLES), "trades": ["trades", FILLS]}.get(kind, [kind])
 
 
 def _among(load_ids: Iterable[int]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from windcore.core.calendar import Calendar
-from windcore.core.kinds import EVENT_LIMITS, SUMMED, TABLE_KEYS
+from windcore.core.kinds import EVENT_LIMITS, FILLS, SUMMED, TABLE_KEYS
 from windcore.store import schema, sums
 from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
@@ -45,7 +45,7 @@ def read(
     if table in SUMMED:
         rows = sums.summed(rows, SUMMED[table], sums.stored_terms(db, table), start, end)
     # A fixed order, so that sums come out the same to the last bit however the rows were loaded.
-    return rows.sort("starts_at", *TABLE_KEYS[table])
+    return rows.sort("starts_at", *TABLE_KEYS[table], *(["series"] if table == FILLS else []))
 
 
 @cache

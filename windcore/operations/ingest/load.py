@@ -1,26 +1,34 @@
 """Loads what is new in a project's sources. It needs no Prefect."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 from windcore.core.errors import InputError
 from windcore.core.hashing import short_hash
-from windcore.core.kinds import PORTFOLIO
+from windcore.core.kinds import CONTRACTS, EURO, KINDS, PORTFOLIO
 from windcore.core.problems import Problem
 from windcore.operations.ingest import checks, inbox
 from windcore.operations.ingest.inbox import File
 from windcore.operations.ingest.labels import changed_labels, real_path, series_names
 from windcore.operations.project import Project
 from windcore.settings.model import FarmSettings, Settings
-from windcore.sources.read import read_source
+from windcore.sources.read import about, read_source
 from windcore.sources.reading import Note, Reading
-from windcore.store import digests, input_problems, rereading, sums
+from windcore.store import deals, digests, input_problems, rereading, sums
 from windcore.store.aliases import Alias, stored_aliases
 from windcore.store.connection import Connection, meta, set_meta
-from windcore.store.loads import Loader, Version, current_labels, current_loads, loads_to_read_again
+from windcore.store.loads import (
+    Loader,
+    Origin,
+    Version,
+    current_labels,
+    current_loads,
+    loads_to_read_again,
+)
 from windcore.store.problems import are_recorded, open_problems, record_findings, record_incident
 from windcore.store.set_aside import SetAside, files_set_aside, record_set_aside
 from windcore.store.warehouse import Warehouse
@@ -139,10 +147,12 @@ class _Changes:
         for file, load_id in self._to_read_again.items():
             if file not in self.files:
                 self._read_again(loader, file, load_id)
+        waiting = {file.origin for file in self.files if file.real_path not in being_written}
         for file, version in self.files.items():
+            waiting.discard(file.origin)
             if file.real_path in being_written:
                 batch.problems.append(inbox.left_for_later(file.origin.path, file.source))
-            elif reading := batch.read(file, version):
+            elif reading := batch.read(file, version, partial(self._check, file, waiting)):
                 if (
                     file in self._to_read_again
                     and self._stored[file.origin].sha256 == version.sha256
@@ -153,6 +163,13 @@ class _Changes:
         loader.finish(self._series)
         record_set_aside(db, batch.faults)
         return loader.touched
+
+    def _check(self, file: File, waiting: Collection[Origin], reading: Reading) -> None:
+        """Hold contracts against other files'. Those still `waiting` are checked in their turn."""
+        if CONTRACTS in reading.tables:
+            giving_way = {(origin.path, origin.slot) for origin in (file.origin, *waiting)}
+            with about(file.path):
+                deals.refuse_overlaps(self._db, reading.tables[CONTRACTS], giving_way)
 
     def _read_again(self, loader: Loader, file: File, load_id: int) -> None:
         """Replace what an earlier windcore stored of a file, if it now reads otherwise."""
@@ -214,6 +231,7 @@ class _Batch:
     def __init__(self, project: Project, keep_going: bool) -> None:
         self._calendar, self._keep_going = project.settings.calendar, keep_going
         self._farms = {farm.id: farm for farm in project.settings.farm}
+        self._currency = project.settings.market.currency
         self.report = Ingested()
         # Of the inbox: paths that match nothing, and files that are not yet whole.
         self.problems: list[Problem] = []
@@ -244,12 +262,16 @@ class _Batch:
     def parse(self, file: File) -> Reading:
         origin, farm = file.origin, self._farms.get(file.origin.farm)
         lenient = (origin.kind, origin.farm, file.label.source) in self.lenient
-        reading = read_source(file.path, file.source, self._calendar, farm, lenient=lenient)
+        reading = read_source(
+            file.path, file.source, self._calendar, farm, lenient=lenient, currency=self._currency
+        )
         if farm:
             checks.refuse_other_turbines(file.path, reading, farm)
         return reading
 
-    def read(self, file: File, version: Version) -> Reading | None:
+    def read(
+        self, file: File, version: Version, check: Callable[[Reading], None]
+    ) -> Reading | None:
         """Return the file's rows, unless it is set aside or changes meanwhile."""
         name = file.origin.path
 
@@ -260,6 +282,7 @@ class _Batch:
 
         try:
             reading = self.parse(file)
+            check(reading)
         except Exception as error:  # whatever one file does, a scheduled run must go on
             if not still_changing():
                 self._refuse(file, error)
@@ -284,7 +307,9 @@ class _Batch:
         calendar, farm = self._calendar, self._farms.get(file.origin.farm)
         of_farm = _farm_settings(file, farm) if farm else []
         settings = inbox.source_settings(file.source)
-        return short_hash(settings, calendar.timezone, calendar.data_cutoff, *of_farm)
+        has_prices = any(name.endswith("eur_mwh") for name in KINDS[file.source.kind].columns)
+        currency = [self._currency] if has_prices and self._currency != EURO else []
+        return short_hash(settings, calendar.timezone, calendar.data_cutoff, *of_farm, *currency)
 
 
 def _farm_settings(file: File, farm: FarmSettings) -> list[object]:

@@ -49,7 +49,7 @@ def issue_statement(
         warehouse.publish()
         warnings += _to_read(views)
         revision = max(views["statement_revisions"]["revision"])
-        sheets = statement_sheets(views, marks, calendar.timezone)
+        sheets = statement_sheets(views, marks, calendar.timezone, project.settings.market.currency)
         # Still under the lock, so that two statements cannot mix their files.
         stem = project.folder / "out" / file_stem(month, only_farm)
         paths = write_files(stem, revision, sheets, warnings)

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from windcore.core.kinds import EURO
+
 
 def statement_sheets(
-    views: Mapping[str, pl.DataFrame], marks: Mapping[str, str], timezone: str
+    views: Mapping[str, pl.DataFrame], marks: Mapping[str, str], timezone: str, currency: str
 ) -> dict[str, pl.DataFrame]:
     """Return the sheets by title. `marks` says what each partial farm lacks."""
     partial = pl.col("farm").replace_strict(marks, default=None, return_dtype=pl.String)
@@ -27,9 +29,16 @@ def statement_sheets(
     }
     local = pl.col(pl.Datetime).dt.convert_time_zone(timezone).dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
     return {
-        title: rows.with_columns(local, pl.col(pl.Date).cast(pl.String))
+        title: _in_currency(rows, currency).with_columns(local, pl.col(pl.Date).cast(pl.String))
         for title, rows in sheets.items()
     }
+
+
+def _in_currency(rows: pl.DataFrame, currency: str) -> pl.DataFrame:
+    """Name the currency in a last column, where the names of the others would mislead."""
+    if currency == EURO or not any("_eur" in name for name in rows.columns):
+        return rows
+    return rows.with_columns(currency=pl.lit(currency))
 
 
 def _marked_events(events: pl.DataFrame, totals: pl.DataFrame, partial: pl.Expr) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from windcore.sources.reading import Note
 from windcore.sources.table import headers
 from windcore.sources.table.event_columns import EVENT_HEADERS, is_event_header, is_flag
 from windcore.sources.table.headers import Match, match, same_text, unit_in
+from windcore.sources.table.numbers import tidy
 from windcore.sources.table.sheet import HOURS_ACROSS, Sheet
 from windcore.sources.table.synonyms import NOT_THE_MEAN
 from windcore.sources.table.units import find_unit, is_any_unit, units_of
@@ -65,7 +66,7 @@ def candidates(sheet: Sheet, name: str, kind: str) -> list[Pick]:
     if name in EVENT_HEADERS:
         # What a status log calls an id is mostly the code of a kind of event.
         texts = [] if (kind, name) == ("status", "id") else sheet.names
-        fitting = [n for n, text in enumerate(texts) if is_event_header(text, name)]
+        fitting = [n for n, text in enumerate(texts) if is_event_header(text, name, kind)]
         if name == "fault":  # and not a fault's code or text
             fitting = [n for n in fitting if is_flag(sheet.column(n))]
         named = [Pick(n, Match(int(len(texts[n]) <= 2))) for n in fitting]
@@ -88,6 +89,8 @@ def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Serie
     """Choose every column but the times."""
     kind = source.kind
     names = [name for name in READABLE_KINDS[kind].columns if name not in TIME_COLUMNS]
+    if kind == "trades" and not has_fills(sheet, source):
+        names = ["bought_mwh"]
     patterns = {n: h for n, h in source.columns.items() if isinstance(h, str) and "{turbine}" in h}
     options = {name: _options(sheet, source, name) for name in names if name not in patterns}
     claimed = {picks[0].position for picks in options.values() if picks and picks[0].by_user}
@@ -112,6 +115,12 @@ def choose_series(sheet: Sheet, source: Source, notes: list[Note]) -> list[Serie
         series.picks = {n: _with_unit(sheet, n, pick) for n, pick in series.picks.items()}
         _share_unit(series.picks)
     return all_series
+
+
+def has_fills(sheet: Sheet, source: Source) -> bool:
+    """Tell trades that have ids."""
+    ids = _options(sheet, source, "id") if source.kind == "trades" else []
+    return bool(ids and tidy(sheet.column(ids[0].position)).count())
 
 
 def _options(sheet: Sheet, source: Source, name: str) -> list[Pick]:

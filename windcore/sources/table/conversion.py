@@ -1,20 +1,20 @@
 """Turns a file's numbers into canonical values: counters into energy, and energy into power."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import polars as pl
 
 from windcore.core.errors import InputError
-from windcore.core.kinds import POWER_FORECAST, READABLE_KINDS
+from windcore.core.kinds import CONTRACTS, POWER_FORECAST, READABLE_KINDS
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.reading import ColumnUse, Note
 from windcore.sources.table import values
 from windcore.sources.table.columns import Pick
 from windcore.sources.table.counters import as_differences, is_running_total
 from windcore.sources.table.numbers import Numbers
-from windcore.sources.table.units import FileUnit
+from windcore.sources.table.units import FileUnit, is_currency, squash
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,15 @@ class Converter:
     _stop: Callable[[str], None]
     # Whether a counter in a row was read at the end of that row's interval.
     _read_at_end: bool
+    _currency: str
 
     def convert(
         self, rows: pl.DataFrame, name: str, header: str, pick: Pick, numbers: Numbers
     ) -> tuple[pl.DataFrame, ColumnUse]:
         stated = values.unit_of(name, header, pick, numbers, self._source)
         unit = stated or values.assumed_unit(name, rows[name])
+        if unit.currency:
+            unit = self._priced(name, header, unit, numbers, is_stated=bool(stated))
         said = unit.name if stated else f"{unit.name} (assumed)"
         if self._is_counter(rows, name, header, stated):
             rows, hidden = as_differences(rows, name, read_at_end=self._read_at_end)
@@ -43,13 +46,29 @@ class Converter:
         converted = self._converted(rows, name, header, unit, is_guess=is_guess)
         return rows.with_columns(converted.alias(name)), ColumnUse(name, header, said)
 
+    def _priced(
+        self, name: str, header: str, unit: FileUnit, numbers: Numbers, *, is_stated: bool
+    ) -> FileUnit:
+        """Doubt a price in another currency. A canonical name says "eur" whatever the market's."""
+        said = self._source.units.get(name) or numbers.unit_text
+        if not is_stated or (not said and squash(header) == squash(name)):
+            return replace(unit, name=unit.name.replace(unit.currency, self._currency))
+        is_sign = "$" in (said or header) and is_currency("$", self._currency)
+        if unit.currency != self._currency and not is_sign:
+            doubt = (
+                f"{header!r} is in {unit.currency}, not {self._currency}, and was not converted. "
+                "Convert it, or set currency in [market]."
+            )
+            self._notes.append(Note("doubt", doubt, name))
+        return unit
+
     def _is_counter(
         self, rows: pl.DataFrame, name: str, header: str, unit: FileUnit | None
     ) -> bool:
         told, is_energy = self._source.running_total, bool(unit and unit.times == "per_hour")
         may_be = name in ("power_kw", "demand_kw") and "ends_at" in rows.columns and rows.height
-        is_forecast = self._source.kind == POWER_FORECAST  # which may well rise all day
-        if not may_be or is_forecast or told is False or (unit and not is_energy and not told):
+        may_rise = self._source.kind in (POWER_FORECAST, CONTRACTS)
+        if not may_be or may_rise or told is False or (unit and not is_energy and not told):
             return False
         size_kw = _size_kw(self._farm, self._source.kind) if name == "power_kw" else None
         hours = (rows["ends_at"][0] - rows["starts_at"][0]) / timedelta(hours=1)
@@ -86,9 +105,6 @@ class Converter:
         if is_guess and name.endswith(("_kw", "mwh")) and not is_turbine_size:
             doubt = f"{header!r} states no unit, and was read as {unit.name}."
             self._notes.append(Note("doubt", f"{doubt} If it is not, set units.", name))
-        if "currency" in unit.name:
-            doubt = f"{header!r} is not in euros, and was not converted."
-            self._notes.append(Note("doubt", doubt, name))
         if name == "wind_direction_deg" and source.direction == "towards":
             converted = converted + 180
         return values.within_limits(name, header, unit, converted, source.kind, self._notes)

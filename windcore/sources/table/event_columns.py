@@ -16,6 +16,9 @@ EVENT_HEADERS = {
     "cancelled": "(is)?cancell?ed|annulee?|cancelad[ao]|storniert",
     "fault": "(is|has)?(fault(ed)?|stop(ped)?|storung|defaut)(msg|message|flag|active)?",
 }
+# Several fills may share an order's id, or what an exchange calls a contract.
+_FILL_ID = "id|(trade|deal|fill|execution)(id|no|nr|number|ref)"
+_DEAL_IDS = {"trades": _FILL_ID, "contracts": f"{_FILL_ID}|contract(id|no|nr|number|ref)?"}
 _CANCELLED = (
     r"^(cancell?ed|withdrawn|dismissed|revoked|annul[ée]e?|cancelad[ao]|anulad[ao]|storniert)$"
 )
@@ -23,8 +26,8 @@ _YES = r"^(true|yes|y|x|1|vrai|oui|verdadero|s[ií]|wahr|ja)$"
 _NO = r"^(false|no|n|0|faux|non|falso|falsch|nein)$"
 
 
-def is_event_header(header: str, column: str) -> bool:
-    return bool(re.fullmatch(EVENT_HEADERS[column], squash(header)))
+def is_event_header(header: str, column: str, kind: str = "") -> bool:
+    return bool(re.fullmatch(_DEAL_IDS.get(kind, EVENT_HEADERS[column]), squash(header)))
 
 
 def says_yes(cells: pl.Series) -> pl.Series:

@@ -34,7 +34,7 @@ def same_text(one: str, other: str) -> bool:
 
 @cache
 def _names(column: str, kind: str) -> list[str]:
-    names = "|".join(filter(None, (BY_KIND.get((kind, column)), SYNONYMS[column])))
+    names = "|".join(filter(None, (BY_KIND.get((kind, column)), SYNONYMS.get(column))))
     alternatives = [""]
     for piece in names.split("|"):  # at bars outside brackets
         last = alternatives[-1]

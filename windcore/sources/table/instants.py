@@ -10,7 +10,7 @@ from windcore.sources.table.numbers import tidy
 from windcore.sources.table.periods import period_stamps
 from windcore.sources.table.screening import Screen
 from windcore.sources.table.sheet import Sheet
-from windcore.sources.table.stamps import Stamps, parse_stamps
+from windcore.sources.table.stamps import Stamps, parse_stamps, shows
 from windcore.sources.table.times import TimeColumn, find_times
 from windcore.sources.table.zones import Zone, stated_zone, to_instants, zone_column
 
@@ -90,7 +90,7 @@ class SheetTimes:
         return parsed
 
     def instants(
-        self, keys: list[pl.Series], screen: Screen, has_number: pl.Series
+        self, keys: list[pl.Series], screen: Screen, has_number: pl.Series, *, of_fills: bool
     ) -> pl.DataFrame:
         """`keys` tell the file's series apart, each of which repeats an hour in autumn."""
         stamps, main, shape, times = self._stamps, self._main, self._shape, {}
@@ -121,13 +121,20 @@ class SheetTimes:
             if "ends_at" in times:
                 length = stamps["ends_at"].rows["clock"] - stamps["time"].rows["clock"]
                 length_s = length.dt.total_seconds()
+                if of_fills:  # a block may span a clock change
+                    real_s = (times["ends_at"] - times["time"]).dt.total_seconds()
+                    is_short = length_s.is_between(1, 3600).fill_null(False)
+                    length_s = length_s.zip_with(is_short, real_s)
+                    screen.reject(length_s <= 0, "it does not end after it starts")
             frame = frame.drop("ends_at", strict=False).with_columns(length_s=length_s)
         return frame
 
-    def lacks_time_of_day(self, keys: list[pl.Series], kept: pl.Series) -> bool:
+    def lacks_time_of_day(self, keys: list[pl.Series], kept: pl.Series, *, of_fills: bool) -> bool:
         """Tell dates that come many times each, with no time of day to tell them apart."""
         clock = self._stamps[self._main].rows["clock"]
         if self._shape != "interval" or (clock.dt.truncate("1d") != clock).any():
+            return False
+        if of_fills and (self.states_ends or shows(self._columns[self._main].cells)[1]):
             return False
         days = pl.DataFrame([clock, *keys]).filter(kept)
         return days.height > 2 * days.n_unique()

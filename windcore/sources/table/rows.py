@@ -4,13 +4,22 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
-from windcore.core.kinds import EVENT_LIMITS, LOGGER, QUANTILE_COLUMNS, READABLE_KINDS, TEXT_COLUMNS
+from windcore.core.kinds import (
+    CONTRACTS,
+    EURO,
+    EVENT_LIMITS,
+    LOGGER,
+    QUANTILE_COLUMNS,
+    READABLE_KINDS,
+    TEXT_COLUMNS,
+)
 from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import with_intervals
 from windcore.sources.reading import ColumnUse, FileLayout, Note
 from windcore.sources.table import values
-from windcore.sources.table.columns import Series, choose_series, position_of
+from windcore.sources.table.columns import Series, choose_series, has_fills, position_of
 from windcore.sources.table.conversion import Converter
 from windcore.sources.table.event_columns import (
     says_cancelled,
@@ -18,15 +27,18 @@ from windcore.sources.table.event_columns import (
     unknown_causes,
     without_doubtful_id,
 )
+from windcore.sources.table.fill_times import repeated_hour_doubts, with_fill_intervals
 from windcore.sources.table.instants import SheetTimes
 from windcore.sources.table.layout import prepared
 from windcore.sources.table.naming import adopt_turbine_column, turbine_of, turbine_of_events
 from windcore.sources.table.numbers import parse_numbers, tidy
 from windcore.sources.table.screening import Screen
 from windcore.sources.table.sheet import LINE, Sheet
-from windcore.sources.table.unused import other_currency, several_series
+from windcore.sources.table.unused import other_currency, several_series, unsigned_sales
 
 _KEYS = ("turbine", "height_m", "model", "lead_hours")
+# A row is still of use without these.
+_EXTRAS = ("possible_kw", "price_eur_mwh", *QUANTILE_COLUMNS)
 _DEFAULT_HEIGHT_M = 100.0
 
 
@@ -41,11 +53,18 @@ class SheetRows:
 
 class SheetReader:
     def __init__(
-        self, sheet: Sheet, source: Source, farm: FarmSettings | None, *, lenient: bool = False
+        self,
+        sheet: Sheet,
+        source: Source,
+        farm: FarmSettings | None,
+        *,
+        lenient: bool = False,
+        currency: str = EURO,
     ) -> None:
         sheet, source, self._layout = prepared(sheet, source)
         self._sheet, self._source, self._farm, self._lenient = sheet, source, farm, lenient
         self._kind, self._notes = READABLE_KINDS[source.kind], list(sheet.notes)
+        self._currency, self._has_fills = currency, has_fills(sheet, source)
         self._uses: dict[tuple[str, int], ColumnUse] = {}
         self._series = choose_series(sheet, source, self._notes)
         adopt_turbine_column(sheet, source, farm, self._series[0], self._stop)
@@ -71,9 +90,9 @@ class SheetReader:
             raise InputError(message)
         self._notes.append(Note("doubt", f"It may be misread: {message}"))
 
-    def read(self, project_zone: str) -> SheetRows:
+    def read(self, calendar: Calendar) -> SheetRows:
         sheet, source = self._sheet, self._source
-        clock = SheetTimes(sheet, source, self._layout.timezone or project_zone, self._notes)
+        clock = SheetTimes(sheet, source, self._layout.timezone or calendar.timezone, self._notes)
         self._uses |= clock.uses
         has_number = pl.repeat(False, sheet.cells.height, eager=True)
         for numbers in self._numbers.values():
@@ -85,11 +104,14 @@ class SheetReader:
         screen.check_fields(self._notes)
 
         keys = [sheet.column(p).cast(pl.String).alias(n) for n, p in self._picks if n in _KEYS]
-        times = clock.instants(keys, screen, has_number)
+        times = clock.instants(keys, screen, has_number, of_fills=self._has_fills)
         cancelled = self._cancelled(screen)
         self._screen_values(screen, times, cancelled)
-        rejected = screen.rejected(("date_format", "decimal", "missing", "columns"))
-        if clock.lacks_time_of_day(keys, screen.kept):
+        self._screen_deals(screen, times)
+        mends = ("date_format", "decimal", "missing", "columns")
+        # A contract that was left out would be bought again in every period.
+        rejected = screen.rejected(mends, allows_some=source.kind != CONTRACTS)
+        if clock.lacks_time_of_day(keys, screen.kept, of_fills=self._has_fills):
             self._stop(
                 "its dates come many times each, with no time of day. Name the column that has it "
                 'with columns = { time = ["its date", "its hour"] } in its [[source]].'
@@ -97,11 +119,13 @@ class SheetReader:
         times = times.with_columns(
             line=sheet.cells[LINE].cast(pl.Int64), row=pl.int_range(pl.len())
         )
-        parts = self._series_rows(clock, times, screen.kept)
+        parts = self._series_rows(clock, times, screen.kept, calendar.period_minutes)
         used = {position for _, position in self._uses}
         unused = [n for n in range(len(sheet.headers)) if n not in used]
         self._weigh_unused(parts[0], unused, screen.kept)
         rows = pl.concat(parts, how="diagonal").drop("row")
+        if self._has_fills and (zone := clock.assumed_zone(screen.kept)):
+            self._notes += repeated_hour_doubts(rows, zone)
         if source.kind in EVENT_LIMITS:
             rows = self._as_events(rows, cancelled.filter(screen.kept))
         if "fault" in rows.columns:
@@ -124,11 +148,24 @@ class SheetReader:
 
     def _weigh_unused(self, rows: pl.DataFrame, unused: list[int], kept: pl.Series) -> None:
         sheet, source = self._sheet, self._source
-        if source.kind == "prices":
-            self._notes += other_currency(sheet, unused, kept)
+        if source.kind == "prices" or "price_eur_mwh" in rows.columns:
+            self._notes += other_currency(sheet, unused, kept, self._currency)
+        is_deals = self._has_fills or source.kind == CONTRACTS
+        if is_deals and (sales := unsigned_sales(sheet, source, rows, unused)):
+            self._stop(sales)
         is_series = self._kind.shape != "span" and source.kind != LOGGER
         if is_series and (found := several_series(sheet, source, rows, unused)):
             self._stop(found)
+
+    def _screen_deals(self, screen: Screen, times: pl.DataFrame) -> None:
+        if self._source.kind == CONTRACTS:
+            screen.reject(times["ends_at"].is_null(), "it has no end")
+            screen.reject(times["ends_at"] == times["starts_at"], "it ends as it starts")
+        elif not self._has_fills:
+            return
+        position = self._series[0].picks[self._kind.required[-1]].position
+        is_blank = self._numbers[position].values.is_null()
+        screen.reject(is_blank, f"{self._sheet.headers[position]!r} is empty")
 
     def _cancelled(self, screen: Screen) -> pl.Series:
         cancelled = pl.repeat(False, self._sheet.cells.height, eager=True)
@@ -162,7 +199,7 @@ class SheetReader:
                     screen.reject(self._texts[position].is_null(), f"{header!r} is empty")
                 continue
             numbers = self._numbers[position]
-            is_vital = len(required) <= 2 and name not in ("possible_kw", *QUANTILE_COLUMNS)
+            is_vital = len(required) <= 2 and name not in _EXTRAS
             if name in ("limit_kw", "height_m", "lead_hours"):
                 usable = numbers.values.is_between(*values.LIMITS[name]).fill_null(False)
                 if name == "limit_kw":  # a row that cancels needs none
@@ -179,7 +216,7 @@ class SheetReader:
                 self._notes.append(Note("unreadable", f"{message} They are NULL.", name, count))
 
     def _series_rows(
-        self, clock: SheetTimes, times: pl.DataFrame, kept: pl.Series
+        self, clock: SheetTimes, times: pl.DataFrame, kept: pl.Series, period_minutes: int
     ) -> list[pl.DataFrame]:
         source, notes, frames, cleaned = self._source, self._notes, [], {}
         for name, position in self._picks:
@@ -189,14 +226,20 @@ class SheetReader:
                 self._uses[name, position] = ColumnUse(name, header)
             else:
                 raw = self._numbers[position].values.filter(kept)
+                if name in self._kind.required and (self._has_fills or source.kind == CONTRACTS):
+                    cleaned[name, position] = raw  # a sale of 999 kW is no logger's mark
+                    continue
                 cleaned[name, position] = values.without_sentinels(name, header, raw, source, notes)
         times, at_end = times.filter(kept), clock.stamped_at_end
-        converter = Converter(source, self._farm, notes, self._stop, at_end or clock.states_ends)
+        read_at_end = at_end or clock.states_ends
+        converter = Converter(source, self._farm, notes, self._stop, read_at_end, self._currency)
         for series in self._series:
             picks = series.picks
             rows = times.with_columns(**{n: cleaned[n, p.position] for n, p in picks.items()})
             rows = rows.with_columns(**{k: pl.lit(v) for k, v in self._constants(series).items()})
-            if self._kind.shape == "interval":
+            if self._has_fills:
+                rows = with_fill_intervals(rows, source, period_minutes, at_end, notes)
+            elif self._kind.shape == "interval":
                 rows = with_intervals(rows, source, at_end, notes)
             # Wind comes before power, which is checked against it.
             numeric = picks.keys() - set(TEXT_COLUMNS)

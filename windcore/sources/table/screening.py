@@ -86,7 +86,7 @@ class Screen:
     def kept(self) -> pl.Series:
         return self.is_data & self._reasons.is_null()
 
-    def rejected(self, mends: Sequence[str]) -> pl.DataFrame:
+    def rejected(self, mends: Sequence[str], *, allows_some: bool = True) -> pl.DataFrame:
         """Return the rejected rows. When they are most of the file, the fault is the file's."""
         bad = self._reasons.is_not_null() & self.is_data
         if not bad.any():
@@ -95,7 +95,7 @@ class Screen:
         text = self._text(cells).str.slice(0, _MAX_TEXT_LETTERS)
         columns = {"line": cells[LINE], "reason": self._reasons.filter(bad), "text": text}
         rows = pl.DataFrame(columns).cast(REJECTED_SCHEMA)
-        if rows.height > self.is_data.sum() / 2:
+        if not allows_some or rows.height > self.is_data.sum() / 2:
             line, reason, example = rows.row(0)
             raise InputError(
                 f"{rows.height:,} of its {int(self.is_data.sum()):,} rows cannot be read. On line "

@@ -18,6 +18,7 @@ _POWER = (
     "energyexport|energyproduced|production|produccion|produktion|generation|generacion|erzeugung|"
     "einspeisung|output|energy|energie|energia|ertrag"
 )
+_PRICE = "(contract|trade|deal|fill)?price|prix|precio|preis"
 
 # A stamp under such a header marks its interval's end.
 ENDING = (
@@ -152,6 +153,13 @@ BY_KIND = {
     ),
     ("power_forecast", "model"): "vendor|provider|forecaster|anbieter|fournisseur|proveedor",
     ("power_forecast", "issued_at"): "(created|generated)(at|on)?|creation(date|time)|erstellt",
+    ("contracts", "power_kw"): "volume|quantity|qty|capacity|menge|volumen",
+    ("contracts", "starts_at"): "(contract|valid|delivery)(start|from)|lieferbeginn",
+    ("contracts", "ends_at"): "(contract|valid|delivery)(end|to|until)|lieferende",
+    ("contracts", "profile"): "(load|last)?(profile?|shape)|loadtype|perfil|produ[ck]t|produit",
+    ("contracts", "price_eur_mwh"): _PRICE,
+    ("trades", "price_eur_mwh"): _PRICE,
+    ("trades", "market"): "markt|marche|mercado",
     ("generation", "power_kw"): "solar|solaire|pv|schedule",
     ("demand_forecast", "demand_kw"): (
         "(dayahead)?(total|system)?(load|demand)forecast|forecast|prevision(j1)?|(last)?prognose"

@@ -54,7 +54,7 @@ def find_times(sheet: Sheet, source: Source) -> dict[str, TimeColumn]:
         found[main] = _by_values(sheet, source)
     if main == "starts_at" and main not in found and source.kind == "status":
         found[main] = _find(sheet, source, "time", set()) or _by_values(sheet, source)
-    for name in (main, "ends_at") if source.kind in ("orders", "outages", "status") else ():
+    for name in (main, "ends_at") if kind.shape == "span" else ():
         if name not in found and (name, source.kind) != ("ends_at", "status"):
             raise missing_column(sheet, name)
     return found

@@ -16,9 +16,13 @@ class FileUnit:
     offset: float = 0.0
     # What else the value must be multiplied by.
     times: Literal["", "per_hour", "hours", "capacity"] = ""
+    # Of a price whose unit names one.
+    currency: str = ""
 
 
 _PER_MWH = "(per)?mwh"
+_DOLLARS = ("USD", "AUD", "CAD", "NZD")
+_OTHER_CURRENCIES = ("GBP", *_DOLLARS, "CHF", "DKK", "SEK", "NOK", "PLN", "CZK", "HUF", "RON")
 _POWER = (
     FileUnit("kW", "kw|kilowatts?"),
     FileUnit("MW", "mw|megawatts?", 1e3),
@@ -34,11 +38,13 @@ _POWER = (
 UNITS: dict[str, tuple[FileUnit, ...]] = {
     "kw": _POWER,
     "eur_mwh": (
-        FileUnit("EUR/MWh", f"(eur|euros?)({_PER_MWH})?|currency{_PER_MWH}"),
-        FileUnit("EUR/kWh", "(eur|euros?)(per)?kwh", 1e3),
+        FileUnit("EUR/MWh", f"(eur|euros?)({_PER_MWH})?", currency="EUR"),
+        FileUnit("EUR/kWh", "(eur|euros?)(per)?kwh", 1e3, currency="EUR"),
         FileUnit("ct/kWh", "(ct?|cents?|ceur)(per)?kwh", 10),
-        FileUnit(
-            "another currency/MWh", f"(gbp|usd|aud|cad|chf|dkk|sek|nok|pln|czk|huf|ron){_PER_MWH}"
+        FileUnit("currency/MWh", f"currency{_PER_MWH}"),
+        *(
+            FileUnit(f"{code}/MWh", code.lower() + _PER_MWH, currency=code)
+            for code in _OTHER_CURRENCIES
         ),
     ),
     "mwh": (
@@ -82,6 +88,11 @@ def squash(text: str) -> str:
     """Reduce text to lower-case letters and digits, so that spelling and spacing do not matter."""
     plain = unicodedata.normalize("NFKD", text.lower().translate(_SIGNS))
     return re.sub(r"[^a-z0-9]", "", plain)
+
+
+def is_currency(text: str, code: str) -> bool:
+    """Tell whether text names this currency. A dollar sign stands for any dollar."""
+    return squash(text).startswith(code.lower()) or (code in _DOLLARS and "$" in text)
 
 
 def units_of(column: str) -> tuple[FileUnit, ...]:

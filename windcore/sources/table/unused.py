@@ -6,14 +6,14 @@ from itertools import chain
 
 import polars as pl
 
-from windcore.core.kinds import POWER_FORECAST
+from windcore.core.kinds import CONTRACTS, POWER_FORECAST
 from windcore.core.text import quoted
 from windcore.settings.model import Source
 from windcore.sources.reading import Note
 from windcore.sources.table.numbers import tidy
 from windcore.sources.table.sheet import LINE, Sheet
 from windcore.sources.table.stamps import shows
-from windcore.sources.table.units import squash
+from windcore.sources.table.units import is_currency, squash
 
 _ROW_KEYS = (
     "starts_at",
@@ -24,10 +24,12 @@ _ROW_KEYS = (
     "turbine",
     "height_m",
     "model",
+    "id",
 )
 _NOT_VALUES = (*_ROW_KEYS, "ends_at", "row", LINE)
 _MOST_SERIES, _SHOWN = 1000, 6
 _CURRENCY = "currency(code|unit)?|ccy|devise|wahrung|moneda|valuta"
+_BUYS, _SELLS = "b|buy|bought|purchase|kauf|achat|compra", "s|sell|sold|sale|verkauf|vente|venta"
 
 
 def _key(header: str) -> str:
@@ -99,13 +101,37 @@ def _mend(
     return f"Choose one with {one}"
 
 
-def other_currency(sheet: Sheet, unused: Sequence[int], kept: pl.Series) -> Iterator[Note]:
+def other_currency(
+    sheet: Sheet, unused: Sequence[int], kept: pl.Series, currency: str
+) -> Iterator[Note]:
     for position in unused:
         if re.fullmatch(_CURRENCY, squash(sheet.headers[position])):
             names = tidy(sheet.column(position).filter(kept)).drop_nulls().unique().sort()
-            if others := [name for name in names if not re.match("eur", squash(name))]:
+            if others := [name for name in names if not is_currency(name, currency)]:
                 doubt = (
                     f"Column {sheet.headers[position]!r} says that its prices are in "
-                    f"{_listed(others)}. They are stored as euros, and were not converted."
+                    f"{_listed(others)}. They are taken as {currency}, and were not converted. "
+                    "Convert them, or set currency in [market]."
                 )
                 yield Note("doubt", doubt)
+
+
+def unsigned_sales(
+    sheet: Sheet, source: Source, rows: pl.DataFrame, unused: Sequence[int]
+) -> str | None:
+    """Name a column that says "sell" beside a volume above zero, which would count as bought."""
+    volume, unit = ("power_kw", "MW") if source.kind == CONTRACTS else ("bought_mwh", "MWh")
+    for position in unused:
+        header, cells = sheet.headers[position], tidy(sheet.column(position).gather(rows["row"]))
+        is_side = cells.str.contains(f"(?i)^({_BUYS}|{_SELLS})$").all()
+        wrong = cells.str.contains(f"(?i)^({_SELLS})$") & (rows[volume] > 0)
+        if is_side and wrong.any():
+            word = cells.filter(wrong)[0]
+            return (
+                f"column {header!r} says {word!r} on line {rows['line'].filter(wrong)[0]}, whose "
+                "volume is above zero and would count as bought. Write sales below zero, or give "
+                f"each side its own [[source]]: this one with where = {{ {_key(header)} = "
+                f"{quoted(word)} }} and a minus in its unit, as in "
+                f'units = {{ {volume} = "-{unit}" }}.'
+            )
+    return None
