@@ -3,7 +3,6 @@
 import json
 from datetime import date
 
-import polars as pl
 import pytest
 
 from tests import farm
@@ -18,10 +17,9 @@ def test_a_day_with_contracts_and_fills(tmp_path, cli, sql, set_clock):
     inbox = Inbox(
         tmp_path, *map(source, kinds), market, head=farm.METERED.replace("Europe/Paris", "UTC")
     )
-    a_week_earlier = pl.col("time").dt.offset_by("-7d")  # which the plain recipe needs
     prices = {"day_ahead_eur_mwh": 50.0, "shortfall_eur_mwh": 70.0, "surplus_eur_mwh": 40.0}
     inbox.put("meter/a.csv", hourly(1, 5, power_kw=1000.0))
-    inbox.put("demand/a.csv", hourly(1, 12, demand_kw=9000.0, time=a_week_earlier))
+    inbox.put("demand/a.csv", hourly(1, 5, demand_kw=9000.0))
     inbox.put("weather/a.csv", farm.weather(days=7).with_columns(wind_speed_ms=7.0))
     inbox.put("prices/a.csv", hourly(1, 5, **prices))
     inbox.put("contracts/a.csv", BOOK, "b,@1T0,@20T0,2000,base,60", "p,@1T0,@20T0,1000,peak,80")
@@ -57,7 +55,7 @@ def test_a_day_with_contracts_and_fills(tmp_path, cli, sql, set_clock):
     assert [gap["bought_mwh"] for gap in json.loads(gaps)[:3]] == pytest.approx(bought_mwh)
 
     cli("report", "-p", tmp_path)
-    page = next(tmp_path.glob("out/report_*.html")).read_text()
+    page = (tmp_path / "out/report_2024-03-07.html").read_text()
     assert "£ against" in page and "€ against" not in page
     assert "GBP" in cli("statement", "-p", tmp_path, "--month", "2024-03").out
     assert ",currency" in (tmp_path / "out/statement_2024-03.csv").read_text()
