@@ -8,7 +8,7 @@ from windcore.sources.reading import Note
 from windcore.sources.table.units import squash
 
 # The words for each value, as `squash` leaves them. The first value is that of an empty cell.
-_WORDS = {
+_WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "profile": {
         "base": ("base", "baseload", "bl", "flat", "band", "grundlast", "ruban"),
         "peak": ("peak", "peakload", "pl", "pk", "pointe", "punta", "spitzenlast"),

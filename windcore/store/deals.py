@@ -51,6 +51,17 @@ def restated(table: str, load_id: int) -> str:
     )
 
 
+def on_days_of_fills(load_id: int) -> str:
+    """Return the condition that `old` is delivered on a day for which this load has fills.
+
+    It takes the time zone twice, as parameters.
+    """
+    return (
+        "timezone(?, old.starts_at)::DATE IN "
+        f"(SELECT timezone(?, starts_at)::DATE FROM store.fills WHERE load_id = {load_id})"
+    )
+
+
 def tell_of_withdrawn(
     db: Connection, table: str, path: str, load_id: int, where: str, parameters: Sequence[object]
 ) -> None:

@@ -239,6 +239,9 @@ class Loader:
             conditions, parameters = ["true" if whole else "false"], list[object]()
             if table in DEALS:
                 conditions.append(deals.restated(table, load_id))
+            if table == FILLS and not label.rolling:  # so that a day's last fill can be deleted
+                conditions.append(deals.on_days_of_fills(load_id))
+                parameters += [self._calendar.timezone] * 2
             for form, rows in reading.tables.items():
                 if not (label.rolling and table == form and table in DEALS):
                     covered, bounds = covered_by(form, rows, load_id)

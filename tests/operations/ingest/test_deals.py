@@ -47,6 +47,7 @@ def test_a_months_block_lasts_the_local_month(tmp_path, month, hours, weekdays):
         ("c,2024-03-01,2024-04-01,5,solar", "line 4, 'solar' is not a profile"),
         ("c,2024-03-01,,5,base", "line 4, it has no end"),
         ("c,2024-03-01,2024-03-01,5,base", "line 4, it ends as it starts"),
+        ("c,2024-03-01,2024-04-01,inf,base", "line 4, 'power_kw' is out of range"),
         ("c,2024-03-01,2024-04-01,,base", "line 4, 'power_kw' is empty"),
     ],
 )
@@ -87,7 +88,7 @@ def test_contracts_count_once_and_an_amendment_keeps_to_its_date(tmp_path):
 def test_a_past_deal_that_leaves_its_file_is_kept_or_told_of(tmp_path, kind, keys, ids):
     inbox = Inbox(tmp_path, source(kind, keys=keys))
     head = BOOK if kind == "contracts" else FILLS
-    inbox.deliver(f"{kind}/a.csv", head, "a,@5T1,@5T2,1,", "b,@5T1,@5T2,2,")
+    inbox.deliver(f"{kind}/a.csv", head, "a,@5T8,@5T9,1,", "b,@5T1,@5T2,2,")
     inbox.deliver(f"{kind}/a.csv", head, "b,@5T1,@5T3,3,")
     assert inbox.rows(f"SELECT id FROM {kind} ORDER BY id") == [(id_,) for id_ in ids]
     told = [problem for problem in inbox.problems() if "no longer settled" in problem.message]

@@ -40,6 +40,8 @@ _KEYS = ("turbine", "height_m", "model", "lead_hours")
 # A row is still of use without these.
 _EXTRAS = ("possible_kw", "price_eur_mwh", *QUANTILE_COLUMNS)
 _DEFAULT_HEIGHT_M = 100.0
+# Of a contract or a fill, in the file's own unit.
+_LARGEST_VOLUME = 1e9
 
 
 @dataclass(frozen=True)
@@ -164,8 +166,9 @@ class SheetReader:
         elif not self._has_fills:
             return
         position = self._series[0].picks[self._kind.required[-1]].position
-        is_blank = self._numbers[position].values.is_null()
-        screen.reject(is_blank, f"{self._sheet.headers[position]!r} is empty")
+        header, volumes = self._sheet.headers[position], self._numbers[position].values
+        screen.reject(volumes.is_null(), f"{header!r} is empty")
+        screen.reject(volumes.abs() > _LARGEST_VOLUME, f"{header!r} is out of range")
 
     def _cancelled(self, screen: Screen) -> pl.Series:
         cancelled = pl.repeat(False, self._sheet.cells.height, eager=True)
