@@ -57,6 +57,7 @@ def test_a_day_with_contracts_and_fills(tmp_path, cli, sql, set_clock):
     cli("report", "-p", tmp_path)
     page = (tmp_path / "out/report_2024-03-07.html").read_text()
     assert "£ against" in page and "€ against" not in page
+    assert "<span>Contracts</span><b>60.0</b>" in page and "with contracts, leaves" in page
     assert "GBP" in cli("statement", "-p", tmp_path, "--month", "2024-03").out
     assert ",currency" in (tmp_path / "out/statement_2024-03.csv").read_text()
 

@@ -20,7 +20,7 @@ class DayOrder:
         needs = (pl.col("demand_mwh").ne_missing(0) | (pl.col("buy_mwh") > 0)).any()
         is_sale = purchase.height > 0 and not purchase.select(needs).item()
         sign = -1 if is_sale else 1
-        supply_mwh = pl.col("wind_mwh") + pl.col("generation_mwh").fill_null(0)
+        supply_mwh = pl.col("wind_mwh") + pl.sum_horizontal("generation_mwh", "contracted_mwh")
         periods = purchase.with_columns(
             pl.col("starts_at", "written_at").dt.convert_time_zone(timezone),
             order_mwh=sign * pl.col("buy_mwh"),
@@ -35,7 +35,7 @@ class DayOrder:
         return self.periods.select(
             *(_known_sum(name).round(1) for name in ("buy_mwh", "demand_mwh", "wind_mwh")),
             # A period with no schedule has none netted off.
-            pl.sum("generation_mwh").round(1),
+            pl.sum("generation_mwh", "contracted_mwh").round(1),
             unscheduled=pl.col("generation_mwh").null_count(),
             bought_mwh=buy_mwh.clip(lower_bound=0).sum(),
             sold_mwh=(-buy_mwh).clip(lower_bound=0).sum(),
