@@ -1,6 +1,7 @@
 import base64
 import json
 import logging
+import re
 import shutil
 import socketserver
 import threading
@@ -167,7 +168,8 @@ def test_retries_and_no_redirects(
     shown = "".join(capsys.readouterr()) + caplog.text
     assert (len(hook.got), "not delivered" in shown) == (requests, warns)
     assert SECRET not in shown
-    assert "127.0.0.1" not in shown
+    # Prefect may still be sending an earlier test's logs to its own server.
+    assert "127.0.0.1" not in re.sub(r"http://127.0.0.1:\d+/api/", "", shown)
 
 
 def test_an_unusable_address_is_a_warning_that_does_not_quote_it(
