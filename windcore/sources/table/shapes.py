@@ -13,7 +13,7 @@ from windcore.sources.table import limits
 from windcore.sources.table.columns import candidates, position_of
 from windcore.sources.table.headers import same_text
 from windcore.sources.table.numbers import tidy
-from windcore.sources.table.sheet import HOURS_ACROSS, LINE, Sheet, periods_across
+from windcore.sources.table.sheet import HOURS_ACROSS, LINE, Sheet, names_column, periods_across
 from windcore.sources.table.stamps import shows
 from windcore.sources.table.zones import zone_columns
 
@@ -45,18 +45,9 @@ def reshaped(sheet: Sheet, source: Source) -> Sheet:
         named = (position_of(sheet, source.tags[key], f"tags.{key}") for key in ("name", "value"))
         return _tags_across(sheet, source, *named)
     tag, value = sheet.named(_TAG), sheet.named(_VALUE)
-    if tag is None or value is None or _names_column(source, sheet.headers[value]):
+    if tag is None or value is None or names_column(source, sheet.headers[value]):
         return sheet
     return _tags_across(sheet, source, tag, value)
-
-
-def _headers_named(source: Source) -> list[str]:
-    lists = ([names] if isinstance(names, str) else names for names in source.columns.values())
-    return [name for names in lists for name in names]
-
-
-def _names_column(source: Source, header: str) -> bool:
-    return any(same_text(header, name) for name in _headers_named(source))
 
 
 def _sheet_of(sheet: Sheet, shape: str, headers: list[str], cells: pl.DataFrame) -> Sheet:
@@ -82,7 +73,7 @@ def _tags_across(sheet: Sheet, source: Source, tag: int, value: int) -> Sheet:
         if n in recognised
         or n in zone_columns(sheet)
         or any(shows(sheet.column(n)))
-        or _names_column(source, sheet.headers[n])
+        or names_column(source, sheet.headers[n])
         or any(same_text(sheet.headers[n], header) for header in source.where)
     ]
     names, readings = tidy(sheet.column(tag)), sheet.column(value).cast(pl.String)

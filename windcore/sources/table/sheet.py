@@ -100,12 +100,16 @@ def periods_across(headers: Sequence[str]) -> range | None:
     return range(found[0], found[-1] + 1) if runs else None
 
 
+def names_column(source: Source, header: str) -> bool:
+    """Whether the source's `columns` setting names this header."""
+    lists = ([names] if isinstance(names, str) else names for names in source.columns.values())
+    return any(same_text(header, name) for names in lists for name in names)
+
+
 def find_header(rows: Sequence[Sequence[str | None]], source: Source) -> tuple[int | None, int]:
     """Return the header's position among the first rows, and how many of its names are known."""
     if source.header:
         return None, 0
-    lists = ([names] if isinstance(names, str) else names for names in source.columns.values())
-    named = [name for names in lists for name in names]
     best, best_score = None, (0, 1)
     for position, row in enumerate(rows):
         cells = _filled(row)
@@ -115,7 +119,7 @@ def find_header(rows: Sequence[Sequence[str | None]], source: Source) -> tuple[i
             continue
         if best is not None and best_score[0] > 1 and _is_data(row):
             break
-        known = sum(is_known(c) or any(same_text(c, name) for name in named) for c in cells[:400])
+        known = sum(is_known(c) or names_column(source, c) for c in cells[:400])
         is_dated = any(_STAMP.fullmatch(cell) for cell in cells)
         known -= bool(known and is_dated)  # a report's title
         is_words = not is_dated and 5 * sum(_is_data([cell]) for cell in cells) < len(cells)
