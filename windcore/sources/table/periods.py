@@ -108,7 +108,7 @@ def period_stamps(days: pl.DataFrame, periods: Periods, zone: Zone) -> pl.DataFr
     day, number, length_s = pl.col("clock").dt.truncate("1d"), pl.col("number"), periods.length_s
     since, usual = pl.duration(seconds=number * length_s, time_unit="us"), DAY_S // length_s
 
-    def in_utc(local: pl.Expr, non_existent: str = "null") -> pl.Expr:
+    def in_utc(local: pl.Expr) -> pl.Expr:
         if isinstance(zone, int):
             return local - timedelta(seconds=zone)
         aware = local.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
