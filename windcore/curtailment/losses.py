@@ -55,11 +55,11 @@ def _interval_rows(
 
 
 def _deductions(
-    data: FarmData, event: Event, estimate_kw: Floats, own: Sequence[OwnLimit]
+    data: FarmData, event: Event, estimate_kw: Floats, loss_kw: Floats, own: Sequence[OwnLimit]
 ) -> tuple[Floats, Names]:
     """Return what the operator's own limits take from each cell's loss, and which takes most."""
     gross_kw = lost_kw(data, event, estimate_kw)
-    deducted_kw = (gross_kw - lost_kw(data, event, estimate_kw, own)).clip(0)
+    deducted_kw = (gross_kw - loss_kw).clip(0)
     if not own:
         return deducted_kw, np.full(gross_kw.shape, "")
     left_kw = np.nan_to_num([lost_kw(data, event, estimate_kw, [limit]) for limit in own])
@@ -146,7 +146,7 @@ def day_losses(methods: Methods, day_rows: slice) -> DayLosses:
 
         potential_kw, used = _with_fallbacks(methods, event, estimates)
         loss_kw = lost_kw(data, event, potential_kw[0], own)
-        deducted_kw, causes = _deductions(data, event, potential_kw[0], own)
+        deducted_kw, causes = _deductions(data, event, potential_kw[0], loss_kw, own)
         rows = _interval_rows(data, event, potential_kw[0], loss_kw)
         settled.append(_explained(data, event, rows, used, deducted_kw, causes))
         if event.on_record:
