@@ -17,9 +17,12 @@ for _name in ("PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
 # Nor do they alert the user's own channels.
 for _name in ("WINDCORE_WEBHOOK_URL", "WINDCORE_APPRISE_URLS"):
     os.environ.pop(_name, None)
+# Nor does the S3 driver look for credentials on the network.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401
+from tests.postgres import running_postgres  # noqa: E402
 from windcore.core import clock  # noqa: E402
 from windcore_flows.cli.main import main  # noqa: E402
 
@@ -45,6 +48,12 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the public data sets: set WINDCORE_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as server:
+        yield server
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from threading import get_native_id
 
 from windcore.core.errors import InputError
 
@@ -28,7 +29,8 @@ def replacing(target: Path, *, contested: bool = False) -> Iterator[Path]:
     draft. Other drafts have one name, so that the next run clears what a killed one left.
     """
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}{f'.{os.getpid()}' if contested else ''}.draft")
+    writer = f".{os.getpid()}-{get_native_id()}" if contested else ""
+    draft = target.with_name(f".{target.name}{writer}.draft")
     draft.unlink(missing_ok=True)
     try:
         yield draft

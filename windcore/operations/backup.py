@@ -55,9 +55,9 @@ def _other_files(project: Project, with_inputs: bool) -> Iterator[Path]:
             is_remade = path.is_relative_to(folder / EXPORTS) or path.match("out/report_*.html")
             if not is_backup and not is_remade:
                 yield path
-    # A weather service does not give its live forecast again, and its archive ends somewhere.
+    # A service does not give its live forecast again, and servers drop what is old.
     for file in inbox.find_files(project, {}, []):
-        if with_inputs or file.source.service:
+        if with_inputs or file.source.remote:
             yield file.path
 
 

@@ -8,9 +8,8 @@ from collections.abc import Iterable
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import quote
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from windcore.core.calendar import Calendar
 from windcore.core.causes import OwnCause
@@ -20,8 +19,10 @@ from windcore.core.text import quoted
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.exports import Exports
+from windcore.settings.file_servers import checked_path, copies_of, scheme_of
 from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
 from windcore.settings.recurring import RecurringLimit
+from windcore.settings.remote import FETCHED, RemoteKeys, with_kept_files
 from windcore.settings.section import Section
 from windcore.settings.trading_limits import Limits
 from windcore.settings.values import ClockTime, Day, Height, Latitude, Longitude, Name, Positive
@@ -191,10 +192,10 @@ class FarmSettings(Section):
         return self
 
 
-class Source(Section):
+class Source(RemoteKeys):
     kind: values.KindName
     farm: Name | None = None
-    path: Annotated[str, Field(min_length=1)]
+    path: Annotated[str, Field(min_length=1), AfterValidator(checked_path)]
     # Sources with different names are separate series, which add up.
     name: Name | None = None
     # Whether rows that an overwritten file no longer holds are kept. Default: all but events.
@@ -229,7 +230,7 @@ class Source(Section):
     reanalysis: bool = False
     # Of a saved reply or a grid that does not say so itself.
     issued_at: values.Instant | None = None
-    service: Literal["open-meteo"] | None = None
+    service: Literal["open-meteo", "sql", "entsoe"] | None = None
     models: Annotated[list[values.ServiceModel], Field(min_length=1)] = ["ecmwf_ifs"]
     run_hours: Annotated[list[values.Hour], Field(min_length=1)] = [0, 12]
     # By default, those that each model computes.
@@ -240,7 +241,15 @@ class Source(Section):
     api_key_env: values.VariableName | None = None
 
     @property
+    def remote(self) -> str | None:
+        """The service, or the scheme of the file server, from which its files are fetched."""
+        return self.service or scheme_of(self.path)
+
+    @property
     def pattern(self) -> str:
+        """Its files on this machine, from the project's folder."""
+        if scheme_of(self.path):
+            return f"{FETCHED}/{copies_of(self.path)}"
         return str(Path(os.path.expanduser(self.path)))  # noqa: PTH111 (Path's raises on ~name)
 
     @property
@@ -251,33 +260,23 @@ class Source(Section):
     @property
     def files_are_whole(self) -> bool:
         """Tell whether a row that leaves its file is withdrawn, wherever in time it lies."""
-        return KINDS[self.kind].shape == "span" if self.rolling is None else not self.rolling
+        if self.rolling is None:
+            return KINDS[self.kind].shape == "span" or self.service == "sql"
+        return not self.rolling
 
     @model_validator(mode="before")
     @classmethod
     def _path_of_kept_replies(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict) or not keys.get("service"):
-            return keys
-        farm = quote(str(keys.get("farm")), safe="")
-        path = keys.get("path", f"weather/open-meteo/{farm}")
-        if not isinstance(path, str) or not path:
-            return keys
-        folder = path.removesuffix("/*.json").rstrip("/")
-        if re.search(r"[*?\[]|\.json$", folder):
-            raise ValueError("a service's path is the folder for its replies. Name a folder.")
-        return keys | {"path": f"{folder}/*.json"}
+        return with_kept_files(keys) if isinstance(keys, dict) and keys.get("service") else keys
 
     @model_validator(mode="after")
     def _fits_its_service(self) -> Self:
-        if self.service is None:
-            for key in ("models", "run_hours", "heights_m", "points", "url", "api_key_env"):
-                if getattr(self, key) != type(self).model_fields[key].default:
-                    raise ValueError(f'{key} needs service = "open-meteo". Add that, or remove it.')
-        elif self.kind != "weather":
-            raise ValueError('a service gives weather only. Set kind = "weather".')
-        elif self.reanalysis or self.issued_at:
+        self.check_keys_of(self.remote, self.kind)
+        if self.service != "open-meteo":
+            return self
+        if self.reanalysis or self.issued_at:
             raise ValueError("a service dates its own forecasts. Remove reanalysis and issued_at.")
-        elif self.model:
+        if self.model:
             raise ValueError(f'a service takes a list. Write models = ["{self.model}"].')
         return self
 
@@ -359,18 +358,19 @@ class Settings(Section):
     def _services_can_be_asked(self) -> Self:
         farms, paths = {farm.id: farm for farm in self.farm}, set()
         for number, source in enumerate(self.source, start=1):
-            if source.service is None or source.farm is None:
+            if source.service is None:
                 continue
-            farm = farms[source.farm]
-            if farm.latitude is None or farm.longitude is None:
+            farm = farms[str(source.farm)] if source.service == "open-meteo" else None
+            if farm and (farm.latitude is None or farm.longitude is None):
                 raise ValueError(
                     f"source[{number}].service needs the position of farm {farm.id!r}. "
                     "Give the farm a latitude and a longitude."
                 )
             if source.path in paths:
+                mend = "or list all the models in one source" if farm else "which names a folder"
                 raise ValueError(
                     f"source[{number}] would keep its replies with another source's. "
-                    "Give it its own path, or list all the models in one source."
+                    f"Give it its own path, {mend}."
                 )
             paths.add(source.path)
         return self

@@ -63,7 +63,7 @@ def _mirror(url: str) -> str:
     # No message repeats the address, which may hold a secret.
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise ValueError('it is not a web address. Write it like "https://weather.example.org".')
+        raise ValueError('it is not a web address. Write it like "https://data.example.org".')
     if parts.query or parts.fragment or parts.username:
         raise ValueError("it takes no query or password. Give a key through api_key_env.")
     if parts.hostname.rstrip(".").split(".")[-2:] == ["open-meteo", "com"]:

@@ -43,8 +43,11 @@ def source_settings(source: Source) -> str:
     # For a series, rolling = false drops rows, which takes a load.
     drops_history = source.rolling is False and KINDS[source.kind].shape != "span"
     labels = {"path", "name"} if drops_history else {"path", "name", "rolling"}
+    if source.remote != "open-meteo":  # whose address has always been in the hash
+        labels |= {"url", "api_key_env"}
     settings = source.model_dump_json(exclude={*labels, *_OF_REQUESTS}, exclude_defaults=True)
-    delays = [delay_hours(source, model) for model in source.models] if source.service else []
+    models = source.models if source.service == "open-meteo" else []
+    delays = [delay_hours(source, model) for model in models]
     if any(delay != source.delay_hours for delay in delays):
         return f"{settings} {delays}"
     if source.kind == POWER_FORECAST:  # whose delay is none unless it is stated
@@ -98,7 +101,7 @@ def _names(folder: Path, source: Source, problems: list[Problem]) -> Iterator[st
     matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
     files = [name for name in matches if (folder / name).is_file()]
     names = [name for name in files if not Path(name).name.startswith(_LOCK_PREFIXES)]
-    if not names and not source.service:
+    if not names and not source.remote:  # whose fetch says what it lacks
         message = f"No file matches the {source.kind} source {source.path}. Check its path."
         problems.append(Problem(kind="source", message=message, farm=source.farm, path=source.path))
     # A file before any link to it, since a link such as latest.csv moves on.
