@@ -18,7 +18,7 @@ from .tasks import Future, submit
 def morning(project: str, day: date | None = None, keep_going: bool = True) -> list[Result]:
     """Issue the forecast and the purchase for the day after `day`."""
     with open_day(project, day, urgent=True) as run:
-        inputs = load_inputs(run, keep_going)
+        inputs = load_inputs(run, keep_going, for_morning=True)
         purchase = issue_purchase(run, inputs)
         tasks.publish(run, wait_for=[purchase])
     return final_state(run.results)

@@ -21,7 +21,7 @@ def run(
 ) -> list[Result]:
     """Do one whole day. The morning goes first: it has a deadline, and needs no night."""
     with open_day(project, day, urgent=True) as opened:
-        inputs = load_inputs(opened, keep_going, fetch_warnings)
+        inputs = load_inputs(opened, keep_going, fetch_warnings, for_morning=True)
         purchase = issue_purchase(opened, inputs)
         opened.warehouse.lock.drop_priority()
         accounts = account_for_yesterday(opened, inputs)

@@ -21,6 +21,11 @@ def _forced(run: Run, force: bool, farms: Collection[str]) -> set[str]:
     return {PORTFOLIO, *(farms or every_farm)} if force else set()
 
 
+def is_live(run: Run, day: date) -> bool:
+    """Tell whether a morning's delivery day has yet to begin."""
+    return clock.now().timestamp() < run.project.settings.calendar.start_s(day + DAY)
+
+
 class Night(Work):
     part = "nightly"
 
@@ -51,9 +56,8 @@ class Morning(Work):
         force: bool = False,
         farms: Collection[str] = (),
     ) -> None:
-        delivery_s = run.project.settings.calendar.start_s(day + DAY)
         self._in_bulk = in_bulk
-        self._is_live = not in_bulk and clock.now().timestamp() < delivery_s
+        self._is_live = not in_bulk and is_live(run, day)
         with run.warehouse.access() as db:
             goals = []
             if self._is_live or not purchases.is_record(db, day + DAY):

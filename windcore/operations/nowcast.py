@@ -14,6 +14,7 @@ from windcore.core.kinds import CONTRACTS, DEALS, FILLS, PORTFOLIO
 from windcore.core.timeline import Grid, energy_on, floats, seconds
 from windcore.forecast.nowcast.model import farm_nowcast
 from windcore.market import deals
+from windcore.operations.ingest.fetch import fetch, record_fetch
 from windcore.operations.ingest.load import ingest
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
@@ -26,6 +27,8 @@ from windcore.store.reader import no_rows, read
 from windcore.store.warehouse import open_warehouse
 from windcore.timeseries.farm_data import FARM_TABLES
 
+# The weather and ENTSO-E count requests, and have nothing that a nowcast uses.
+_OF_MEASUREMENTS = ("sql", "sftp", "s3")
 _FALLBACKS = {
     "blend_unlearned": "has under a week of scored forecasts, so its weights are not learned",
     "day_ahead": "has no recent measurement of free output, so it keeps the day-ahead forecast",
@@ -45,8 +48,10 @@ def issue_nowcast(
 ) -> IssuedNowcast:
     """Load what is new, forecast from what was known `at` (by default, now), and publish."""
     settings, farms = project.settings, build_farms(project.settings)
+    fetch_warnings = fetch(project, in_a_hurry=True, only=_OF_MEASUREMENTS)
     with open_warehouse(project.folder, tell, "nowcast", urgent=True) as warehouse:
         ingested = ingest(project, warehouse, keep_going=keep_going)
+        record_fetch(warehouse, fetch_warnings, only=_OF_MEASUREMENTS)
         at = (at or clock.now()).astimezone(UTC).replace(microsecond=0)
         by_farm = [_of_farm(warehouse.db, farm, settings.nowcast, at) for farm in farms]
         rows = pl.concat(by_farm, how="diagonal_relaxed")
@@ -61,7 +66,8 @@ def issue_nowcast(
         warehouse.publish()
     used = rows.select("farm", "method").unique(maintain_order=True).rows()
     notes = [f"{name} {_FALLBACKS[method]}" for name, method in used if method in _FALLBACKS]
-    return IssuedNowcast(at, [*notes, *(f"set aside {why}" for why in ingested.set_aside)])
+    notes += [f"set aside {why}" for why in ingested.set_aside]
+    return IssuedNowcast(at, notes + fetch_warnings)
 
 
 def _of_farm(db: Connection, farm: Farm, rules: Nowcast, at: datetime) -> pl.DataFrame:

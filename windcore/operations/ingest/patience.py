@@ -10,7 +10,8 @@ from windcore.core.timeline import HOUR_S
 from windcore.operations.progress import tell
 
 # A single day has a deadline, so even a slow service that does answer gets no longer than this.
-ONE_DAY_BUDGET_S = 60
+# With the request that is under way by then, it comes to under a minute.
+ONE_DAY_BUDGET_S = 50
 # The service counts by the minute and by the hour. A single day waits for the first only.
 _ONE_DAY_WAIT_S, _BACKFILL_WAIT_S = 65, HOUR_S + 300
 _TO_FORECAST_S = 600

@@ -40,12 +40,24 @@ class Watch:
     def __init__(self, timeout_s: float) -> None:
         self.timeout_s, self.heard_at_s, self.is_left = timeout_s, time.monotonic(), False
         self._secrets: set[str] = set()
+        self._at_end: list[Callable[[], None]] = []
 
     def alive(self) -> None:
         """Call it after each answer, and before keeping anything. It ends an attempt given up."""
         if self.is_left:
             raise _LeftBehind
         self.heard_at_s = time.monotonic()
+
+    def when_ended(self, release: Callable[[], None]) -> None:
+        """Have something released even if the attempt hangs, so that the next one can take it."""
+        self._at_end.append(release)
+        if self.is_left:
+            release()
+
+    def end(self) -> None:
+        self.is_left = True
+        for release in self._at_end:
+            release()
 
     def secret(self, variable: str) -> str:
         if not (value := os.environ.get(variable, "").strip()):
@@ -151,7 +163,7 @@ class Calls:
             thread.join(_LOOK_EVERY_S)
             if time.monotonic() > min(self._deadline_s, watch.heard_at_s + call.timeout_s):
                 break
-        watch.is_left = True
+        watch.end()
         if ended:
             return ended[0]
         if time.monotonic() >= self._deadline_s:

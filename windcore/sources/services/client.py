@@ -43,9 +43,13 @@ class _Passing(Exception):
 class Client:
     """Remembers which addresses are down, so that each costs one wait however much is asked."""
 
-    def __init__(self, wait_out: Callable[[float, float], bool] = lambda *_: False) -> None:
+    def __init__(
+        self,
+        wait_out: Callable[[float, float], bool] = lambda *_: False,
+        is_out_of_time: Callable[[], bool] = lambda: False,
+    ) -> None:
         """`wait_out` sleeps or declines to, given a pause and those of this request so far."""
-        self._wait_out = wait_out
+        self._wait_out, self._is_out_of_time = wait_out, is_out_of_time
         self._http: httpx.Client | None = None
         self._down: dict[tuple[str, str | None], str] = {}
 
@@ -70,6 +74,8 @@ class Client:
     def _attempts(self, url: str, query: dict[str, str], key: str | None) -> Any:
         give_up_s, pauses_s = time.monotonic() + _PATIENCE_S, list(_PAUSES_S)
         while True:
+            if self._is_out_of_time():
+                raise ServiceDown("the time for fetching ran out")
             try:
                 return self._attempt(url, query, key)
             except _Passing as passing:
