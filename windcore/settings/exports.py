@@ -3,16 +3,15 @@
 import os
 import re
 from datetime import UTC, date, datetime
-from string import Formatter, ascii_uppercase, digits
+from string import Formatter
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from windcore.core.errors import suggestion
 from windcore.settings.section import Section
-from windcore.settings.values import Name, Timezone
+from windcore.settings.values import Eic, Name, Timezone
 
-_EIC_LETTERS = f"{digits}{ascii_uppercase}-"
 _NOON = datetime(2025, 1, 1, 12, tzinfo=UTC)
 # What a template may name, with a value of each on which to try its format.
 _PATH_FIELDS = {"day": _NOON.date(), "revision": 1}
@@ -24,21 +23,6 @@ _CELL_FIELDS = {
 }
 _PARTIES = ("sender", "receiver", "counterparty", "area")
 _SCHEDULE_KEYS = {*_PARTIES, "contracts_counterparty", "codes"}
-
-
-def _eic(code: str) -> str:
-    if not re.fullmatch(r"[0-9A-Z-]{15}[0-9A-Z]", code):
-        raise ValueError(
-            f"{code!r} is not an EIC code. That has 16 capitals, digits or hyphens, "
-            'as in "10YFR-RTE------C".'
-        )
-    weighted = sum((16 - place) * _EIC_LETTERS.index(one) for place, one in enumerate(code[:15]))
-    if code[15] != _EIC_LETTERS[36 - (weighted - 1) % 37]:
-        raise ValueError(
-            f"{code!r} is mistyped: its last character, a check, does not fit the others. "
-            "Copy the EIC code again."
-        )
-    return code
 
 
 def _code(code: str) -> str:
@@ -87,7 +71,6 @@ def _columns(columns: dict[str, str]) -> dict[str, str]:
     return columns
 
 
-Eic = Annotated[str, AfterValidator(_eic)]
 Code = Annotated[str, AfterValidator(_code)]
 
 

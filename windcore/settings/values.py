@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, time
+from string import ascii_uppercase, digits
 from typing import Annotated
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
@@ -10,6 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from windcore.core.errors import suggestion
 from windcore.core.kinds import KINDS
+
+_EIC_LETTERS = f"{digits}{ascii_uppercase}-"
 
 
 def known_timezone(name: str) -> str:
@@ -28,6 +31,21 @@ def known_kind(name: str) -> str:
     if name not in KINDS:
         raise ValueError(f"{name!r} is not a kind of source. {suggestion(name, KINDS)}")
     return name
+
+
+def checked_eic(code: str) -> str:
+    if not re.fullmatch(r"[0-9A-Z-]{15}[0-9A-Z]", code):
+        raise ValueError(
+            f"{code!r} is not an EIC code. That has 16 capitals, digits or hyphens, "
+            'as in "10YFR-RTE------C".'
+        )
+    weighted = sum((16 - place) * _EIC_LETTERS.index(one) for place, one in enumerate(code[:15]))
+    if code[15] != _EIC_LETTERS[36 - (weighted - 1) % 37]:
+        raise ValueError(
+            f"{code!r} is mistyped: its last character, a check, does not fit the others. "
+            "Copy the EIC code again."
+        )
+    return code
 
 
 def _clock_time(value: object) -> time:
@@ -115,6 +133,7 @@ Longitude = Annotated[float, Field(ge=-180, le=360)]
 PointName = Annotated[str, AfterValidator(_point_name)]
 Position = Annotated[tuple[Latitude, Longitude], BeforeValidator(_position)]
 KindName = Annotated[str, AfterValidator(known_kind)]
+Eic = Annotated[str, AfterValidator(checked_eic)]
 Mirror = Annotated[str, AfterValidator(_mirror)]
 VariableName = Annotated[str, AfterValidator(_variable_name)]
 
