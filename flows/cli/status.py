@@ -67,6 +67,7 @@ def acknowledge(
     every: Annotated[bool, typer.Option("--all", help="Every problem that has a number.")] = False,
 ) -> None:
     """Mark problems as seen, so that the status and the report no longer show them."""
+    from windcore.operations.exports.database import keep_in_step
     from windcore.operations.progress import tell
     from windcore.operations.project import Project
     from windcore.store import problems
@@ -74,7 +75,8 @@ def acknowledge(
 
     if bool(numbers) == every:
         raise InputError("Give the numbers that `windcore status` shows, or else --all.")
-    with open_warehouse(Project.load(folder).folder, tell) as warehouse:
+    project = Project.load(folder)
+    with open_warehouse(project.folder, tell) as warehouse:
         found = {p.id: p for p in problems.open_problems(warehouse.db) if p.id}
         if unknown := [number for number in numbers or () if number not in found]:
             raise InputError(f"No open problem has the number {unknown[0]}. See `windcore status`.")
@@ -85,6 +87,8 @@ def acknowledge(
         print(f"Acknowledged {number}: {printable(found[number].message)}")
     if not found:
         print("No problem with a number is open.")
+    for problem in keep_in_step(project, in_a_hurry=True):
+        tell(f"Warning: {problem.message}")
 
 
 def _print_status(found: "Status") -> None:

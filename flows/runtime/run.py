@@ -6,16 +6,19 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from prefect import get_run_logger
 from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from windcore.core.errors import InputError
+from windcore.core.problems import Problem
+from windcore.operations.exports.database import is_unfinished, keep_in_step
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
 from windcore.operations.report import write_report
 from windcore.store.warehouse import Warehouse, open_warehouse
 
-from .alerts import notify, notify_of_broken_settings
+from .alerts import notify, notify_of_broken_settings, send
 from .cache import Cache
 from .outcome import Result
 from .workers import Workers
@@ -37,7 +40,7 @@ class Run:
 def open_run(
     project: Project, days: Sequence[date], *, urgent: bool = False, is_daily: bool = True
 ) -> Iterator[Run]:
-    """Hold the warehouse; then write the report, and tell whoever should know."""
+    """Hold the warehouse; then copy to databases, write the report and tell who should know."""
     name = flow_run.get_name() or ""
     try:
         with (
@@ -50,12 +53,32 @@ def open_run(
     except Exception as error:
         notify(project, error=error)
         raise
+    behind = _copy_to_databases(project, in_a_hurry=urgent)
     if urgent:
-        try:
-            write_report(project, run.day)
-        except Exception as error:  # the purchase is out, and must not be taken for failed
-            tell(f"Warning: the report was not written ({error}). `windcore report` tries again.")
+        _write_report(run)
     notify(project, run.results, is_daily=is_daily)
+    # `windcore run` may be all that a project ever runs, so its night finishes a long copy.
+    has_night = any(result.part != "morning" for result in run.results)
+    if urgent and has_night and any(map(is_unfinished, behind)):
+        _copy_to_databases(project, in_a_hurry=False)
+        _write_report(run)
+        notify(project, is_daily=False)
+
+
+def _copy_to_databases(project: Project, *, in_a_hurry: bool) -> list[Problem]:
+    behind = keep_in_step(project, in_a_hurry=in_a_hurry)
+    for problem in behind:
+        get_run_logger().warning("%s", problem.message)
+    # The run's alert has only what is stored, and a busy writer can prevent that.
+    send(project, [problem for problem in behind if problem.id is None])
+    return behind
+
+
+def _write_report(run: Run) -> None:
+    try:
+        write_report(run.project, run.day)
+    except Exception as error:  # the purchase is out, and must not be taken for failed
+        tell(f"Warning: the report was not written ({error}). `windcore report` tries again.")
 
 
 def open_day(folder: str, day: date | None, *, urgent: bool = False) -> AbstractContextManager[Run]:

@@ -1,4 +1,4 @@
-"""The settings of the files that go to the market. None of them changes a day's results."""
+"""The settings of what goes to the market or to a database. None changes a day's results."""
 
 import os
 import re
@@ -6,9 +6,11 @@ from datetime import UTC, date, datetime
 from string import Formatter
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from windcore.core.errors import suggestion
+from windcore.settings.database_export import DatabaseKeys
 from windcore.settings.section import Section
 from windcore.settings.values import Eic, Name, Timezone
 
@@ -86,9 +88,9 @@ class ScheduleCodes(Section):
     object_aggregation: Code = "A03"
 
 
-class Export(Section):
-    format: Literal["schedule_xml", "csv"]
-    path: Annotated[str, AfterValidator(_path)]
+class Export(DatabaseKeys):
+    format: Literal["schedule_xml", "csv", "sql"]
+    path: str | None = Field(default=None, validate_default=True)
 
     sender: Eic | None = None
     receiver: Eic | None = None
@@ -114,12 +116,23 @@ class Export(Section):
     first_period: Literal[0, 1] = 1
     timezone: Timezone | None = None
 
+    @field_validator("path")
+    @classmethod
+    def _a_file_has_a_path(cls, path: str | None, info: ValidationInfo) -> str | None:
+        if info.data.get("format") == "sql":
+            return path
+        if path is None:
+            raise PydanticKnownError("missing")
+        return _path(path)
+
     @model_validator(mode="after")
     def _fits_its_format(self) -> Self:
         is_schedule = self.format == "schedule_xml"
-        for key in sorted(self.model_fields_set - {"format", "path"}):
-            if (key in _SCHEDULE_KEYS) != is_schedule:
+        for key in sorted(self.model_fields_set - {"format"}):
+            if self.format not in _formats_with(key):
                 raise ValueError(f'{key} does not apply to format = "{self.format}". Remove it.')
+        if self.format == "sql" and self.url_env is None:
+            raise ValueError('format = "sql" needs url_env, the variable with the address. Add it.')
         if is_schedule and (missing := [key for key in _PARTIES if getattr(self, key) is None]):
             raise ValueError(f"a schedule needs the EIC code of: {', '.join(missing)}. Add each.")
         if is_schedule and self.sender in (self.counterparty, self.contracts_counterparty):
@@ -129,12 +142,23 @@ class Export(Section):
         return self
 
 
-def _paths_differ(exports: list[Export]) -> list[Export]:
-    paths = [os.path.normpath(export.path) for export in exports]
+def _formats_with(key: str) -> tuple[str, ...]:
+    if key == "path":
+        return ("schedule_xml", "csv")
+    if key in DatabaseKeys.model_fields:
+        return ("sql",)
+    return ("schedule_xml",) if key in _SCHEDULE_KEYS else ("csv",)
+
+
+def _targets_differ(exports: list[Export]) -> list[Export]:
+    schemas = [(export.url_env, export.schema) for export in exports if export.format == "sql"]
+    if len(set(schemas)) < len(schemas):
+        raise ValueError("two exports have the same url_env and schema. List their views in one.")
+    paths = [os.path.normpath(export.path) for export in exports if export.path]
     for path in paths:
         if paths.count(path) > 1:
             raise ValueError(f"two exports have the path {path!r}. Give each its own.")
     return exports
 
 
-Exports = Annotated[list[Export], AfterValidator(_paths_differ)]
+Exports = Annotated[list[Export], AfterValidator(_targets_differ)]

@@ -6,6 +6,7 @@ from pathlib import Path
 from windcore.core.errors import WindcoreError
 from windcore.core.files import write_whole
 from windcore.core.problems import Problem
+from windcore.operations.exports.database import forget_if_unused
 from windcore.operations.exports.exchange_csv import exchange_csv
 from windcore.operations.exports.schedule_xml import schedule_xml
 from windcore.operations.project import Project
@@ -20,15 +21,16 @@ def write_exports(project: Project, db: Connection, day: date) -> list[Problem]:
 
     Call it in a step of its own, once the revision is committed.
     """
-    exports, failures = project.settings.export, []
+    exports, failures = [each for each in project.settings.export if each.path], []
     if exports and (purchase := current_purchase(db, day)):
         for export in exports:
-            name = export.path.format(day=day, revision=purchase.revision)
+            name = str(export.path).format(day=day, revision=purchase.revision)
             try:
                 _write(project, export, purchase, name)
             except Exception as error:
                 failures.append(_failure(purchase, name, error))
     record_findings(db, f"export {day}", failures)
+    forget_if_unused(project, db)
     return failures
 
 

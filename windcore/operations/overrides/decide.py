@@ -11,6 +11,7 @@ import polars as pl
 from windcore.core import clock
 from windcore.core.calendar import DAY
 from windcore.core.errors import InputError
+from windcore.operations.exports.database import keep_in_step
 from windcore.operations.exports.write import write_exports
 from windcore.operations.overrides import edited_file
 from windcore.operations.overrides.history import History
@@ -91,6 +92,7 @@ def decide(
         news = (p for p in problems.open_problems(db) if p not in known or p.day == day)
         warnings += [problem.message for problem in news]
         after = History.of(db, day)
+    warnings += [problem.message for problem in keep_in_step(project, in_a_hurry=True)]
     try:
         write_report(project, day - DAY)
     except Exception as error:  # the decision is stored, and must not be taken for failed

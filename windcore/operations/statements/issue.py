@@ -11,6 +11,7 @@ import polars as pl
 from windcore.core import clock
 from windcore.core.calendar import DAY, days_between
 from windcore.core.errors import InputError
+from windcore.operations.exports.database import keep_in_step
 from windcore.operations.progress import tell
 from windcore.operations.project import Project
 from windcore.operations.statements.files import file_stem, write_files
@@ -53,6 +54,7 @@ def issue_statement(
         # Still under the lock, so that two statements cannot mix their files.
         stem = project.folder / "out" / file_stem(month, only_farm)
         paths = write_files(stem, revision, sheets, warnings)
+    warnings += [problem.message for problem in keep_in_step(project, in_a_hurry=True)]
     return Issued(revision, is_new, sheets, warnings, paths)
 
 

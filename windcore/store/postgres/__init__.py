@@ -1,0 +1,1 @@
+"""Keeps tables in PostgreSQL equal to the published views."""
