@@ -10,6 +10,9 @@ from windcore.core.errors import InputError
 
 PUBLISHED = "warehouse.duckdb"
 PRIVATE_FOLDER = ".windcore"
+# The names that other programs give to a file while they write it, and to their locks.
+UNFINISHED_ENDINGS = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
+LOCK_PREFIXES = ("~$", ".~lock.")
 
 
 def output_path(out: Path, usual_name: str) -> Path:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from windcore.core.files import LOCK_PREFIXES, UNFINISHED_ENDINGS
 from windcore.core.kinds import KINDS, PORTFOLIO, POWER_FORECAST
 from windcore.core.problems import Problem
 from windcore.operations.ingest.labels import labelled_sources, real_path
@@ -19,8 +20,6 @@ from windcore.settings.model import Source
 from windcore.sources.services.models import delay_hours
 from windcore.store.loads import Label, Origin
 
-_UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
-_LOCK_PREFIXES = ("~$", ".~lock.")
 _SETTLE_S = 0.2
 # A logger may hold its file open for good, so an idle one must be read all the same.
 _IDLE_S = 120
@@ -100,13 +99,13 @@ def _names(folder: Path, source: Source, problems: list[Problem]) -> Iterator[st
         return
     matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
     files = [name for name in matches if (folder / name).is_file()]
-    names = [name for name in files if not Path(name).name.startswith(_LOCK_PREFIXES)]
+    names = [name for name in files if not Path(name).name.startswith(LOCK_PREFIXES)]
     if not names and not source.remote:  # whose fetch says what it lacks
         message = f"No file matches the {source.kind} source {source.path}. Check its path."
         problems.append(Problem(kind="source", message=message, farm=source.farm, path=source.path))
     # A file before any link to it, since a link such as latest.csv moves on.
     for name in sorted(names, key=lambda name: ((folder / name).is_symlink(), name)):
-        if name.lower().endswith(_UNFINISHED) or _is_placeholder(folder / name):
+        if name.lower().endswith(UNFINISHED_ENDINGS) or _is_placeholder(folder / name):
             problems.append(left_for_later(name, source))
         else:
             yield name
@@ -115,7 +114,8 @@ def _names(folder: Path, source: Source, problems: list[Problem]) -> Iterator[st
 def _is_placeholder(path: Path) -> bool:
     """Browsers keep an empty file under the final name while they download beside it."""
     with suppress(OSError):
-        return not path.stat().st_size and any(Path(f"{path}{end}").exists() for end in _UNFINISHED)
+        beside = (Path(f"{path}{ending}").exists() for ending in UNFINISHED_ENDINGS)
+        return not path.stat().st_size and any(beside)
     return False
 
 
