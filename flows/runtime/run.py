@@ -69,6 +69,7 @@ def _copy_to_databases(project: Project, *, in_a_hurry: bool) -> list[Problem]:
     behind = keep_in_step(project, in_a_hurry=in_a_hurry)
     for problem in behind:
         get_run_logger().warning("%s", problem.message)
+        tell(f"Warning: {problem.message}")
     # The run's alert has only what is stored, and a busy writer can prevent that.
     send(project, [problem for problem in behind if problem.id is None])
     return behind

@@ -114,7 +114,7 @@ def test_values_arrive_exactly_under_any_name_and_a_new_column_is_added(project,
     odd = r"""
         CREATE OR REPLACE VIEW odd AS SELECT *{} FROM (VALUES
             (TIMESTAMPTZ '2025-10-26 00:30:00.000001Z', 0.1::DOUBLE + 0.2, 'a"b,\.' || chr(10),
-                ['x"\', 'NULL', NULL, 'é,}}'], [1e-300::DOUBLE, NULL], '{{"a": [NaN]}}'::JSON, true),
+                ['x"\', 'NULL', NULL, 'é,}}'], [1e-300, NULL], '{{"a": [NaN]}}'::JSON, true),
             (TIMESTAMPTZ '2025-10-26 01:30:00Z', '-inf', '', [], [], NULL, false),
             (NULL, NULL, NULL, NULL, NULL, NULL, NULL)
         ) AS t("at", "x""; %s", words, texts, numbers, fit, flag);
