@@ -48,6 +48,7 @@ class RemoteKeys(PatienceKeys, FileServerKeys, EntsoeKeys):
                 raise ValueError(f"{_in_words(str(remote))} needs {key}. Add it.")
         if kind not in (kinds := _KINDS.get(remote or "", (kind,))):
             raise ValueError(f'{remote} gives {", ".join(kinds)} only. Set kind = "{kinds[0]}".')
+        self.check_entsoe_keys(kind)
 
 
 def _in_words(remote: str) -> str:
@@ -62,7 +63,8 @@ def with_kept_files(keys: dict[str, Any]) -> dict[str, Any]:
     if service == "open-meteo":
         usual = f"weather/open-meteo/{quote(str(keys.get('farm')), safe='')}"
     else:
-        parts = (str(keys[key]) for key in ("kind", "farm", "name", "area") if keys.get(key))
+        # Not the area, so that the files of a corrected one replace those of the wrong one.
+        parts = (str(keys[key]) for key in ("kind", "farm", "name") if keys.get(key))
         usual = f"{FETCHED}/{service}/{quote('-'.join(parts), safe='')}"
     path = keys.get("path", usual)
     if not isinstance(path, str) or not path:

@@ -14,6 +14,7 @@ from windcore.settings.model import FarmSettings, Source
 from windcore.sources.canonical import to_tables
 from windcore.sources.deals import contract_tables, trade_tables
 from windcore.sources.reading import Note, Reading
+from windcore.sources.remote.entsoe_file import is_entsoe_reply, read_entsoe
 from windcore.sources.status_log import first_rows, split_status_log
 from windcore.sources.table.columns import WrongKind
 from windcore.sources.table.container import open_sheets
@@ -57,6 +58,8 @@ def read_source(
             from windcore.sources.services.grids import read_grid
 
             return read_grid(path, source, calendar, farm)
+        if is_entsoe_reply(path):
+            return read_entsoe(path, source, calendar, currency)
         return _read_tables(path, source, calendar, farm, lenient, currency)
 
 
