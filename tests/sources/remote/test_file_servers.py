@@ -169,7 +169,7 @@ def test_a_trial_takes_the_newest_whole_file_and_leaves_the_project_alone(tmp_pa
 def test_a_half_written_file_waits_and_its_earlier_copy_stays(tmp_path, sshd, monkeypatch):
     site = Site(tmp_path, sshd)
     for name in "abc":
-        site.put(f"{name}.csv", "whole")
+        site.put(f"{name}.csv", "whole", 500)
     site.fetch()
     # The server's clock is decades behind, so no file looks fresh.
     site.put("a.csv", "gro", 1000)
