@@ -50,6 +50,7 @@ class Sshd(_Server):
     def __init__(self, program, folder):
         self._program, self._folder, self.port = program, folder, free_port()
         self.user = pwd.getpwuid(os.geteuid()).pw_name
+        self._process = None
         # Where a login starts.
         self.files = folder / "files"
         self.files.mkdir()
@@ -77,6 +78,7 @@ class Sshd(_Server):
             Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
 
     def start(self):
+        self.stop()  # a second start would lose track of the first
         log = self._folder / "log"
         command = [self._program, "-D", "-f", self._folder / "config", "-E", log]
         if os.geteuid() == 0:  # so that a file's rights bind it, as they do any other user
@@ -92,7 +94,7 @@ class Sshd(_Server):
 
     def stop(self):
         """End its open connections too."""
-        if self._process.poll() is None:
+        if self._process and self._process.poll() is None:
             for process in (*self._process.children(recursive=True), self._process):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
