@@ -1,5 +1,6 @@
 import re
 import time
+import zipfile
 from datetime import UTC, date, datetime
 
 import pytest
@@ -327,3 +328,17 @@ def test_recorded_replies(desk, data, name, area, table, start, step, count, amo
         (start + n * step, start + (n + 1) * step) for n in range(count)
     ]
     assert [row[2] for row in rows[:2]] == amounts
+    # Every point of the first period, found with no parser. One that is left out repeats the last.
+    file = next(zipfile.Path(folder / name).iterdir()) if name.endswith("zip") else folder / name
+    text = file.read_bytes()
+    points = re.findall(
+        rb"<position>(\d+)</position>\s*<[\w.]+>(.+?)<", text.split(b"</Period>")[0]
+    )
+    amount = {
+        int(position): float(value) * (1000 if kind == "demand" else 1)
+        for position, value in points
+    }
+    held = [amount[max(p for p in amount if p <= n)] for n in range(1, max(amount) + 1)]
+    assert [
+        row[3 if table == "imbalance_prices" else 2] for row in rows[: len(held)]
+    ] == pytest.approx(held)
