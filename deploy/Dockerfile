@@ -8,7 +8,7 @@ COPY flows flows
 COPY sql sql
 COPY windcore windcore
 RUN python -m venv /opt/windcore \
-    && /opt/windcore/bin/pip install --no-cache-dir -c constraints.txt '.[grids]'
+    && /opt/windcore/bin/pip install --no-cache-dir -c constraints.txt '.[grids,postgres,s3,sftp]'
 
 FROM base
 # LightGBM needs OpenMP.

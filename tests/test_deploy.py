@@ -71,7 +71,7 @@ def test_the_image_is_pinned_is_not_root_and_gets_every_source():
 
 def test_every_package_that_the_image_installs_is_pinned():
     pins = re.findall(r"^([\w.-]+)==", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
-    needed, waiting = set(), [("windcore", "grids")]
+    needed, waiting = set(), [("windcore", each) for each in ("grids", "postgres", "s3", "sftp")]
     while waiting:
         name, extra = waiting.pop()
         for each in map(Requirement, requires(name) or ()):

@@ -12,6 +12,7 @@ from windcore.core.errors import WindcoreError
 
 from . import turbines
 from .backup import backup, restore
+from .checking import check
 from .inspecting import inspect
 from .nowcast import nowcast
 from .plan import plan
@@ -28,7 +29,7 @@ from .sweep import sweep
 from .web import web
 
 # In the order of --help.
-_RUNNING = (inspect, ingest, run, purchase, backfill)
+_RUNNING = (inspect, check, ingest, run, purchase, backfill)
 _DAILY = (*_RUNNING, sql, nowcast, serve, report, web, status, acknowledge)
 _OCCASIONAL = (export, backup, restore, statement, sweep, simulate, plan)
 

@@ -26,6 +26,7 @@ def prepare(folder: Path) -> None:
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
     """Load what is new in the sources."""
+    from windcore.operations.exports.database import keep_in_step
     from windcore.operations.ingest import load
     from windcore.operations.ingest.fetch import fetch, record_fetch
     from windcore.operations.progress import tell
@@ -41,6 +42,8 @@ def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
     print("\n".join(f"Loaded {line}" for line in ingested.loaded) or "Nothing new to load.")
     for line in ingested.troubles:
         tell(line)
+    for problem in keep_in_step(project):
+        tell(f"Warning: {problem.message}")
 
 
 def run(

@@ -14,6 +14,7 @@ from windcore.core.kinds import CONTRACTS, DEALS, FILLS, PORTFOLIO
 from windcore.core.timeline import Grid, energy_on, floats, seconds
 from windcore.forecast.nowcast.model import farm_nowcast
 from windcore.market import deals
+from windcore.operations.exports.database import keep_in_step
 from windcore.operations.ingest.fetch import fetch, record_fetch
 from windcore.operations.ingest.load import ingest
 from windcore.operations.progress import tell
@@ -67,6 +68,7 @@ def issue_nowcast(
     used = rows.select("farm", "method").unique(maintain_order=True).rows()
     notes = [f"{name} {_FALLBACKS[method]}" for name, method in used if method in _FALLBACKS]
     notes += [f"set aside {why}" for why in ingested.set_aside]
+    notes += [problem.message for problem in keep_in_step(project, in_a_hurry=True)]
     return IssuedNowcast(at, notes + fetch_warnings)
 
 

@@ -249,7 +249,7 @@ class Source(RemoteKeys):
     def pattern(self) -> str:
         """Its files on this machine, from the project's folder."""
         if scheme_of(self.path):
-            return f"{FETCHED}/{copies_of(self.path)}"
+            return f"{FETCHED}/{copies_of(self.path, self.url)}"
         return str(Path(os.path.expanduser(self.path)))  # noqa: PTH111 (Path's raises on ~name)
 
     @property
