@@ -21,6 +21,7 @@ from windcore.store.warehouse import Warehouse, open_warehouse
 from .alerts import notify, notify_of_broken_settings, send
 from .cache import Cache
 from .outcome import Result
+from .retention import tidy_up
 from .workers import Workers
 
 
@@ -63,6 +64,7 @@ def open_run(
         _copy_to_databases(project, in_a_hurry=False)
         _write_report(run)
         notify(project, is_daily=False)
+    tidy_up(project, run.results)
 
 
 def _copy_to_databases(project: Project, *, in_a_hurry: bool) -> list[Problem]:

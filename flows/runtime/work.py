@@ -1,15 +1,12 @@
 """A night or a morning under way. Its steps' results are stored together, in one transaction."""
 
-import traceback
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
 from windcore.core import clock
 from windcore.core.errors import WindcoreError
-from windcore.core.files import PRIVATE_FOLDER
 from windcore.core.problems import Problem
 from windcore.steps.fingerprints import FAILED
 from windcore.steps.job import Job, Mapped, StepInputs, StepResult
@@ -18,6 +15,7 @@ from windcore.store.input_index import JobKey
 from windcore.store.reader import Inputs
 from windcore.store.results import Record
 
+from .faults import log_fault
 from .outcome import Result
 from .run import Run
 
@@ -147,9 +145,7 @@ class Work:
     def _keep(self, done: _Done) -> None:
         job = done.job
         if done.error:
-            log_path = self._run.project.folder / PRIVATE_FOLDER / "faults.log"
-            with suppress(OSError), log_path.open("a", encoding="utf-8") as log:
-                print(*job.key, "\n", *traceback.format_exception(done.error), file=log)
+            log_fault(self._run.project.folder, job.key, done.error)
         if job.is_fit:  # many days share it, so it is stored at once
             with self._run.warehouse.step():
                 self._run.cache.save([self._record(done)])
