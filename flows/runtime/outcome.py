@@ -16,6 +16,8 @@ from prefect.states import Completed
 
 from windcore.core.errors import WindcoreError
 
+from .prefect_records import tag_run
+
 _MAX_ROWS = 50
 _WORST_FIRST = ("failed", "degraded", "ok", "up to date")
 
@@ -54,6 +56,7 @@ def final_state(results: list[Result]) -> list[Result]:
     ]
     with suppress(Exception):  # the results are stored, whatever becomes of Prefect's server
         create_table_artifact(rows, key="summary", description=f"Runs: {in_words}.")
+    tag_run()
     if counts["failed"]:
         raise RunFailed(results)
     if len(results) == 1:

@@ -9,13 +9,15 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from windcore.core.errors import InputError
-from windcore.core.files import PRIVATE_FOLDER
+from windcore.operations.logs import SERVER_LOG
+from windcore.operations.project import Project
 
 from ..runtime.prefect_setup import direct_to, make_prefect_home, user_settings
 from . import child
 
 _HOST = "127.0.0.1"
-LOG = Path(PRIVATE_FOLDER, "prefect", "server.log")
+LOG = SERVER_LOG
+_RUNS_KEPT_DAYS = 90
 
 
 def _client_env(api_url: str) -> dict[str, str]:
@@ -56,9 +58,13 @@ def open_server(folder: Path, port: int) -> Iterator[tuple[dict[str, str], child
     # Runs are deleted after 90 days, but not from a database that the user has set up.
     if not any(re.match("PREFECT_.*(DATABASE|VACUUM)", name) for name in chosen):
         env["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+        # Never sooner: this takes other projects' runs too. The night deletes this project's.
+        days = max(Project.load(folder).settings.retention.prefect_days or 0, _RUNS_KEPT_DAYS)
+        env["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = f"P{days}D"
     log_path.parent.mkdir(parents=True, exist_ok=True)
     if log_path.exists():
         log_path.replace(log_path.with_suffix(".previous.log"))
     command = ("prefect", "server", "start", "--host", _HOST, "--port", str(port))
-    with log_path.open("wb") as log, child.running(*command, env=env, log=log) as process:
+    # It appends, so that a night can empty the file under it.
+    with log_path.open("ab") as log, child.running(*command, env=env, log=log) as process:
         yield client_env, process

@@ -20,7 +20,7 @@ from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.exports import Exports
 from windcore.settings.file_servers import checked_path, copies_of, scheme_of
-from windcore.settings.operations import Alerts, Compute, Nowcast, Schedule
+from windcore.settings.operations import Alerts, Compute, Nowcast, Retention, Schedule
 from windcore.settings.recurring import RecurringLimit
 from windcore.settings.remote import FETCHED, RemoteKeys, with_kept_files
 from windcore.settings.section import Section
@@ -319,6 +319,7 @@ class Settings(Section):
     alerts: Alerts = Alerts()
     nowcast: Nowcast = Nowcast()
     compute: Compute = Compute()
+    retention: Retention = Retention()
     farm: Annotated[list[FarmSettings], Field(min_length=1)]
     source: list[Source] = []
     export: Exports = []

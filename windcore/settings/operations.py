@@ -42,5 +42,15 @@ class Nowcast(Section):
     window: Annotated[int, Field(ge=1, le=1000)] | None = None
 
 
+DaysKept = Annotated[int, Field(ge=1, le=36500)]
+
+
+class Retention(Section):
+    # Without a key, nothing of its kind is deleted.
+    reports_days: DaysKept | None = None
+    logs_days: DaysKept | None = None
+    prefect_days: DaysKept | None = None
+
+
 class Compute(Section):
     dask_address: Annotated[str, AfterValidator(_scheduler_address)] | None = None

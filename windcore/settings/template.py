@@ -29,6 +29,11 @@ _MARKET = """
 # country = "FR"                     # for public holidays; default: the time zone's country
 # subdivision = "57"
 
+[retention]                          # what is older is deleted; never a purchase or a statement
+reports_days = 90                    # out/report_DAY.html, of 5 MB each
+logs_days = 90
+prefect_days = 30                    # this project's runs in Prefect
+
 # [schedule], [alerts], [compute] and [[export]]: see docs/reference/settings.md.
 """
 _SOURCE_KEYS = f"""
