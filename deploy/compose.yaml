@@ -8,6 +8,7 @@ x-windcore: &windcore
     dockerfile: deploy/Dockerfile
   init: true
   restart: unless-stopped
+  logging: { driver: local, options: { max-size: 20m, max-file: "5" } }
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

@@ -10,7 +10,7 @@ from windcore.operations.progress import track
 from . import tasks
 from .ingest import load_inputs
 from .runtime.outcome import Result, final_state
-from .runtime.parts import Night
+from .runtime.parts import MorningsFits, Night
 from .runtime.run import DAILY_FLOW, Run, open_day
 from .tasks import Future, submit
 
@@ -22,6 +22,7 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
         inputs = load_inputs(run, keep_going)
         accounts = account_for_yesterday(run, inputs)
         tasks.publish(run, wait_for=[accounts])
+        fit_for_morning(run, run.day, accounts)
         revise_earlier_days(run, accounts)
     return final_state(run.results)
 
@@ -38,6 +39,12 @@ def account_for_yesterday(run: Run, inputs: Future) -> Future:
     accounts = tasks.finish(work, submit(tasks.settle, work, PORTFOLIO, *losses))
     run.cache.mark_caught_up()
     return accounts
+
+
+def fit_for_morning(run: Run, day: date, accounts: Future) -> None:
+    """Spare the morning of `day` its fits: those of a new month, or those that late data undid."""
+    if (work := MorningsFits(run, day)).fits:
+        tasks.fit_for_morning(work, wait_for=[accounts])
 
 
 def revise_earlier_days(run: Run, accounts: Future) -> None:

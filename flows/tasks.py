@@ -10,7 +10,8 @@ from prefect.futures import PrefectFuture
 from prefect.runtime import task_run
 from prefect.states import Completed
 
-from .runtime.parts import Morning, Night
+from .runtime.ahead import Days
+from .runtime.parts import Morning, MorningsFits, Night
 from .runtime.run import Run
 from .runtime.work import Work
 
@@ -154,22 +155,42 @@ def publish(run: Run) -> None:
     get_run_logger().info("Published the results of %d night(s) or morning(s).", len(run.results))
 
 
-def _in_one_go(work: Work) -> None:
-    """Take all the steps within this task. Prefect's record of one costs as much as the step."""
-    work.produce_all()
-    get_run_logger().info(work.store())
+def _store_and_tell(work: Work) -> None:
+    get_run_logger().info("%s: %s", work.day, work.store())
     for error in work.errors:
         get_run_logger().error("A step failed.", exc_info=error)
 
 
-@task(task_run_name="backfill {day}", **PLAIN_TASK)
-def backfill_day(run: Run, day: date, force: bool, farms: list[str]) -> None:
-    """Do a day's morning and night, unless they are up to date."""
-    _in_one_go(Morning(run, day, in_bulk=True, force=force, farms=farms))
-    _in_one_go(Night(run, day, in_bulk=True, force=force, farms=farms))
+@task(task_run_name="backfill {days}", **PLAIN_TASK)
+def backfill_days(run: Run, days: Days) -> None:
+    """Do mornings and nights that are not up to date, with all their steps within this task.
+
+    Prefect's record of a step costs as much as the step.
+    """
+    for computing in days.under_way:
+        computing.result()
+    for morning in days.mornings:
+        morning.produce_all()
+        _store_and_tell(morning)
+    for night in days.nights:
+        night.produce_all()
+    Night.store_all(days.nights)
+    for night in days.nights:
+        _store_and_tell(night)
 
 
 @task(task_run_name="revise {day}", **PLAIN_TASK)
 def revise_earlier_day(run: Run, day: date, farms: set[str]) -> None:
     """Redo an earlier night whose inputs came late or were corrected."""
-    _in_one_go(Night(run, day, in_bulk=True, farms=farms))
+    night = Night(run, day, in_bulk=True, farms=farms)
+    night.produce_all()
+    _store_and_tell(night)
+
+
+@task(task_run_name="fit_for_morning", **PLAIN_TASK)
+def fit_for_morning(work: MorningsFits) -> None:
+    """Make the next morning's fits. One that fails is tried again, and told, by that morning."""
+    work.produce_all()
+    get_run_logger().info("Made %d fit(s) for the morning of %s.", len(work.fits), work.day)
+    for error in work.errors:
+        get_run_logger().error("A fit failed.", exc_info=error)

@@ -4,10 +4,12 @@ from datetime import date
 
 from prefect import flow
 
+from windcore.core.calendar import DAY
+
 from . import tasks
 from .ingest import FetchWarnings, load_inputs
 from .morning import issue_purchase
-from .nightly import account_for_yesterday, revise_earlier_days
+from .nightly import account_for_yesterday, fit_for_morning, revise_earlier_days
 from .runtime.outcome import Result, final_state
 from .runtime.run import DAILY_FLOW, open_day
 
@@ -26,5 +28,6 @@ def run(
         opened.warehouse.lock.drop_priority()
         accounts = account_for_yesterday(opened, inputs)
         tasks.publish(opened, wait_for=[purchase, accounts])
+        fit_for_morning(opened, opened.day + DAY, accounts)
         revise_earlier_days(opened, accounts)
     return final_state(opened.results)

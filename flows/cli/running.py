@@ -1,6 +1,9 @@
 """The commands that write to a project."""
 
+import gc
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
@@ -13,15 +16,26 @@ from .options import HERE, KeepGoing, ProjectOption, day_option
 
 
 def prepare(folder: Path) -> None:
-    """Check the settings, so that a mistake in them shows before Prefect starts."""
-    from windcore.operations.project import Project
-    from windcore.settings.farm import build_farms
+    """Start Prefect and import the flows. A mistake in the settings shows before that is over."""
+    from ..runtime.prefect_setup import starting_server
 
-    from ..runtime.prefect_setup import choose_prefect_server
+    with starting_server(folder), _without_collecting():
+        from windcore.operations.project import Project
+        from windcore.settings.farm import build_farms
 
-    project = Project.load(folder)
-    build_farms(project.settings)
-    choose_prefect_server(project.folder)
+        build_farms(Project.load(folder).settings)
+        from .. import pipeline  # noqa: F401
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Imports make no garbage, yet a fifth of their time would go in looking for it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:

@@ -1,9 +1,12 @@
 """The stored results, each with the fingerprint of what it was computed from."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import date
+from threading import Lock
 
 from windcore.core.calendar import DAY
+from windcore.core.kinds import PORTFOLIO
 from windcore.settings.farm import build_farms
 from windcore.settings.model import Settings
 from windcore.steps import late_data
@@ -22,9 +25,11 @@ class Cache:
     def __init__(self, settings: Settings, warehouse: Warehouse) -> None:
         self._settings, self._warehouse, self._farms = settings, warehouse, build_farms(settings)
         self.stored: dict[JobKey, Fingerprint] = {}
-        # By kind and farm: the day of the fit in use, and the last one read, as parsing is slow.
+        # By kind and farm: the days stored, that of the fit in use, and the last fits read.
+        self._days: dict[tuple[str, str], set[date]] = defaultdict(set)
         self.fits_in_use: dict[tuple[str, str], date] = {}
-        self._parsed: dict[tuple[str, str], tuple[Fingerprint, StepResult]] = {}
+        self._parsed: dict[tuple[str, str], dict[Fingerprint, StepResult]] = defaultdict(dict)
+        self._turns: dict[JobKey, Lock] = {}
 
     def take_stock(self) -> None:
         """Look again at the inputs and the results, after an ingest or another writer's turn."""
@@ -32,8 +37,21 @@ class Cache:
             self.index, stored = digests.load_index(db), results.load_fingerprints(db)
             self.stored.clear()
             self.stored.update(stored)
+            self._days.clear()
+            self._note_days(stored)
             self.planner = Planner(self._settings, self._farms, self.index)
             self.fingerprints = Fingerprints(self.index, self.stored)
+
+    def _note_days(self, keys: Iterable[JobKey]) -> None:
+        for name, farm, day in keys:
+            self._days[name, farm].add(day)
+
+    @property
+    def has_mornings(self) -> bool:
+        return bool(self._days["purchase", PORTFOLIO])
+
+    def turn_at(self, fit: Job) -> Lock:
+        return self._turns.setdefault(fit.key, Lock())
 
     def plan_night(self, run_day: date) -> list[Job]:
         with self._warehouse.access() as db:
@@ -44,31 +62,33 @@ class Cache:
         with self._warehouse.access() as db:
             if self.stored.get(job.key) != wanted:
                 return None
-            if (parsed := self._parsed.get(job.key[:2])) and parsed[0] == wanted:
-                return parsed[1]
+            if parsed := self._parsed[job.name, job.farm].get(wanted):  # parsing is slow
+                return parsed
             notes, text = results.load_job(db, job.key)
         data = job.gives.from_json(text) if job.gives and text else None
         result = StepResult(data=data, notes=tuple(notes))
         if job.is_fit:
-            self._parsed[job.name, job.farm] = wanted, result
+            latest = [*self._parsed[job.name, job.farm].items(), (wanted, result)]
+            self._parsed[job.name, job.farm] = dict(latest[-_FITS_KEPT:])
         return result
 
     def save(self, records: Sequence[Record]) -> None:
         """Store results. Call it within a step."""
         results.save(self._warehouse.db, records, self.stored)
         self.stored.update({record.key: record.fingerprint for record in records})
+        self._note_days(record.key for record in records)
 
     def is_latest(self, job: Job) -> bool:
-        return not any(key[:2] == job.key[:2] and key[2] > job.day for key in self.stored)
+        return max(self._days[job.name, job.farm], default=job.day) <= job.day
 
     def forget_old_fits(self) -> None:
         """Drop fits that no day is likely to ask for. They are large, and can be made again."""
         with self._warehouse.access():
             old = [
-                key
+                (*kind, day)
                 for kind, in_use in self.fits_in_use.items()
-                for key in sorted(key for key in self.stored if key[:2] == kind)[:-_FITS_KEPT]
-                if key[2] != in_use
+                for day in sorted(self._days[kind])[:-_FITS_KEPT]
+                if day != in_use
             ]
             if old:
                 with self._warehouse.step() as db:

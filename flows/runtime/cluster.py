@@ -14,7 +14,7 @@ from distributed import Client
 from windcore import __version__
 from windcore.operations.progress import tell
 
-from .workers import Value, Workers
+from .workers import Value, Workers, attempt
 
 _CONNECT_S = 15
 # A first answer includes importing windcore.
@@ -28,15 +28,9 @@ def _version() -> str:
     return __version__
 
 
-def _attempt(work: Callable[[], Any]) -> tuple[Any, Exception | None]:
-    """Keep a step's own fault apart from the cluster's."""
-    try:
-        return work(), None
-    except Exception as error:
-        return None, error
-
-
 class Cluster(Workers):
+    is_elsewhere = True
+
     def __init__(self, address: str, stack: ExitStack) -> None:
         self._address, self._giving_up, self._is_usable = address, Lock(), True
         threads, trouble = 0, None
@@ -76,7 +70,7 @@ class Cluster(Workers):
         future, empty_polls = None, 0
         while self._is_usable:
             try:
-                future = future or self._client.submit(_attempt, work, pure=False)
+                future = future or self._client.submit(attempt, work, pure=False)
                 try:
                     answer: tuple[Value, Exception | None] = future.result(timeout=_POLL_S)
                     return answer

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from datetime import date
+from functools import partial
 
 from windcore.core import clock
 from windcore.core.calendar import DAY
@@ -44,6 +45,24 @@ class Night(Work):
             super().__init__(run, day, goals, _forced(run, force, farms), in_bulk)
 
 
+class MorningsFits(Work):
+    """The fits that a coming morning would have to make, and that can be made already."""
+
+    def __init__(self, run: Run, day: date) -> None:
+        with run.warehouse.access():
+            used = run.cache.planner.morning(day).with_all_it_uses()
+            # A project that has never had a morning needs none.
+            fits = {j.key: j for j in used if j.is_fit and j.day < day and run.cache.has_mornings}
+            super().__init__(run, day, list(fits.values()), (), in_bulk=True)
+            for fit in fits.values():
+                if not self._holds(fit):
+                    self._make_due(fit)
+        self.fits = [fit for fit in fits.values() if fit.key in self._due]
+
+    def produce_all(self) -> None:
+        self._run.workers.side_by_side([partial(self._obtain, fit) for fit in self.fits])
+
+
 class Morning(Work):
     part = "morning"
 
@@ -77,16 +96,18 @@ class Morning(Work):
         with self._run.warehouse.access() as db:
             result = self._issue()
             # A backfill's old days must not fill a folder from which files are sent.
-            is_backtest = self._in_bulk and not purchases.is_record(db, self._day + DAY)
+            is_backtest = self._in_bulk and not purchases.is_record(db, self.day + DAY)
             if is_backtest or result.status == "up to date":
                 return result
             return with_exports(self._run, result)
 
     def _issue(self) -> Result:
-        run, day = self._run, self._day
+        run, day = self._run, self.day
         with run.warehouse.access() as db, issuing(run.project, run.warehouse, day + DAY) as issue:
             # A live morning may have had its turn while this one gave way.
             if self._is_skipped or (not self._is_live and purchases.is_record(db, day + DAY)):
                 return Result(self.part, day, "up to date")
             with run.warehouse.step():
-                return self._save(*issue(self._records(), is_live=self._is_live))
+                records, faults = issue(self._records(), is_live=self._is_live)
+                run.cache.save(records)
+                return self._log(faults)

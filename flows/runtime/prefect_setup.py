@@ -1,13 +1,15 @@
 """Prefect's settings. Prefect reads them as it is imported, so this module comes first."""
 
 import os
+import sys
 import tomllib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from urllib.parse import urlsplit
 
-from windcore.core.errors import InputError
+from windcore.core.errors import InputError, WindcoreError
 from windcore.core.files import PRIVATE_FOLDER
 
 # `windcore serve` holds the one while it runs, and writes its server's address in the other.
@@ -100,6 +102,28 @@ def choose_prefect_server(folder: Path) -> None:
         reply = httpx.get(f"{api_url}/admin/version", timeout=_PROBE_TIMEOUT_S, trust_env=False)
         if reply.is_success:
             os.environ.update(direct_to(api_url))
+
+
+@contextmanager
+def starting_server(folder: Path) -> Iterator[None]:
+    """Choose a command's server. If none is running, one starts meanwhile."""
+    choose_prefect_server(folder)
+    chosen = user_settings()
+    is_wanted = chosen["PREFECT_SERVER_EPHEMERAL_ENABLED"].lower() in ("true", "1")
+    # Once imported, Prefect has read its settings. It then starts its own, as it does on Windows.
+    if "PREFECT_API_URL" in chosen or not is_wanted or "prefect" in sys.modules or os.name == "nt":
+        yield
+        return
+    from . import temporary_server
+
+    api_url, is_up = temporary_server.start()
+    os.environ.update(direct_to(api_url))
+    yield
+    if not is_up(float(chosen["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"])):
+        raise WindcoreError(
+            "Prefect's temporary server did not start. If its folder is damaged, move it away: "
+            f"{chosen['PREFECT_HOME']} holds only Prefect's record of runs."
+        )
 
 
 def _is_served(folder: Path) -> bool:

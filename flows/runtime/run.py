@@ -21,8 +21,13 @@ from windcore.store.warehouse import Warehouse, open_warehouse
 from .alerts import notify, notify_of_broken_settings, send
 from .cache import Cache
 from .outcome import Result
+from .prefect_records import tag_run
+from .processes import open_processes, process_count
 from .retention import tidy_up
 from .workers import Workers
+
+# Less work than this does not repay the start of other processes.
+_FARM_DAYS_FOR_PROCESSES = 30
 
 
 class Run:
@@ -46,12 +51,13 @@ def open_run(
     try:
         with (
             open_warehouse(project.folder, tell, name, urgent=urgent) as warehouse,
-            _workers(project) as workers,
+            _workers(project, days) as workers,
         ):
             run = Run(project, days, warehouse, workers)
             with warehouse.giving_way(then=run.cache.take_stock):
                 yield run
     except Exception as error:
+        tag_run()
         notify(project, error=error)
         raise
     behind = _copy_to_databases(project, in_a_hurry=urgent)
@@ -104,9 +110,10 @@ def _scheduled_day(project: Project) -> date:
     return date.fromisoformat(scheduled.date().isoformat())
 
 
-def _workers(project: Project) -> AbstractContextManager[Workers]:
+def _workers(project: Project, days: Sequence[date]) -> AbstractContextManager[Workers]:
     if (address := project.settings.compute.dask_address) is None:
-        return nullcontext(Workers())
+        is_long = len(days) * len(project.settings.farm) >= _FARM_DAYS_FOR_PROCESSES
+        return open_processes() if is_long and process_count() > 1 else nullcontext(Workers())
     from .cluster import open_cluster  # Dask is slow to import
 
     return open_cluster(address)

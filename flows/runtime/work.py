@@ -1,23 +1,27 @@
 """A night or a morning under way. Its steps' results are stored together, in one transaction."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
+import polars as pl
+
 from windcore.core import clock
 from windcore.core.errors import WindcoreError
 from windcore.core.problems import Problem
+from windcore.operations.logs import log_fault
 from windcore.steps.fingerprints import FAILED
-from windcore.steps.job import Job, Mapped, StepInputs, StepResult
+from windcore.steps.job import Job, Mapped, Step, StepInputs, StepResult, compute_in_turn
 from windcore.store import problems, results
 from windcore.store.input_index import JobKey
 from windcore.store.reader import Inputs
 from windcore.store.results import Record
 
-from .faults import log_fault
 from .outcome import Result
 from .run import Run
+from .workers import attempt
 
 
 class UpstreamFailed(WindcoreError):
@@ -42,7 +46,7 @@ class Work:
         self, run: Run, day: date, goals: Sequence[Job], forced: Collection[str], in_bulk: bool
     ) -> None:
         """The `forced` farms are computed even if they are up to date."""
-        self._run, self._day, self._goals, self._started_at = run, day, goals, clock.now()
+        self._run, self.day, self._goals, self._started_at = run, day, goals, clock.now()
         # These keep to the inputs as they are now, so rows that come meanwhile leave it stale.
         self._fingerprints = run.cache.fingerprints
         self._reader = Inputs(run.warehouse.db, run.project.settings.calendar, run.cache.index)
@@ -57,6 +61,7 @@ class Work:
                 self._make_due(job)
         self._is_skipped = not goals or (in_bulk and not self._due)
         self.farms = list(dict.fromkeys(job.farm for job in self._jobs.values() if job.farm))
+        self.fits_due = {job.key for job in self._jobs.values() if job.is_fit} & self._due
         self.result: Result | None = None
 
     def _holds(self, job: Job) -> bool:
@@ -87,10 +92,26 @@ class Work:
         """Take every step, with the farms side by side."""
         if not self._is_skipped:
             of_farms = [j for j in self._jobs.values() if j.farm and j.is_result]
-            self._run.workers.side_by_side([partial(self._obtain, job) for job in of_farms])
+            self._run.workers.side_by_side([partial(self._obtain_whole, j) for j in of_farms])
             for job in self._jobs.values():
                 if job.is_result:
                     self._obtain(job)
+
+    def _obtain_whole(self, job: Job) -> None:
+        """Send a job elsewhere in one call with its steps. On any fault, take them one by one."""
+        workers, steps = self._run.workers, [o for o in job.uses.values() if not o.is_stored]
+        if steps and workers.is_elsewhere and job.key in self._due and job.key not in self._done:
+            used = [self._obtain(other) for other in job.uses.values() if other.is_stored]
+            given, steps = {done.job.key: done.result.data for done in used}, [*steps, job]
+            if not any(done.is_tainted for done in used):
+                with workers.slot:
+                    sent = {
+                        s.key: Step(s.compute, self._rows(s), {n: o.key for n, o in s.uses.items()})
+                        for s in steps
+                    }
+                    found, _ = attempt(partial(workers.call, partial(compute_in_turn, sent, given)))
+                self._done |= {s.key: _Done(s, found[s.key]) for s in steps if found}
+        self._obtain(job)
 
     def _obtain(self, job: Job) -> _Done:
         if job.key not in self._done:
@@ -109,7 +130,12 @@ class Work:
         """
         if job.key not in self._needed:
             return None
-        may_hold = job.is_stored and job.key not in self._due
+        # Days that are under way together share a fit, and the first of them makes it.
+        with self._run.cache.turn_at(job) if job.is_fit else nullcontext():
+            return self._produce(job)
+
+    def _produce(self, job: Job) -> str | None:
+        may_hold = job.is_fit or (job.is_stored and job.key not in self._due)
         if may_hold and (stored := self._run.cache.recall(job, self._fingerprints.of(job))):
             self._done[job.key] = _Done(job, stored, is_new=False)
             return None
@@ -132,15 +158,19 @@ class Work:
             if other.is_tainted and not other.result.tables and other.result.data is None:
                 raise UpstreamFailed(f"{other.job.name} failed, and has no fallback.")
         with workers.slot:
-            with self._run.warehouse.access() as db:
-                self._reader.db = db  # it is a new one after giving way
-                rows = {name: self._reader.read(window) for name, window in job.reads.items()}
             data = {name: other.result.data for name, other in used.items()}
-            result = workers.call(partial(job.compute, StepInputs(rows, data)))
+            work = partial(job.compute, StepInputs(self._rows(job), data))
+            # The portfolio's steps are quick, and the purchase would take every farm's fit along.
+            result = workers.call(work) if job.farm or job.is_fit else work()
             if isinstance(result, Mapped):
-                parts = [partial(workers.call, part) for part in result.parts]
+                parts = [partial(workers.call_part, part) for part in result.parts]
                 return result.gather(workers.side_by_side(parts))
         return result
+
+    def _rows(self, job: Job) -> dict[str, pl.DataFrame]:
+        with self._run.warehouse.access() as db:
+            self._reader.db = db  # it is a new one after giving way
+            return {name: self._reader.read(window) for name, window in job.reads.items()}
 
     def _keep(self, done: _Done) -> None:
         job = done.job
@@ -178,14 +208,27 @@ class Work:
         return " ".join([f"The {self.part} run is {self.result.status}.", *self.result.notes])
 
     def _store(self) -> Result:
-        if self._is_skipped:
-            return Result(self.part, self._day, "up to date")
-        with self._run.warehouse.step():
-            return self._save(self._records())
+        return self._store_together([self])[0]
 
-    def _save(self, records: Sequence[Record], faults: Sequence[str] = ()) -> Result:
+    @staticmethod
+    def store_all(works: Sequence["Work"]) -> None:
+        """Store several nights in one transaction."""
+        for work, result in zip(works, Work._store_together(works), strict=True):
+            work.result = result
+            work._run.results.append(result)
+
+    @staticmethod
+    def _store_together(works: Sequence["Work"]) -> list[Result]:
+        run, due, logged = works[0]._run, [work for work in works if not work._is_skipped], {}
+        if due:
+            with run.warehouse.step():
+                run.cache.save([record for work in due for record in work._records()])
+                logged = {work: work._log() for work in due}
+        return [logged.get(work) or Result(work.part, work.day, "up to date") for work in works]
+
+    def _log(self, faults: Sequence[str] = ()) -> Result:
+        """Store the run's record and its problems, within the step that stores its results."""
         run, db, notes, faults = self._run, self._run.warehouse.db, [], list(faults)
-        run.cache.save(records)
         for done in self._in_order():
             job, about = done.job, f"{done.job.farm}: " * bool(done.job.farm)
             notes += [about + note for note in done.result.notes]
@@ -195,11 +238,11 @@ class Work:
             if has_looked and run.cache.is_latest(job):
                 check = f"{job.name} {job.farm}"
                 problems.record_findings(db, check, done.result.problems, share=True)
-        if self._day == run.day:
+        if self.day == run.day:
             on_dask = [Problem(kind="fallback", message=text) for text in run.workers.warnings]
             problems.record_findings(db, "cluster", on_dask)
             notes += [*run.set_aside, *(problem.message for problem in problems.open_problems(db))]
         lines = tuple(dict.fromkeys([*faults, *notes, *run.workers.warnings]))
         status = "failed" if faults else "degraded" if lines else "ok"
-        results.log_run(db, self.part, self._day, status, self._started_at, lines)
-        return Result(self.part, self._day, status, lines)
+        results.log_run(db, self.part, self.day, status, self._started_at, lines)
+        return Result(self.part, self.day, status, lines)

@@ -1,21 +1,17 @@
 """A project's deployments on the Prefect server."""
 
-import hashlib
-import re
-import secrets
 from datetime import time
-from pathlib import Path
 
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.types.entrypoint import EntrypointType
 
 from windcore import __version__
-from windcore.core.files import PRIVATE_FOLDER, replacing
 from windcore.operations.project import Project
 from windcore.settings.model import Settings
 
 from .. import pipeline
+from ..runtime.prefect_records import deployment_name
 
 _NOWCAST_DELAY_MINUTES = 2
 FLOWS = ("morning", "nowcast", "backfill", "nightly")  # the most urgent first
@@ -39,16 +35,6 @@ def schedules(settings: Settings) -> dict[str, CronSchedule]:
         minutes = ",".join(str(minute) for minute in range(_NOWCAST_DELAY_MINUTES, 60, every))
         timed["nowcast"] = CronSchedule(cron=f"{minutes} * * * *", timezone="UTC")
     return timed
-
-
-def deployment_name(folder: Path) -> str:
-    """Name a project apart from its copies, and from others at the same path on other machines."""
-    token = folder / PRIVATE_FOLDER / "serve.id"
-    if not token.exists():
-        with replacing(token) as draft:
-            draft.write_text(secrets.token_hex(8))
-    mark = hashlib.sha256(token.read_bytes() + bytes(folder)).hexdigest()[:8]
-    return re.sub(r"[^\w-]+", "-", f"{folder.name}-{mark}")
 
 
 def deployment(project: Project, kind: str) -> RunnerDeployment:

@@ -168,3 +168,18 @@ def test_a_failed_run_reaches_the_webhook_once(tmp_path, cli, monkeypatch):
     for body in received:
         [failure] = [event for event in json.loads(body)["events"] if event["kind"] == "failed"]
         assert "ZeroDivisionError" in failure["message"] and failure["day"] == str(DAYS[0])
+
+
+def test_no_morning_has_to_make_a_new_months_fits(tmp_path, computed):
+    start, days = date(2024, 1, 1), 64
+    files = {"meter": farm.meter(farm.scada(start, days)), "demand": farm.demand(start, days)}
+    folder = str(farm.project(tmp_path, farm.METERED, weather=farm.weather(start, days), **files))
+    fits = {"wind_model hill", "demand_model "}
+    pipeline.morning(folder, date(2024, 2, 29))
+    for day in (date(2024, 3, 1), date(2024, 3, 2)):
+        computed.clear()
+        pipeline.nightly(folder, day)
+        assert fits & set(computed) == (fits if day.day == 2 else set())
+        computed.clear()
+        pipeline.morning(folder, day)
+        assert sorted(computed) == ["demand_forecast ", "purchase ", "wind_forecast hill"]

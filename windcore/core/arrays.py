@@ -3,7 +3,7 @@
 NaN stands for unknown in arrays, as NULL does in frames and tables.
 """
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ class PlainData(BaseModel):
     """A fitted model or a result that is stored as JSON, and read back bit for bit."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+    # Whether many days use it, so that a worker does well to keep it.
+    is_fit: ClassVar[bool] = False
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """Send a worker the fields alone, and not what has been worked out from them."""
+        fields = {name: self.__dict__[name] for name in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": fields}
 
     def to_json(self) -> str:
         return self.model_dump_json()

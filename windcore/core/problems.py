@@ -26,6 +26,7 @@ ProblemKind = Literal[
     "edited",
     "export",
     "held",
+    "retention",
     "upgrade",
 ]
 

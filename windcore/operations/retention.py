@@ -41,7 +41,7 @@ def apply_retention(project: Project, drop_old_runs: Drop) -> list[Problem]:
                 f"Old {what} were not all deleted: {str(error) or type(error).__name__}. Check "
                 "the rights to delete them, or change [retention]. The next night tries again."
             )
-            failures.append(Problem(kind="export", message=message, subject=f"old {what}"))
+            failures.append(Problem(kind="retention", message=message, subject=f"old {what}"))
     return failures
 
 

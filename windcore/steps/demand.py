@@ -22,7 +22,7 @@ from windcore.forecast.demand.weather import day_ahead_irradiance_w_m2, day_ahea
 from windcore.forecast.distribution import LEVELS, P10, P50, P90, Distribution
 from windcore.settings.farm import Farm
 from windcore.settings.model import Settings
-from windcore.steps.job import Job, StepInputs, StepResult, fit_day, windows
+from windcore.steps.job import Job, StepInputs, StepResult, morning_fit_day, windows
 from windcore.store.input_index import InputIndex, Window
 
 FIT_WINDOW = 730 * DAY
@@ -62,7 +62,7 @@ def plan_demand(
     customers = Customers(settings.calendar, region, farm)
     settings_hash = short_hash(settings_hash, FEATURES_VERSION, region, farm and farm.settings)
 
-    fitted_on = fit_day(today, index.first_day("demand", PORTFOLIO, today))
+    fitted_on = morning_fit_day(today, index.first_day("demand", PORTFOLIO, today))
     history_from = index.first_day("demand", PORTFOLIO, fitted_on) or fitted_on
     first = min(max(fitted_on - FIT_WINDOW, history_from), fitted_on - DAY)
     model = Job(

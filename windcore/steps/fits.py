@@ -30,6 +30,8 @@ class ReferenceCurves(PlainData):
 
 
 class TurbineFits(PlainData):
+    is_fit = True
+
     power: FarmFit
     health: HealthBaseline = HealthBaseline()
     yaw: YawOffsets = YawOffsets()

@@ -18,6 +18,7 @@ from windcore.core.problems import Problem
 from windcore.store.input_index import JobKey, Window
 
 Data = TypeVar("Data")
+_HISTORY_FOR_MONTHLY = 56 * DAY
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,27 @@ class Job:
         yield self
 
 
+@dataclass(frozen=True)
+class Step:
+    """A job with its rows, to be sent elsewhere."""
+
+    compute: Callable[[StepInputs], StepResult | Mapped]
+    rows: Mapping[str, pl.DataFrame]
+    uses: Mapping[str, JobKey]
+
+
+def compute_in_turn(
+    steps: Mapping[JobKey, Step], given: Mapping[JobKey, object]
+) -> dict[JobKey, StepResult]:
+    """Take steps that lead to the last one. What they hand each other need not travel back."""
+    data, results = dict(given), {}
+    for key, step in steps.items():
+        result = step.compute(StepInputs(step.rows, {n: data[k] for n, k in step.uses.items()}))
+        assert isinstance(result, StepResult)
+        data[key], results[key] = result.data, replace(result, data=None)
+    return results | {key: replace(results[key], data=data[key])}
+
+
 def windows(
     tables: Iterable[str], farm: str, first: date, last: date, as_of: date | None
 ) -> dict[str, Window]:
@@ -121,6 +143,12 @@ def _known_by(
     return compute(replace(inputs, rows=rows))
 
 
+def morning_fit_day(day: date, first_data: date | None) -> date:
+    """A month's fits serve mornings from its second day, so that a night can make them."""
+    is_monthly = day.day == 1 and day - (first_data or day) >= _HISTORY_FOR_MONTHLY
+    return fit_day(day - DAY if is_monthly else day, first_data)
+
+
 def fit_day(day: date, first_data: date | None) -> date:
     """Return the day of the fit that serves `day`.
 
@@ -129,6 +157,6 @@ def fit_day(day: date, first_data: date | None) -> date:
     """
     history_from = first_data or day
     first_of_month, monday = day.replace(day=1), day - day.weekday() * DAY
-    if first_of_month - history_from >= 56 * DAY:
+    if first_of_month - history_from >= _HISTORY_FOR_MONTHLY:
         return first_of_month
     return monday if monday - history_from >= 14 * DAY else day

@@ -23,7 +23,16 @@ from windcore.settings.model import Settings
 from windcore.steps import fits, night, wind
 from windcore.steps.accounts import accounts
 from windcore.steps.demand import plan_demand
-from windcore.steps.job import Job, Mapped, StepInputs, StepResult, fit_day, live, windows
+from windcore.steps.job import (
+    Job,
+    Mapped,
+    StepInputs,
+    StepResult,
+    fit_day,
+    live,
+    morning_fit_day,
+    windows,
+)
 from windcore.steps.purchase import plan_purchase
 from windcore.steps.vendors import Vendors
 from windcore.store.input_index import InputIndex, Window
@@ -39,7 +48,7 @@ RECENT_WINDOW = 40 * DAY
 class Planner:
     def __init__(self, settings: Settings, farms: Sequence[Farm], index: InputIndex) -> None:
         self._settings, self._farms, self._index = settings, farms, index
-        self._calendar = settings.calendar
+        self._calendar, self._neighbours = settings.calendar, _neighbours(farms)
         kinds = sorted({source.kind for source in settings.source if source.farm is None})
         market = settings.market.model_copy(update={"currency": EURO})  # which moves no figure
         self._hashes = {PORTFOLIO: short_hash(__version__, self._calendar, market, kinds)}
@@ -104,8 +113,9 @@ class Planner:
         prices = Window(PRICES, PORTFOLIO, day, day, None)
         if farm.has_scada and self._index.digest(prices):
             reads[PRICES] = prices
-        reference_curves = self._reference_curves(farm, today)
-        models = self._power_models(farm, today)
+        fitted_on = fit_day(today, self._first_measured(farm, today))
+        reference_curves = self._reference_curves(farm, fitted_on)
+        models = self._power_models(farm, fitted_on)
         step = partial(Job, farm=farm.id, day=day, settings_hash="", is_stored=False)
         states = step(
             "classify_states",
@@ -125,16 +135,17 @@ class Planner:
         reads = _farm_windows(farm, first, day, today) | self._neighbours_weather(
             farm, day, day, today
         )
-        reference_curves = self._reference_curves(farm, today)
+        fitted_on = morning_fit_day(today, self._first_measured(farm, today))
+        reference_curves = self._reference_curves(farm, fitted_on)
         model = self._fit(
             "wind_model",
             farm,
-            today,
+            fitted_on,
             wind.wind_model,
             WindModel,
             wind.no_wind_model,
             reference_curves,
-            *([self._power_models(farm, today)] if farm.has_scada else []),
+            *([self._power_models(farm, fitted_on)] if farm.has_scada else []),
             window=FORECAST_WINDOW,
         )
         own = model.reads["meter"]
@@ -189,42 +200,39 @@ class Planner:
         self, farm: Farm, first: date, last: date, as_of: date
     ) -> dict[str, Window]:
         """Declare the weather at the nearest other farms, or without positions the first listed."""
-
-        others = sorted(
-            (other for other in self._farms if other is not farm), key=partial(_apart_m, farm)
-        )
         return {
-            wind.WEATHER_AT + other.id: Window("weather", other.id, first - DAY, last + DAY, as_of)
-            for other in others[:NEIGHBOURS]
+            wind.WEATHER_AT + other: Window("weather", other, first - DAY, last + DAY, as_of)
+            for other in self._neighbours[farm.id]
         }
 
-    def _reference_curves(self, farm: Farm, today: date) -> Job:
+    def _reference_curves(self, farm: Farm, day: date) -> Job:
         fallback = partial(fits.no_reference_curves, farm)
         return self._fit(
-            "yardsticks", farm, today, fits.reference_curves, fits.ReferenceCurves, fallback
+            "yardsticks", farm, day, fits.reference_curves, fits.ReferenceCurves, fallback
         )
 
-    def _power_models(self, farm: Farm, today: date) -> Job:
-        curves = self._reference_curves(farm, today)
+    def _power_models(self, farm: Farm, day: date) -> Job:
+        curves = self._reference_curves(farm, day)
         fallback = partial(fits.no_power_models, farm, curves.day)
         return self._fit(
-            "power_models", farm, today, fits.power_models, fits.TurbineFits, fallback, curves
+            "power_models", farm, day, fits.power_models, fits.TurbineFits, fallback, curves
         )
+
+    def _first_measured(self, farm: Farm, as_of: date) -> date | None:
+        return self._index.first_day("scada" if farm.has_scada else "meter", farm.id, as_of)
 
     def _fit(
         self,
         name: str,
         farm: Farm,
-        today: date,
+        day: date,
         compute: Callable[[Farm, date, date, StepInputs], StepResult | Mapped],
         gives: type[PlainData],
         fallback: Callable[[], StepResult],
         *uses: Job,
         window: timedelta = FIT_WINDOW,
     ) -> Job:
-        measured = "scada" if farm.has_scada else "meter"
-        day = fit_day(today, self._index.first_day(measured, farm.id, today))
-        history_from = self._index.first_day(measured, farm.id, day) or day
+        history_from = self._first_measured(farm, day) or day
         first = min(max(day - window, history_from), day - DAY)
         return Job(
             name,
@@ -240,13 +248,15 @@ class Planner:
         )
 
 
-def _apart_m(farm: Farm, other: Farm) -> float:
-    here, there = (
-        np.array([keys.latitude, keys.longitude], dtype=float)
-        for keys in (farm.settings, other.settings)
-    )
-    east_m, north_m = east_north_m(there[0], there[1], (here[0], here[1]))
-    return float(np.nan_to_num(np.hypot(east_m, north_m), nan=np.inf))
+def _neighbours(farms: Sequence[Farm]) -> dict[str, list[str]]:
+    places = np.array([[f.settings.latitude, f.settings.longitude] for f in farms], dtype=float)
+    found = {}
+    for farm, here in zip(farms, places, strict=True):
+        east_m, north_m = east_north_m(places[:, 0], places[:, 1], (here[0], here[1]))
+        apart_m = np.nan_to_num(np.hypot(east_m, north_m), nan=np.inf)
+        nearest = (farms[n].id for n in np.argsort(apart_m, kind="stable")[: NEIGHBOURS + 1])
+        found[farm.id] = [other for other in nearest if other != farm.id][:NEIGHBOURS]
+    return found
 
 
 def _farm_windows(farm: Farm, first: date, last: date, as_of: date | None) -> dict[str, Window]:

@@ -1,5 +1,6 @@
 """What a person decides about a purchase: an override, and which revision was submitted."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import polars as pl
@@ -53,10 +54,10 @@ def _log(db: Connection, day: date, values: list[object]) -> None:
     problems.record_findings(db, _check(day), [])
 
 
-def tell_of_held_revision(db: Connection, day: date) -> None:
+def tell_of_held_revision(db: Connection, day: date, revisions: Sequence[Revision]) -> None:
     """Say that the morning's new revision has not taken the place of a person's choice."""
-    latest, current = purchases.revisions(db, day)[-1], purchases.current_revision(db, day)
-    if current is None or latest.is_current:
+    latest, current = revisions[-1], next(each for each in revisions if each.is_current)
+    if latest.is_current:
         return
     command = f"windcore purchase --delivery-day {day} --revision {latest.revision}"
     message = (

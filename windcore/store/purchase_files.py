@@ -12,7 +12,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.files import write_whole
 from windcore.core.problems import Problem
 from windcore.store.connection import Connection
-from windcore.store.purchases import current_revision, purchase_rows, revisions
+from windcore.store.purchases import Revision, purchase_rows, revisions
 
 _INSTANT = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")
 _BID_COLUMNS = ("revision", "net_p10_mwh", "net_p90_mwh", "quality", "contracted_mwh")
@@ -33,7 +33,7 @@ def keep_edit(db: Connection, calendar: Calendar, day: date, folder: Path) -> Pr
     if not path.is_file():
         return None
     content = path.read_bytes()
-    if any(_says_the_same(content, text) for text in _texts(db, calendar, day)):
+    if any(_says_the_same(content, text) for _, text in _texts(db, calendar, day)):
         return None
     copy = _superseded(path, edit_mark(content))
     if not copy.exists():
@@ -54,15 +54,13 @@ def export_purchase(
     db: Connection, calendar: Calendar, day: date, folder: Path, *, leave_current: bool = False
 ) -> None:
     """Write the current revision for the trader, and keep each other one beside it."""
-    if (current := current_revision(db, day)) is None:
-        return
-    path, texts = purchase_path(folder, day), dict(enumerate(_texts(db, calendar, day), start=1))
-    text = texts.pop(current.revision)
-    for revision, other_text in texts.items():
-        if not (other := _superseded(path, f"revision_{revision}")).exists():
-            write_whole(other, other_text)
-    if not leave_current and not (path.exists() and _says_the_same(path.read_bytes(), text)):
-        write_whole(path, text)
+    path = purchase_path(folder, day)
+    for each, text in _texts(db, calendar, day):
+        if not each.is_current:
+            if not (other := _superseded(path, f"revision_{each.revision}")).exists():
+                write_whole(other, text)
+        elif not leave_current and not (path.exists() and _says_the_same(path.read_bytes(), text)):
+            write_whole(path, text)
 
 
 def _superseded(current: Path, suffix: str) -> Path:
@@ -80,10 +78,11 @@ def _says_the_same(one: bytes, other: bytes) -> bool:
     return one == other or _INSTANT.sub(in_seconds, one) == _INSTANT.sub(in_seconds, other)
 
 
-def _texts(db: Connection, calendar: Calendar, day: date) -> list[bytes]:
+def _texts(db: Connection, calendar: Calendar, day: date) -> list[tuple[Revision, bytes]]:
+    """List each revision with its file's text, the current one last."""
     return [
-        _for_trader(purchase_rows(db, day, each.revision), each.revision, calendar).encode()
-        for each in revisions(db, day)
+        (each, _for_trader(purchase_rows(db, day, each.revision), each.revision, calendar).encode())
+        for each in sorted(revisions(db, day), key=lambda each: each.is_current)
     ]
 
 

@@ -54,6 +54,9 @@ class Revision:
 
 
 def revisions(db: Connection, day: date) -> list[Revision]:
+    # The view takes ten times as long to plan, and a backfill mostly asks of days with none.
+    if not scalar(db, "SELECT count(*) FROM store.purchase_revisions WHERE day = ?", day):
+        return []
     query = "SELECT * EXCLUDE (day) FROM store.revisions WHERE day = ? ORDER BY revision"
     return [Revision(**row) for row in records(db, query, day)]
 

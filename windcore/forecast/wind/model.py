@@ -27,6 +27,8 @@ _PAST_DAYS = 240
 class WindModel(Fitted):
     """The sound farm, in pu: a share of the capacity in service, with every turbine available."""
 
+    is_fit = True
+
     learned: Learned | None = None
     hours: int = 0
     # Whether it learned mostly from reanalysis, whose errors are smaller than a forecast's.

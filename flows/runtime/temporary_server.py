@@ -1,0 +1,71 @@
+"""A Prefect server for one command, which starts while the command does its own imports.
+
+Prefect's own starts only at the first request, once the caller has imported all of the server too.
+"""
+
+import atexit
+import gc
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+_STOP_S = 5
+
+
+def start() -> tuple[str, Callable[[float], bool]]:
+    """Return its address, and a call that waits so many seconds for it and tells if it is up."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        api_url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            pass_fds=[listener.fileno()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,  # it must still record a run that Ctrl-C has ended
+        )
+    atexit.register(server.kill)
+
+    def is_up(wait_s: float) -> bool:
+        import httpx
+
+        with suppress(httpx.HTTPError):  # the request waits in the socket until it is served
+            httpx.get(f"{api_url}/health", timeout=wait_s, trust_env=False).raise_for_status()
+            # Before Prefect's own handlers, so after they have sent the last logs.
+            atexit.register(_stop, server)
+            return True
+        return False
+
+    return api_url, is_up
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    with suppress(subprocess.TimeoutExpired):
+        server.communicate(timeout=_STOP_S)
+
+
+def _serve(descriptor: int) -> None:
+    os.environ.update(PREFECT_UI_ENABLED="false", PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false")
+    gc.disable()  # imports make no garbage, yet a fifth of their time goes in looking for it
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=True, final=True)
+    gc.freeze()
+    gc.enable()
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
+
+    def end_with_input() -> None:
+        sys.stdin.buffer.read()  # nothing is written: this returns when the command has ended
+        server.should_exit = True
+
+    threading.Thread(target=end_with_input, daemon=True).start()
+    server.run([socket.socket(fileno=descriptor)])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))
