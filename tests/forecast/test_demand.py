@@ -213,7 +213,7 @@ def test_the_jobs_read_a_warehouse_and_follow_their_settings():
         schema.upgrade(db, Path(":memory:"))
         rows = to_tables(farm.demand(days=25), Source(kind="demand", path="-"), CALENDAR)["demand"]
         insert(db, "demand", rows.with_columns(farm=pl.lit("")))
-        renew_digests(db, CALENDAR, "demand", "", farm.START, farm.START + 30 * DAY)
+        renew_digests(db, CALENDAR, "demand", [""], farm.START, farm.START + 30 * DAY)
         index = load_index(db)
 
         def plan(keys="", days=25):

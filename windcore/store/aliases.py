@@ -40,8 +40,8 @@ def _rename(db: Connection, change: str, where: str, alias: Alias) -> list[int]:
     return [load_id for (load_id,) in loads]
 
 
-def under_ids(db: Connection, farm: str, scada: pl.DataFrame) -> pl.DataFrame:
-    ids = {one.alias: one.turbine for one in stored_aliases(db) if one.farm == farm}
+def under_ids(aliases: Set[Alias], farm: str, scada: pl.DataFrame) -> pl.DataFrame:
+    ids = {one.alias: one.turbine for one in aliases if one.farm == farm}
     if not ids:
         return scada
     name = pl.col("turbine")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 Connection = duckdb.DuckDBPyConnection
+_MOST_LOADING_THREADS, _MIB_A_THREAD = 4, 300
 
 
 def connect(path: Path | str, *, read_only: bool = False) -> Connection:
@@ -37,6 +38,19 @@ def transaction(db: Connection) -> Iterator[None]:
             db.execute("ROLLBACK")
         raise
     db.execute("COMMIT")
+
+
+@contextmanager
+def little_memory(db: Connection) -> Iterator[None]:
+    """Meanwhile, have DuckDB give up pages that it would keep, and spill what does not fit."""
+    threads = scalar(db, "SELECT current_setting('threads')")
+    few = min(threads, _MOST_LOADING_THREADS)
+    db.execute(f"SET threads = {few}; SET memory_limit = '{_MIB_A_THREAD * max(few, 2)}MiB'")
+    try:
+        yield
+    finally:
+        with suppress(duckdb.Error):  # the first error is the one to report
+            db.execute(f"RESET memory_limit; SET threads = {threads}")
 
 
 def scalar(db: Connection, query: str, *parameters: object) -> Any:
@@ -67,9 +81,9 @@ def frame(db: Connection, query: str, parameters: object = None) -> "pl.DataFram
 
 def insert(db: Connection, table: str, rows: "pl.DataFrame") -> None:
     """Append rows to a table in `store`, matching columns by name. NaN becomes NULL."""
-    db.register("new_rows", rows.fill_nan(None).to_arrow())
+    # DuckDB finds the variable by name. A registered view would hold the rows until the commit.
+    new_rows = rows.fill_nan(None).to_arrow()  # noqa: F841
     db.execute(f"INSERT INTO store.{table} BY NAME FROM new_rows")
-    db.unregister("new_rows")
 
 
 def meta(db: Connection, key: str) -> str | None:

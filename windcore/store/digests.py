@@ -1,6 +1,6 @@
 """Keeps a digest of each day's input rows, and marks the days whose digest changes."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
@@ -27,17 +27,17 @@ def _hashed_rows(db: Connection, table: str) -> str:
     for name in filter(names.__contains__, _ADDED_COLUMNS):
         content = f"if({name} IS NULL, {content}, hash({content}, {name}))"
     rows = f"""
-        FROM store.{table} AS t WHERE farm = $farm
+        FROM store.{table} AS t WHERE farm IN $farms
             AND starts_at >= timezone($zone, $first_day::TIMESTAMP)
             AND starts_at < timezone($zone, ($last_day + 1)::TIMESTAMP)
     """
     if table in EVENT_LIMITS:
         # A version is taken away again when it is superseded, so any clock sums just what it sees.
         return f"""
-            SELECT starts_at, ends_at, coalesce(known_at, available_at) AS available_at,
+            SELECT farm, starts_at, ends_at, coalesce(known_at, available_at) AS available_at,
                 {content}::HUGEINT AS digest {rows}
             UNION ALL
-            SELECT starts_at, ends_at, superseded_at, {_MODULUS} - {content}::HUGEINT {rows}
+            SELECT farm, starts_at, ends_at, superseded_at, {_MODULUS} - {content}::HUGEINT {rows}
                 AND superseded_at IS NOT NULL
         """
     if table in SUMMED and stored_terms(db, table)[1:]:
@@ -48,7 +48,7 @@ def _hashed_rows(db: Connection, table: str) -> str:
         )"""
         content = f"if({owed} > 1, hash({content}, {owed}), {content})"
     return f"""
-        SELECT starts_at, ends_at, available_at, {content} AS digest {rows}
+        SELECT farm, starts_at, ends_at, available_at, {content} AS digest {rows}
             AND superseded_at IS DISTINCT FROM available_at
     """
 
@@ -57,20 +57,20 @@ def renew_digests(
     db: Connection,
     calendar: Calendar,
     table: str,
-    farm: str,
+    farms: Sequence[str],
     first_day: date = date(1800, 1, 1),
     last_day: date = date(2999, 1, 1),
 ) -> None:
     """Work out again the digests of the rows that start on these days."""
-    scope = {"table": table, "farm": farm, "first_day": first_day, "last_day": last_day}
+    scope = {"table": table, "farms": farms, "first_day": first_day, "last_day": last_day}
     db.execute(
         f"""
         CREATE OR REPLACE TEMP TABLE renewed AS
         WITH by_time AS (
-            SELECT starts_at, ends_at, available_at, sum(digest) AS digest
+            SELECT farm, starts_at, ends_at, available_at, sum(digest) AS digest
             FROM ({_hashed_rows(db, table)}) GROUP BY ALL
         )
-        SELECT $table AS input, $farm AS farm, timezone($zone, starts_at)::DATE AS first_day,
+        SELECT $table AS input, farm, timezone($zone, starts_at)::DATE AS first_day,
             coalesce(
                 timezone($zone, if(ends_at = starts_at, ends_at, ends_at - to_seconds(1)))::DATE,
                 DATE '9999-01-01'
@@ -83,7 +83,7 @@ def renew_digests(
         """,
         {**scope, "zone": calendar.timezone, "cutoff": calendar.data_cutoff},
     )
-    in_scope = "input = $table AND farm = $farm AND first_day BETWEEN $first_day AND $last_day"
+    in_scope = "input = $table AND farm IN $farms AND first_day BETWEEN $first_day AND $last_day"
     db.execute(
         f"""
         INSERT INTO store.changed_days
@@ -97,7 +97,7 @@ def renew_digests(
             greatest(first_day, least(last_day, max(known_on))), last_day
         )
         FROM changes GROUP BY input, farm, first_day, last_day
-        EXCEPT FROM store.changed_days
+        EXCEPT FROM store.changed_days WHERE input = $table AND farm IN $farms
         """,
         scope,
     )
@@ -114,7 +114,7 @@ def adopt_calendar(db: Connection, calendar: Calendar) -> None:
     """Cut the digests into the days of a new time zone or cutoff."""
     for table, farm in db.execute("SELECT DISTINCT input, farm FROM store.digests").fetchall():
         if table in TABLE_KEYS:
-            renew_digests(db, calendar, table, farm)
+            renew_digests(db, calendar, table, [farm])
     set_meta(db, "timezone", calendar.timezone)
     set_meta(db, "data_cutoff", calendar.data_cutoff.isoformat())
 

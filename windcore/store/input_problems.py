@@ -15,6 +15,7 @@ from windcore.sources.summary import describe_note
 from windcore.store.connection import Connection, records
 from windcore.store.duplicates import ANOTHER_FILE
 from windcore.store.sums import stored_terms
+from windcore.store.turbine_names import names_in_scada
 
 _LONG_OPEN = timedelta(days=14)
 _LASTING_HOURS = 6
@@ -204,6 +205,15 @@ def withdrawn_events(
                 "brings them back."
             )
             yield _problem("withdrawn", loss, message, f"{loss['path']} {loss['withdrawn_at']}")
+
+
+def named_turbines(db: Connection) -> dict[str, set[str]]:
+    """Return, for each farm, at least the turbines that its rows name."""
+    named = names_in_scada(db)
+    query = f"SELECT DISTINCT farm, turbine FROM {_EVENTS} WHERE turbine IS NOT NULL"
+    for farm, turbine in db.execute(query).fetchall():
+        named[farm].add(turbine)
+    return named
 
 
 def turbines_outside(db: Connection, farm: str, listed: Collection[str]) -> list[Row]:

@@ -1,5 +1,6 @@
 """Stores the rows of files, each traced to its load, and settles which version of a row counts."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,12 +14,14 @@ from windcore.core.kinds import CONTRACTS, DEALS, EVENT_LIMITS, FILLS, KINDS, SU
 from windcore.core.problems import Problem
 from windcore.sources.reading import Note, Reading
 from windcore.store import aliases, deals, events, parts, sums
-from windcore.store.columns import row_key, value_columns
-from windcore.store.connection import Connection, first_column, insert, scalar
+from windcore.store.batches import Span, in_batches, spans_of
+from windcore.store.connection import Connection, first_column, insert
 from windcore.store.digests import renew_digests
-from windcore.store.duplicates import duplicate_notes
+from windcore.store.duplicates import duplicate_notes, loads_in_conflict
 from windcore.store.overwrite import covered_by
 from windcore.store.problems import record_incident
+from windcore.store.turbine_names import remember_names
+from windcore.store.versions import supersede
 from windcore.store.zero_prices import PRICE_TABLES, blank_zero_days
 
 _OF_ORIGIN = "kind = ? AND farm = ? AND path = ? AND slot = ?"
@@ -85,9 +88,15 @@ class Loader:
     def __init__(self, db: Connection, calendar: Calendar) -> None:
         self._db, self._calendar = db, calendar
         # The first and last start of the rows of series added or withdrawn, by table and farm.
-        self.touched: dict[tuple[str, str], tuple[datetime, datetime]] = {}
+        self.touched: dict[str, dict[str, Span]] = defaultdict(dict)
         self._farms_with_new_events: set[str] = set()
         self._to_count: set[int] = set()
+        self._aliases = aliases.stored_aliases(db)
+        self._loads: dict[Origin, list[int]] = defaultdict(list)
+        self._last_id = 0
+        query = "SELECT kind, farm, path, slot, load_id FROM store.loads ORDER BY load_id"
+        for *origin, self._last_id in db.execute(query).fetchall():
+            self._loads[Origin(*origin)].append(self._last_id)
 
     def relabel(self, labels: Mapping[Origin, Label]) -> None:
         """Move files, with all the rows that they ever brought, to the sources given."""
@@ -103,17 +112,19 @@ class Loader:
             for table in _tables(kind):
                 if self.touch(table, "", f"series <> {name}"):
                     self._db.execute(f"UPDATE store.{table} AS old SET series = {name}")
-                    self._to_count.update(self._loads("kind = ?", kind))
+                    of_kind = "SELECT load_id FROM store.loads WHERE kind = ?"
+                    self._to_count.update(first_column(self._db, of_kind, kind))
 
     def adopt_aliases(self, wanted: Set[aliases.Alias]) -> None:
         for farm, load_ids in aliases.adopt_aliases(self._db, wanted):
             self._farms_with_new_events.add(farm)
             self.touch("scada", farm, _among(load_ids))
             self._to_count.update(load_ids)
+        self._aliases = set(wanted)
 
     def withdraw(self, origin: Origin, *, with_history: bool) -> None:
         """Take out a file's rows and, if asked, those kept from before it was overwritten."""
-        loads = self._loads(_OF_ORIGIN, *vars(origin).values())
+        loads = self._loads[origin]
         self._retire(loads[-1])
         self._delete(origin, loads if with_history else loads[-1:])
 
@@ -121,11 +132,15 @@ class Loader:
         self, origin: Origin, version: Version, label: Label, reading: Reading, *, whole: bool
     ) -> None:
         """Store a file. The rows of its earlier loads give way: all of them if it is `whole`."""
-        earlier = self._loads(_OF_ORIGIN, *vars(origin).values())
-        load_id: int = scalar(self._db, "SELECT coalesce(max(load_id), 0) + 1 FROM store.loads")
+        earlier, load_id = self._loads[origin], self._last_id + 1
+        self._loads[origin], self._last_id = [*earlier, load_id], load_id
         load = {"load_id": load_id, "loaded_at": clock.now(), "rows_read": reading.rows_read}
-        described = vars(origin) | vars(version) | vars(label)
-        insert(self._db, "loads", pl.DataFrame([load | described]))
+        load |= vars(origin) | vars(version) | vars(label)
+        if "scada" in reading.tables:
+            load["signals"] = parts.signals_in(self._db, reading.tables["scada"])
+        self._db.execute(
+            f"INSERT INTO store.loads ({', '.join(load)}) VALUES (${', $'.join(load)})", load
+        )
         if origin.holds_events:
             events.add_rows(self._db, origin.farm, load_id, reading, version.modified_at)
             self._farms_with_new_events.add(origin.farm)
@@ -171,46 +186,45 @@ class Loader:
                 sums.save_terms(db, table, terms)
                 if terms[1:] or before[1:]:  # any day may now be owed another series
                     self.touch(table, "")
-        for (table, farm), (first, last) in self.touched.items():
-            if table in PRICE_TABLES:
-                blank_zero_days(db, table, self._calendar.timezone, first, last)
-            if table == "scada":
-                parts.join_parts(db, farm, first, last)
-            self._supersede(table, farm, first, last)
-            days = first.astimezone(zone).date(), last.astimezone(zone).date()
-            renew_digests(db, self._calendar, table, farm, *days)
+        with_parts = parts.farms_with_parts(db)
+        for table, spans in self.touched.items():
+            for farm, span in spans.items():
+                if table in PRICE_TABLES:
+                    blank_zero_days(db, table, self._calendar.timezone, *span)
+                if table == "scada" and farm in with_parts:
+                    parts.join_parts(db, farm, *span)
+            for batch in in_batches(spans, zone):
+                supersede(db, table, batch)
+                days = batch.first_day, batch.last_day
+                renew_digests(db, self._calendar, table, list(batch.spans), *days)
         self._count_duplicates()
+        remember_names(db, self.touched.get("scada", {}))
 
     def settle_events(self, *also: str) -> None:
-        for farm in sorted(self._farms_with_new_events.union(also)):
+        farms = sorted(self._farms_with_new_events.union(also))
+        for farm in farms:
             events.renew_events(self._db, farm)
-            for table in EVENT_LIMITS:
-                renew_digests(self._db, self._calendar, table, farm)
+        for table in EVENT_LIMITS if farms else ():
+            renew_digests(self._db, self._calendar, table, farms)
         self._farms_with_new_events.clear()
 
     def touch(
         self, table: str, farm: str, where: str = "true", parameters: Sequence[object] = ()
     ) -> bool:
         """Have `finish` look at these rows again. Tell whether there are any."""
-        span = self._span(table, farm, where, parameters)
-        if span:
-            known = self.touched.get((table, farm), span)
-            self.touched[table, farm] = min(known[0], span[0]), max(known[1], span[1])
+        if span := self._span(table, farm, where, parameters):
+            self._widen(table, farm, span)
         return bool(span)
+
+    def _widen(self, table: str, farm: str, span: Span) -> None:
+        known = self.touched[table].get(farm, span)
+        self.touched[table][farm] = min(known[0], span[0]), max(known[1], span[1])
 
     def _span(
         self, table: str, farm: str, where: str, parameters: Sequence[object] = ()
-    ) -> tuple[datetime, datetime] | None:
-        [(first, last)] = self._db.execute(
-            f"SELECT min(starts_at), max(starts_at) FROM store.{table} AS old "
-            f"WHERE farm = ? AND {where}",
-            [farm, *parameters],
-        ).fetchall()
-        return (first, last) if first else None
-
-    def _loads(self, where: str, *parameters: object) -> list[int]:
-        query = f"SELECT load_id FROM store.loads WHERE {where} ORDER BY load_id"
-        return first_column(self._db, query, *parameters)
+    ) -> Span | None:
+        rows = f"store.{table} AS old WHERE farm = ? AND {where}"
+        return spans_of(self._db, rows, [farm, *parameters]).get(farm)
 
     def _add_series(self, farm: str, label: Label, load_id: int, reading: Reading) -> None:
         for table, rows in reading.tables.items():
@@ -218,10 +232,11 @@ class Loader:
             if table in (*SUMMED, FILLS):
                 traced = traced.with_columns(series=pl.lit(label.name))
             elif table == "scada":
-                traced = aliases.under_ids(self._db, farm, traced)
-                parts.record_signals(self._db, load_id, rows)
-            insert(self._db, table, traced.sort("starts_at", "line"))
-            self.touch(table, farm, _among([load_id]))
+                traced = aliases.under_ids(self._aliases, farm, traced)
+            if rows.height:
+                traced = traced.sort("starts_at", "line")
+                insert(self._db, table, traced)
+                self._widen(table, farm, (traced["starts_at"][0], traced["starts_at"][-1]))
         self._to_count.add(load_id)
 
     def _replace_deals(
@@ -300,45 +315,14 @@ class Loader:
     def _count_duplicates(self) -> None:
         """Note the duplicates of new loads, and look again at the conflicts near changed rows."""
         db, counted = self._db, "topic IN ('duplicate', 'conflict', 'correction')"
-        for (table, farm), span in self.touched.items():
-            near = (
-                f"SELECT DISTINCT load_id FROM store.{table} WHERE farm = ? "
-                "AND starts_at BETWEEN ? AND ? "
-                "AND load_id IN (SELECT load_id FROM store.load_notes WHERE topic = 'conflict')"
-            )
-            self._to_count.update(first_column(db, near, farm, *span))
+        self._to_count.update(loads_in_conflict(db, self.touched))
         loads = _among(self._to_count)
         db.execute(f"DELETE FROM store.load_notes WHERE {counted} AND {loads}")
-        kinds = db.execute(f"SELECT DISTINCT kind, farm FROM store.loads WHERE {loads}").fetchall()
-        for kind, farm in sorted(kinds):
+        for kind in first_column(db, f"SELECT DISTINCT kind FROM store.loads WHERE {loads}"):
             for table in _tables(kind):
-                if own := self._span(table, farm, loads):
-                    for load_id, note in duplicate_notes(db, table, farm, own, self._to_count):
+                for batch in in_batches(spans_of(db, f"store.{table} WHERE {loads}")):
+                    for load_id, note in duplicate_notes(db, table, batch, self._to_count):
                         self._add_notes(load_id, [note])
-
-    def _supersede(self, table: str, farm: str, first: datetime, last: datetime) -> None:
-        """Let each version of a row stand until the next one is available.
-
-        Among versions available at the same time, one with values beats a blank one, then the
-        file written last wins, then its last line.
-        """
-        has_value = " OR ".join(f"{name} IS NOT NULL" for name in value_columns(self._db, table))
-        self._db.execute(
-            f"""
-            UPDATE store.{table} AS stored SET superseded_at = ranked.next_at
-            FROM (
-                SELECT t.rowid AS id, superseded_at AS was, lead(available_at) OVER (
-                    PARTITION BY {row_key(table)}
-                    ORDER BY available_at, {has_value}, modified_at, path, slot, line
-                ) AS next_at
-                FROM store.{table} AS t JOIN store.loads USING (load_id)
-                WHERE t.farm = ? AND starts_at BETWEEN ? AND ?
-                QUALIFY next_at IS DISTINCT FROM was
-            ) AS ranked
-            WHERE stored.rowid = ranked.id
-            """,
-            [farm, first, last],
-        )
 
 
 def _tables(kind: str) -> Sequence[str]:

@@ -5,14 +5,18 @@ from datetime import datetime
 import polars as pl
 
 from windcore.store.columns import value_columns
-from windcore.store.connection import Connection, scalar
+from windcore.store.connection import Connection, first_column
 
 _MAIN = "['power_kw', 'wind_speed_ms']"
 
 
-def record_signals(db: Connection, load_id: int, rows: pl.DataFrame) -> None:
-    held = [name for name in value_columns(db, "scada") if name in rows and rows[name].count()]
-    db.execute("UPDATE store.loads SET signals = ? WHERE load_id = ?", [held, load_id])
+def signals_in(db: Connection, rows: pl.DataFrame) -> list[str]:
+    return [name for name in value_columns(db, "scada") if name in rows and rows[name].count()]
+
+
+def farms_with_parts(db: Connection) -> list[str]:
+    is_part = f"len(signals) > 0 AND NOT list_has_all(signals, {_MAIN})"
+    return first_column(db, f"SELECT DISTINCT farm FROM store.loads WHERE {is_part}")
 
 
 def join_parts(db: Connection, farm: str, first: datetime, last: datetime) -> None:
@@ -20,9 +24,6 @@ def join_parts(db: Connection, farm: str, first: datetime, last: datetime) -> No
 
     What a file lacks is always worked out afresh, so a part can be corrected or withdrawn.
     """
-    is_part = f"len(signals) > 0 AND NOT list_has_all(signals, {_MAIN})"
-    if not scalar(db, f"SELECT count(*) FROM store.loads WHERE farm = ? AND {is_part}", farm):
-        return
     names = value_columns(db, "scada")
     lent = ", ".join(
         f"arg_max(other.{name}, (other.available_at, other.modified_at, other.path, other.line)) "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Ints
+from windcore.core.arrays import Floats, Ints, ratio
 from windcore.core.timeline import DAY_S, HOUR_S, interpolate
 
 _LAGS_S = np.arange(-14 * HOUR_S, 14 * HOUR_S + 1, 600)
@@ -27,15 +27,14 @@ class Lag:
 
 def clear_lag(times_s: Ints, measured: Floats, weather_s: Ints, weather: Floats) -> Lag | None:
     """Return the best lag if it is about an hour or more, and no accident. Take hourly means."""
-
-    def shifted(lag_s: int) -> Floats:
-        return interpolate(times_s + lag_s, weather_s, weather, _MAX_WEATHER_STEP_S)
-
-    correlations = [_correlation(measured, shifted(lag_s)) for lag_s in _LAGS_S]
-    lag_s = int(_LAGS_S[np.argmax(correlations)])
-    if abs(lag_s) < _MIN_LAG_S or max(correlations) < _MIN_CORRELATION:
+    at_s = times_s + _LAGS_S[:, None]
+    shifted = interpolate(at_s.ravel(), weather_s, weather, _MAX_WEATHER_STEP_S).reshape(at_s.shape)
+    correlations = _correlations(measured, shifted)
+    best = np.argmax(correlations)
+    lag_s = int(_LAGS_S[best])
+    if abs(lag_s) < _MIN_LAG_S or correlations[best] < _MIN_CORRELATION:
         return None
-    series = np.array([measured, shifted(lag_s), shifted(0)])
+    series = np.array([measured, shifted[best], shifted[np.searchsorted(_LAGS_S, 0)]])
     known = np.isfinite(series).all(axis=0)
     series = series[:, known]
     if known.sum() < 24 * _MIN_DAYS or not series.std(axis=1).all():
@@ -50,10 +49,16 @@ def clear_lag(times_s: Ints, measured: Floats, weather_s: Ints, weather: Floats)
     return Lag(lag_s, float(at_best.mean()), float(at_zero.mean()))
 
 
-def _correlation(first: Floats, second: Floats) -> float:
-    """Return Pearson's r where both are known, or 0 where that is too little to tell."""
-    known = np.isfinite(first) & np.isfinite(second)
-    first, second = first[known], second[known]
-    if len(first) < 24 * _MIN_DAYS or not np.ptp(first) or not np.ptp(second):
-        return 0.0
-    return float(np.corrcoef(first, second)[0, 1])
+def _correlations(measured: Floats, shifted: Floats) -> Floats:
+    """Return Pearson's r with each row where both are known, or 0 where that cannot tell."""
+    known = np.isfinite(measured) & np.isfinite(shifted)
+    count = known.sum(axis=1)
+    tells, swings = count >= 24 * _MIN_DAYS, []
+    for values in (np.broadcast_to(measured, shifted.shape), shifted):
+        highest = values.max(axis=1, where=known, initial=-np.inf)
+        tells &= highest > values.min(axis=1, where=known, initial=np.inf)
+        mean = values.sum(axis=1, where=known) / count.clip(1)
+        swings.append(np.where(known, values - mean[:, None], 0.0))
+    a, b = swings
+    product, *squares = (np.einsum("ij,ij->i", *two) for two in ((a, b), (a, a), (b, b)))
+    return np.where(tells, ratio(product, np.sqrt(squares[0] * squares[1])), 0.0)

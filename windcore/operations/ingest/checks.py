@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import product
 from pathlib import Path
 
 from windcore.core.errors import InputError, suggestion
@@ -13,6 +14,7 @@ from windcore.settings.model import FarmSettings, Settings
 from windcore.sources.reading import Reading
 from windcore.sources.summary import turbines_in
 from windcore.store import input_problems
+from windcore.store.batches import Span
 from windcore.store.connection import Connection
 from windcore.store.overlap import MEASURED_TABLES, measured_and_weather
 from windcore.store.problems import found_by, record_findings
@@ -24,7 +26,7 @@ _LAGS = "time zones"
 _ALL_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(2999, 1, 1, tzinfo=UTC)
 _MEND = "Give each a [[farm.turbine]] with that id, or add it to a renamed turbine's aliases"
 # The first and last start of the rows that have changed, by table and farm.
-Spans = Mapping[tuple[str, str], tuple[datetime, datetime]]
+Spans = Mapping[str, Mapping[str, Span]]
 
 
 def problems(db: Connection, settings: Settings) -> Iterator[Problem]:
@@ -38,8 +40,10 @@ def problems(db: Connection, settings: Settings) -> Iterator[Problem]:
     yield from input_problems.open_events(db, calendar, farms)
     if settings.has_source("prices"):
         yield from zero_days(db, settings.timezone)
+    named = input_problems.named_turbines(db)
     for farm in settings.farm:
-        yield from _unlisted_turbines(db, farm)
+        if named[farm.id] - {turbine.id for turbine in farm.turbine}:
+            yield from _unlisted_turbines(db, farm)
 
 
 def refuse_other_turbines(path: Path, reading: Reading, farm: FarmSettings) -> None:
@@ -81,25 +85,29 @@ def has_lag_of_no_source(db: Connection, settings: Settings) -> bool:
 def record_lags(db: Connection, settings: Settings, loaded: Spans) -> None:
     """Compare measurements with the weather, wherever either has changed."""
     standing = {(lag.subject, lag.farm): lag for lag in found_by(db, _LAGS)}
-    found = []
-    for farm in (farm.id for farm in settings.farm):
-        for table in (table for table in MEASURED_TABLES if settings.has_source(table, farm)):
-            span = loaded.get((table, farm)) or loaded.get(("weather", farm))
-            known = standing.get((table, farm))
-            if span is None:
-                found += [known] if known else []
-            # One noisy month must not pass for a mend, so a known lag is given a whole year too.
-            elif lag := _lag(db, table, farm, span) or (known and _lag(db, table, farm, _ALL_TIME)):
-                message = _lag_warning(farm, table, lag)
-                found.append(Problem(kind="doubt", message=message, farm=farm, subject=table))
-    record_findings(db, _LAGS, found)
+    found: dict[tuple[str, str], Problem] = {}
+    for table in MEASURED_TABLES:
+        farms = [farm.id for farm in settings.farm if settings.has_source(table, farm.id)]
+        changed = {**loaded.get("weather", {}), **loaded.get(table, {})}
+        lags = _lags(db, table, {farm: changed[farm] for farm in farms if farm in changed})
+        known = {farm: standing[table, farm] for farm in farms if (table, farm) in standing}
+        found |= {(farm, table): lag for farm, lag in known.items() if farm not in changed}
+        # One noisy month must not pass for a mend, so a known lag is given a whole year too.
+        in_doubt = [farm for farm in known if farm in changed and farm not in lags]
+        for farm, lag in (lags | _lags(db, table, dict.fromkeys(in_doubt, _ALL_TIME))).items():
+            message = _lag_warning(farm, table, lag)
+            found[farm, table] = Problem(kind="doubt", message=message, farm=farm, subject=table)
+    in_order = product((farm.id for farm in settings.farm), MEASURED_TABLES)
+    record_findings(db, _LAGS, [found[key] for key in in_order if key in found])
 
 
-def _lag(db: Connection, table: str, farm: str, span: tuple[datetime, datetime]) -> Lag | None:
-    if (both := measured_and_weather(db, table, farm, *span)) is None:
-        return None
-    measured, weather = ((rows["time_s"].to_numpy(), floats(rows["value"])) for rows in both)
-    return clear_lag(*measured, *weather)
+def _lags(db: Connection, table: str, spans: Mapping[str, Span]) -> dict[str, Lag]:
+    lags = {}
+    for farm, *both in measured_and_weather(db, table, spans):
+        measured, weather = ((rows["time_s"].to_numpy(), floats(rows["value"])) for rows in both)
+        if lag := clear_lag(*measured, *weather):
+            lags[farm] = lag
+    return lags
 
 
 def _lag_warning(farm: str, table: str, lag: Lag) -> str:

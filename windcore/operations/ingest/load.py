@@ -20,7 +20,7 @@ from windcore.sources.read import about, read_source
 from windcore.sources.reading import Note, Reading
 from windcore.store import deals, digests, input_problems, rereading, sums
 from windcore.store.aliases import Alias, stored_aliases
-from windcore.store.connection import Connection, meta, set_meta
+from windcore.store.connection import Connection, little_memory, meta, set_meta
 from windcore.store.loads import (
     Loader,
     Origin,
@@ -61,7 +61,12 @@ def ingest(project: Project, warehouse: Warehouse, *, keep_going: bool = False) 
     A bad file raises InputError and leaves the warehouse as it was, unless `keep_going`: then
     it is set aside, and the rest is loaded.
     """
-    db, batch = warehouse.db, _Batch(project, keep_going)
+    with little_memory(warehouse.db):
+        return _ingest(project, warehouse, _Batch(project, keep_going))
+
+
+def _ingest(project: Project, warehouse: Warehouse, batch: "_Batch") -> Ingested:
+    db = warehouse.db
     told = {problem.message for problem in open_problems(db)}
     changes = _Changes(project, db, batch)
     if changes.are_due():
