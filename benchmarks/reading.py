@@ -69,7 +69,7 @@ def main(data: Path, peers: str, scratch: Path) -> None:
     print(f"windcore: read, fit, assign states   {ours_s:.2f} s  {peak_gb():.2f} GB")
     print(f"OpenOA: read, four filters, IEC fit  {peer_s:.2f} s  {peer_gb:.2f} GB")
     print(f"Polars' bare read                    {best_time_s(lambda: pl.read_csv(path)):.2f} s")
-    print(f"windcore is {peer_s / ours_s:.1f} times as fast as OpenOA (target: 2)")
+    print(f"windcore is {peer_s / ours_s:.1f} times as fast as OpenOA (target: 3)")
 
     header, _, body = text.partition(b"\n")
     for times in (1, 10):

@@ -59,12 +59,9 @@ def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
 def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labels:
     """Label by the reference curves, and again at the turbines' levels if any has changed."""
     curves_kw = np.empty((4, *data.power_kw.shape))
-    reference_kw, spread_kw, lower_kw, upper_kw = curves_kw
     for n, curve in enumerate(reference_curves):
-        wind_ms = np.ascontiguousarray(data.normalised_wind_ms[:, n])
-        reference_kw[:, n], spread_kw[:, n] = curve.power_kw(wind_ms), curve.spread_kw(wind_ms)
-        lower_kw[:, n], upper_kw[:, n] = curve.edges_kw(wind_ms)
-    reference_kw *= data.in_service
+        curves_kw[:, :, n] = curve.lines_kw(data.normalised_wind_ms[:, n])
+    curves_kw[0] *= data.in_service
     raised = _raised(data, reference_curves)
     labels = _label(data, curves_kw, raised, Level.unchanged(raised.shape))
     level = _level(data, labels, reference_curves, raised)

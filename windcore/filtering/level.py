@@ -6,6 +6,7 @@ The constants were chosen on La Haute Borne's 2014.
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -80,19 +81,23 @@ def _daily_ratios(
     part_load = (reference_kw > low_kw) & (reference_kw < high_kw)
     counted, held = free & part_load, held & part_load
     daily = np.full((len(edges) - 1, reference_kw.shape[1]), np.nan)
-    for day, rows in enumerate(map(slice, edges[:-1], edges[1:])):
-        cells, hours = counted[rows], data.grid.hours[rows]
-        tells = hours @ cells >= np.maximum(_MIN_HOURS - 1e-9, hours @ held[rows])
-        if not tells.any():
-            continue
-        count = cells.sum(axis=0)
-        actual_kw, due_kw = (np.where(cells, kw[rows], 0.0) for kw in (data.power_kw, reference_kw))
+    lengths, by_day = np.diff(edges), partial(np.sum, axis=1, keepdims=True)
+    for length in np.unique(lengths):
+        # Days with as many intervals are worked out together, as day × interval × unit.
+        days = np.flatnonzero(lengths == length)
+        rows = edges[days, None] + np.arange(length)
+        cells, hours = counted.take(rows, axis=0), data.grid.hours[rows][:, None]
+        tells = hours @ cells >= np.maximum(_MIN_HOURS - 1e-9, hours @ held.take(rows, axis=0))
+        count = by_day(cells)
+        actual_kw, due_kw = (
+            np.where(cells, kw.take(rows, axis=0), 0.0) for kw in (data.power_kw, reference_kw)
+        )
         # A cap too ragged to be detected still leaves power deaf to the wind.
-        swing_kw = cells * (due_kw - due_kw.sum(axis=0) / count.clip(1))
-        slope = ratio((swing_kw * actual_kw).sum(axis=0), (swing_kw**2).sum(axis=0))
-        ordered = np.sort(ratio(actual_kw, due_kw), axis=0)  # NaN sorts last
-        median = ordered[count // 2, np.arange(len(count))]
-        daily[day] = np.where(tells & (slope > _MIN_ELASTICITY * median), median, np.nan)
+        swing_kw = cells * (due_kw - by_day(due_kw) / count.clip(1))
+        slope = ratio(by_day(swing_kw * actual_kw), by_day(swing_kw**2))
+        ordered = np.sort(ratio(actual_kw, due_kw), axis=1)  # NaN sorts last
+        median = np.take_along_axis(ordered, count // 2, axis=1)
+        daily[days] = np.where(tells & (slope > _MIN_ELASTICITY * median), median, np.nan)[:, 0]
     return daily
 
 

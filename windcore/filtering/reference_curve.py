@@ -30,23 +30,28 @@ class ReferenceCurve(PlainData):
     band: Band | None = None
 
     def power_kw(self, normalised_ms: Floats) -> Floats:
-        return np.interp(normalised_ms, SPEEDS_MS, self.median_kw)
+        return _interpolate(normalised_ms, self.median_kw)[0]
 
-    def edges_kw(self, normalised_ms: Floats) -> tuple[Floats, Floats]:
-        """Return the limits of normal operation.
+    def lines_kw(self, normalised_ms: Floats) -> list[Floats]:
+        """Return the power, its scatter, and the lower and upper limits of normal operation.
 
-        They are the band's edges, widened at speeds where its three constants cannot follow the
+        The limits are the band's edges, widened where its three constants cannot follow the
         points. Cutting more than its share there, near cut-in and at rating, would bias every fit.
         """
         lower_kw, upper_kw = self.median_kw + self.reach_kw
         if self.band is not None:
             lower_kw = np.minimum(lower_kw, self.band.lower.power_kw(SPEEDS_MS))
             upper_kw = np.maximum(upper_kw, self.band.upper.power_kw(SPEEDS_MS))
-        lower_kw, upper_kw = (np.interp(normalised_ms, SPEEDS_MS, e) for e in (lower_kw, upper_kw))
-        return lower_kw, upper_kw
+        return _interpolate(normalised_ms, self.median_kw, self.scatter_kw, lower_kw, upper_kw)
 
-    def spread_kw(self, normalised_ms: Floats) -> Floats:
-        return np.interp(normalised_ms, SPEEDS_MS, self.scatter_kw)
+
+def _interpolate(normalised_ms: Floats, *lines: Floats) -> list[Floats]:
+    """Read lines off at these speeds, as np.interp would. Even steps need no search."""
+    within_ms = np.clip(normalised_ms, 0, SPEEDS_MS[-1])
+    step = np.fmax(2 * within_ms, 0).astype(np.intp)
+    past_ms = within_ms - SPEEDS_MS.take(step)
+    slopes = 2 * np.diff(lines, append=np.array(lines)[:, -1:])
+    return [s.take(step) * past_ms + line.take(step) for s, line in zip(slopes, lines, strict=True)]
 
 
 def from_curve(curve: PowerCurve, measured_kw: Floats | None = None) -> ReferenceCurve:
@@ -103,7 +108,7 @@ def fit_reference_curve(
     seen = np.isfinite(middle)
     shift_kw = np.interp(SPEEDS_MS, SPEEDS_MS[seen], middle[seen], 0, 0) if seen.any() else 0
     median_kw = np.maximum.accumulate(rough.median_kw + shift_kw)
-    residual_kw = power_kw - np.interp(normalised_ms, SPEEDS_MS, median_kw)
+    residual_kw = power_kw - _interpolate(normalised_ms, median_kw)[0]
     levels = [TAIL, 0.25, 0.75, 1 - TAIL]
     lowest, low, high, highest = binned_quantiles(normalised_ms, residual_kw, levels).T
     least_kw = 0.002 * curve.rated_kw

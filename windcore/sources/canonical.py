@@ -97,8 +97,9 @@ def _rows_by_series(rows: pl.DataFrame) -> list[Ints]:
     # With a fixed lead time, each row is a run, and shows no step.
     if "issued_at" in rows.columns and rows.height >= 2 * rows["issued_at"].n_unique():
         keys.append("issued_at")
-    series = rows.select(*keys, all=pl.zeros(rows.height, eager=True))
-    groups = series.with_row_index().group_by("all", *keys).agg("index")["index"]
+    if not keys:
+        return [np.arange(rows.height)]
+    groups = rows.select(keys).with_row_index().group_by(keys).agg("index")["index"]
     return [members.to_numpy() for members in groups]
 
 

@@ -50,9 +50,9 @@ def without_sentinels(
 ) -> pl.Series:
     stated = pl.Series(source.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
     sentinels = [*_SENTINELS, *(() if name.endswith("mwh") else _SENSOR_SENTINELS), *stated]
-    if not len(stated) and not (values < -99).any():
-        return values
     # Rounded, since loggers keep them in single precision.
+    if not len(stated) and not values.filter(values < -99).round(2).is_in(sentinels).any():
+        return values
     flagged = values.round(2).is_in(sentinels).fill_null(False)
     if count := int(flagged.sum()):
         example = values.filter(flagged)[0]
@@ -81,8 +81,8 @@ def unit_of(
 
 def assumed_unit(name: str, values: pl.Series) -> FileUnit:
     """Choose a unit for a column that states none: only air's values can tell theirs."""
-    units, middle = units_of(name), values.median()
-    if name in ("temperature_c", "pressure_pa") and isinstance(middle, float):
+    units = units_of(name)
+    if name in ("temperature_c", "pressure_pa") and isinstance(middle := values.median(), float):
         low, high = LIMITS[name]
         fitting = (u for u in units if low <= middle * u.factor + u.offset <= high)
         return next((unit for unit in fitting if unit.name != "°F"), units[0])
@@ -123,6 +123,8 @@ def within_limits(
     count, known = int(impossible.sum()), values.count()
     gale = name == "wind_speed_ms" and known > 20 and (values.quantile(0.75) or 0) > _STORM_MS
     gale &= kind != LOGGER  # whose few minutes may all be of one storm
+    if not (count or gale):
+        return values % 360 if name == "wind_direction_deg" else values
     middle = (float(values.quantile(0.5) or 0) - unit.offset) / unit.factor
     # One value repeated, which no unit explains, is a dead sensor.
     explained = any(low <= middle * u.factor + u.offset <= high for u in units_of(name))

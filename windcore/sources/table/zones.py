@@ -90,11 +90,10 @@ def stated_zone(sheet: Sheet, column: Column, usual: str) -> Zone | None:
     texts = [sheet.headers[n] for n in column.positions]
     texts += sheet.under[column.positions[0]] if sheet.under else []
     # After a range, or as a pair such as CET/CEST, a label names the zone and not one offset.
-    cells = tidy(sheet.column(column.positions[-1]).head(500))
-    labels = cells.str.extract(
-        r"(?i)^(?:[^(]* - [^(]*\(([a-z/]+)\)|.*\b([a-z]{3,4}/[a-z]{4}).*)$", 0
-    )
-    texts += labels.drop_nulls().str.extract(r"(?i)([a-z/]+)\)?$").drop_nulls().head(1).to_list()
+    if _is_text(cells := sheet.column(column.positions[-1])):
+        labelled = r"(?i)^(?:[^(]* - [^(]*\(([a-z/]+)\)|.*\b([a-z]{3,4}/[a-z]{4}).*)$"
+        labels = tidy(cells.head(500)).str.extract(labelled, 0).drop_nulls()
+        texts += labels.str.extract(r"(?i)([a-z/]+)\)?$").drop_nulls().head(1).to_list()
     for position in zone_columns(sheet):
         names = tidy(sheet.column(position)).drop_nulls().unique()
         texts += names.to_list() if len(names) == 1 and "/" in names[0] else []
@@ -114,9 +113,15 @@ def stated_zone(sheet: Sheet, column: Column, usual: str) -> Zone | None:
     return None
 
 
+def _is_text(cells: pl.Series) -> bool:
+    return not (cells.dtype.is_numeric() or cells.dtype.is_temporal())
+
+
 def zone_columns(sheet: Sheet) -> list[int]:
     def holds_labels(position: int) -> bool:
-        words = tidy(sheet.column(position).head(20)).drop_nulls().str.to_lowercase()
+        if not _is_text(cells := sheet.column(position)):
+            return False
+        words = tidy(cells.head(20)).drop_nulls().str.to_lowercase()
         return len(words) > 0 and bool(
             words.is_in(list(_OFFSETS_H.keys() - {"z", "west", "wet"})).all()
         )
