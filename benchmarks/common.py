@@ -3,6 +3,7 @@
 import argparse
 import gzip
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -30,11 +31,19 @@ ERA5 = "la_haute_borne/era5_wind_la_haute_borne.csv.gz"
 TURBINES = ("R80711", "R80721", "R80736", "R80790")
 FIRST_DAY, LAST_DAY = date(2014, 1, 1), date(2015, 12, 31)
 # A child's peak memory starts from its parent's, so a small process starts what is measured.
+# The memory is that of all its processes together: workers, and a temporary Prefect server.
 _STOPWATCH = """
-import os, subprocess, sys, time
-started_s = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
-print(time.perf_counter() - started_s, usage.ru_maxrss)
+import contextlib, os, sys, threading, time, psutil
+started_s, peak = time.perf_counter(), 0
+command = psutil.Popen(sys.argv[1:], stdout=sys.stderr)
+def look():
+    global peak
+    while not time.sleep(0.5):
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_info().rss for p in (command, *command.children(True))))
+threading.Thread(target=look, daemon=True).start()
+_, status, usage = os.wait4(command.pid, 0)
+print(time.perf_counter() - started_s, max(usage.ru_maxrss, peak / 1024))
 sys.exit(status != 0)
 """
 FARM = """
@@ -51,12 +60,21 @@ turbine = [
 """
 
 
-def arguments(about: str, *, peers: bool = False) -> argparse.ArgumentParser:
+def arguments(
+    about: str, *, peers: bool = False, released: bool = False
+) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=about)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     if peers:
         parser.add_argument("--peers", required=True, help="a Python that has the peer packages")
+    if released:
+        parser.add_argument("--released", help="a Python that has the release to compare with")
     return parser
+
+
+def versions(released: str | None) -> dict[str, str]:
+    """Name the Python of each windcore to be timed."""
+    return ({"released": released} if released else {}) | {"this": sys.executable}
 
 
 def best_time_s(work: Callable[[], object], repeats: int = 5) -> float:
@@ -133,26 +151,36 @@ def era5_source(data: Path) -> str:
     return source + 'reanalysis = true\ntimezone = "UTC"\n'
 
 
-def windcore(*words: object) -> tuple[float, float]:
-    return timed("windcore", *words)
+def windcore(*words: object, python: str = sys.executable) -> tuple[float, float]:
+    return timed("windcore", *words, python=python)
 
 
-def timed(program: str, *words: object) -> tuple[float, float]:
+def timed(program: str, *words: object, python: str = sys.executable) -> tuple[float, float]:
     """Run a command as a user would, and return its seconds and its peak memory in GB."""
-    command = [Path(sys.executable).with_name(program), *map(str, words)]
-    ran = subprocess.run([sys.executable, "-c", _STOPWATCH, *command], capture_output=True)
+    command = [Path(python).with_name(program), *map(str, words)]
+    # From the repository, `python -c` would import this windcore in place of a release.
+    env = os.environ | {"PYTHONSAFEPATH": "1"}
+    ran = subprocess.run([sys.executable, "-c", _STOPWATCH, *command], capture_output=True, env=env)
     if ran.returncode:
         sys.exit(ran.stderr.decode())
     taken_s, peak_kb = map(float, ran.stdout.split())
     return taken_s, peak_kb / 1024**2
 
 
-def backfill_2015(data: Path, folder: Path, scada: pl.DataFrame, **more: pl.DataFrame) -> None:
+def backfill_2015(
+    data: Path,
+    folder: Path,
+    scada: pl.DataFrame,
+    python: str = sys.executable,
+    **more: pl.DataFrame,
+) -> tuple[float, float]:
     """Run the nights of 2015 on La Haute Borne, in UTC."""
     head = f'timezone = "UTC"\n{FARM}{era5_source(data)}'
     write_project(folder, head, {"scada": scada, **more}, "lhb")
-    figures = windcore("backfill", "-p", folder, "--from", "2015-01-02", "--to", "2016-01-01")
+    year = "--from", "2015-01-02", "--to", "2016-01-01"
+    figures = windcore("backfill", "-p", folder, *year, python=python)
     print("backfill of 365 days: {:.0f} s, {:.2f} GB".format(*figures), flush=True)
+    return figures
 
 
 def query(folder: Path, sql: str) -> pl.DataFrame:

@@ -169,14 +169,12 @@ def backfill_days(run: Run, days: Days) -> None:
     """
     for computing in days.under_way:
         computing.result()
-    for morning in days.mornings:
-        morning.produce_all()
-        _store_and_tell(morning)
-    for night in days.nights:
-        night.produce_all()
-    Night.store_all(days.nights)
-    for night in days.nights:
-        _store_and_tell(night)
+    for work in (*days.mornings, *days.nights):
+        work.produce_all()
+    Morning.store_all(run, days.mornings)
+    Night.store_all(run, days.nights)
+    for work in (*days.mornings, *days.nights):
+        _store_and_tell(work)
 
 
 @task(task_run_name="revise {day}", **PLAIN_TASK)

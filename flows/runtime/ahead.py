@@ -18,7 +18,7 @@ _AHEAD, _STORED_TOGETHER = 48, 8
 
 @dataclass(frozen=True)
 class Days:
-    """Days that are stored together. Writing many nights takes hardly longer than writing one."""
+    """Days that are stored together."""
 
     days: list[date]
     mornings: list[Morning]

@@ -21,5 +21,5 @@ def with_exports(run: Run, morning: Result) -> Result:
         if notes == morning.notes:
             return morning
         status = "failed" if morning.status == "failed" else "degraded" if notes else "ok"
-        results.amend_last_run(db, status, notes)
+        results.amend_run(db, morning.part, morning.day, status, notes)
     return replace(morning, status=status, notes=notes)

@@ -19,6 +19,8 @@ from windcore.core.errors import WindcoreError
 from .prefect_records import tag_run
 
 _MAX_ROWS = 50
+# Each costs a request, and an event on the server.
+_STEPS_OF_BAR = 25
 _WORST_FIRST = ("failed", "degraded", "ok", "up to date")
 
 
@@ -71,6 +73,8 @@ def shown_progress(days: Iterable[date], count: int) -> Iterator[date]:
     bar: Any = None
     for done, day in enumerate(days, start=1):
         yield day
+        if done % -(-count // _STEPS_OF_BAR) and done < count:
+            continue
         with suppress(Exception):
             if bar is None:
                 bar = create_progress_artifact(100 * done / count, description="Days done")

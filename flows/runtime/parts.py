@@ -1,9 +1,11 @@
 """The two parts of a day: which jobs each has to do, and how a morning is issued."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
 from datetime import date
 from functools import partial
+from typing import Self
 
 from windcore.core import clock
 from windcore.core.calendar import DAY
@@ -92,22 +94,30 @@ class Morning(Work):
                 goals = [purchase] if is_whole else [job for job in winds if job.farm in farms]
             super().__init__(run, day, goals, _forced(run, force or self._is_live, farms), in_bulk)
 
-    def _store(self) -> Result:
-        with self._run.warehouse.access() as db:
-            result = self._issue()
-            # A backfill's old days must not fill a folder from which files are sent.
-            is_backtest = self._in_bulk and not purchases.is_record(db, self.day + DAY)
-            if is_backtest or result.status == "up to date":
-                return result
-            return with_exports(self._run, result)
+    def _is_to_be_stored(self) -> bool:
+        # A live morning may have had its turn while this one gave way.
+        return not self._is_skipped and (self._is_live or not self._is_record())
 
-    def _issue(self) -> Result:
-        run, day = self._run, self.day
-        with run.warehouse.access() as db, issuing(run.project, run.warehouse, day + DAY) as issue:
-            # A live morning may have had its turn while this one gave way.
-            if self._is_skipped or (not self._is_live and purchases.is_record(db, day + DAY)):
-                return Result(self.part, day, "up to date")
+    def _is_record(self) -> bool:
+        return purchases.is_record(self._run.warehouse.db, self.day + DAY)
+
+    @classmethod
+    def _store(cls, run: Run, works: Sequence[Self]) -> list[Result]:
+        with ExitStack() as files:  # which are written once the step has been committed
+            issues = [
+                files.enter_context(issuing(run.project, run.warehouse, work.day + DAY))
+                for work in works
+            ]
             with run.warehouse.step():
-                records, faults = issue(self._records(), is_live=self._is_live)
-                run.cache.save(records)
-                return self._log(faults)
+                issued = [
+                    issue(work._records(), is_live=work._is_live)
+                    for work, issue in zip(works, issues, strict=True)
+                ]
+                run.cache.save([record for records, _ in issued for record in records])
+                logged = [w._log(faults) for w, (_, faults) in zip(works, issued, strict=True)]
+        return [work._exported(result) for work, result in zip(works, logged, strict=True)]
+
+    def _exported(self, result: Result) -> Result:
+        """A backfill's old days must not fill a folder from which files are sent."""
+        is_backtest = self._in_bulk and not self._is_record()
+        return result if is_backtest else with_exports(self._run, result)

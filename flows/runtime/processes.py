@@ -4,6 +4,7 @@ The standard library's pool would run a user's own script again in each process,
 parent that is killed. These end when their input does.
 """
 
+import ctypes
 import io
 import os
 import pickle
@@ -24,17 +25,21 @@ from .workers import Value, Workers, attempt
 # Each takes about 0.4 GB, and one writer cannot keep more of them busy.
 _MOST = 6
 _FITS_REMEMBERED = 64
-_ENVIRONMENT = {
-    "POLARS_MAX_THREADS": "1",
-    # glibc would hand each large array's memory back, and have it cleared again for the next.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
-}
+# The most that Linux gives any user. A message is some megabytes.
+_PIPE_BYTES = 1 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def process_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST)
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands each large array back to the system, whose clearing is a sixth of the work."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 class Processes(Workers):
@@ -78,6 +83,7 @@ class Processes(Workers):
         """Not before they are needed: a backfill may find every day up to date."""
         with self._starting:
             while self._unstarted:
+                _reuse_freed_memory()
                 self._idle.put(self._stack.enter_context(_process()))
                 self._unstarted -= 1
 
@@ -88,7 +94,8 @@ def _process() -> Iterator[subprocess.Popen[bytes]]:
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | _ENVIRONMENT,
+        pipesize=_PIPE_BYTES,
+        env=os.environ | {"POLARS_MAX_THREADS": "1"},
     )
     try:
         yield process
@@ -139,6 +146,7 @@ def open_processes() -> Iterator[Workers]:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _reuse_freed_memory()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may get among the answers
     with suppress(EOFError, OSError, pickle.UnpicklingError):

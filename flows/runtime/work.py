@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from typing import Self
 
 import polars as pl
 
@@ -203,28 +204,28 @@ class Work:
     def store(self) -> str:
         """Store all that was computed with the run's record, once. Say how it went."""
         if self.result is None:
-            self.result = self._store()
-            self._run.results.append(self.result)
+            self.store_all(self._run, [self])
+        assert self.result
         return " ".join([f"The {self.part} run is {self.result.status}.", *self.result.notes])
 
-    def _store(self) -> Result:
-        return self._store_together([self])[0]
+    @classmethod
+    def store_all(cls, run: Run, works: Sequence[Self]) -> None:
+        """Store several days in one transaction, which takes hardly longer than one day's."""
+        with run.warehouse.access():
+            due = [work for work in works if work._is_to_be_stored()]
+            stored = dict(zip(due, cls._store(run, due) if due else (), strict=True))
+        for work in works:
+            work.result = stored.get(work) or Result(work.part, work.day, "up to date")
+            run.results.append(work.result)
 
-    @staticmethod
-    def store_all(works: Sequence["Work"]) -> None:
-        """Store several nights in one transaction."""
-        for work, result in zip(works, Work._store_together(works), strict=True):
-            work.result = result
-            work._run.results.append(result)
+    def _is_to_be_stored(self) -> bool:
+        return not self._is_skipped
 
-    @staticmethod
-    def _store_together(works: Sequence["Work"]) -> list[Result]:
-        run, due, logged = works[0]._run, [work for work in works if not work._is_skipped], {}
-        if due:
-            with run.warehouse.step():
-                run.cache.save([record for work in due for record in work._records()])
-                logged = {work: work._log() for work in due}
-        return [logged.get(work) or Result(work.part, work.day, "up to date") for work in works]
+    @classmethod
+    def _store(cls, run: Run, works: Sequence[Self]) -> list[Result]:
+        with run.warehouse.step():
+            run.cache.save([record for work in works for record in work._records()])
+            return [work._log() for work in works]
 
     def _log(self, faults: Sequence[str] = ()) -> Result:
         """Store the run's record and its problems, within the step that stores its results."""

@@ -14,7 +14,8 @@ from windcore.core.errors import InputError, WindcoreError
 from windcore.operations.project import Project
 
 from ..runtime.alerts import notify
-from .deployments import daily_times, deployment_name
+from ..runtime.prefect_records import deployment_name
+from .deployments import daily_times
 from .dispatcher import Dispatcher, say
 
 _POLL_S = 2

@@ -19,7 +19,9 @@ _NEVER_S = 2**40
 
 def seconds(instants: pl.Series) -> Ints:
     """Return instants as seconds. A null is an end that has not come."""
-    micros = instants.to_physical().fill_null(_NEVER_S * 1_000_000)
+    micros = instants.to_physical()
+    if micros.has_nulls():
+        micros = micros.fill_null(_NEVER_S * 1_000_000)
     return np.asarray(micros.to_numpy() // 1_000_000, dtype=np.int64)
 
 

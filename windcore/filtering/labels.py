@@ -65,7 +65,7 @@ class Labels:
         return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT, Evidence.OWN_LIMIT))
 
     def are(self, *states: State) -> Mask:
-        return np.isin(self.state, states)
+        return np.asarray(np.logical_or.reduce([self.state == int(state) for state in states]))
 
 
 def names(kind: type[State] | type[Evidence], codes: Codes) -> pl.Series:

@@ -100,8 +100,8 @@ def period_minutes(db: Connection, day: date) -> int | None:
     """Return the length of the periods on which a day is settled, if it has a purchase."""
     minutes: int | None = scalar(
         db,
-        "SELECT (max(epoch(ends_at - starts_at)) / 60)::INTEGER FROM purchase_revisions "
-        "WHERE went_out AND delivery_day = ?",
+        "SELECT (max(epoch(ends_at - starts_at)) / 60)::INTEGER FROM store.purchases "
+        "JOIN store.purchase_revisions USING (day, revision) WHERE went_out AND day = ?",
         day,
     )
     return minutes

@@ -84,9 +84,9 @@ def log_run(
     )
 
 
-def amend_last_run(db: Connection, status: str, notes: Sequence[str]) -> None:
+def amend_run(db: Connection, flow: str, day: date, status: str, notes: Sequence[str]) -> None:
     db.execute(
         "UPDATE store.runs SET status = ?, message = ? "
-        "WHERE run_id = (SELECT max(run_id) FROM store.runs)",
-        [status, "\n".join(notes) or None],
+        "WHERE run_id = (SELECT max(run_id) FROM store.runs WHERE flow = ? AND day = ?)",
+        [status, "\n".join(notes) or None, flow, day],
     )
