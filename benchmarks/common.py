@@ -162,7 +162,7 @@ def timed(program: str, *words: object, python: str = sys.executable) -> tuple[f
     env = os.environ | {"PYTHONSAFEPATH": "1"}
     ran = subprocess.run([sys.executable, "-c", _STOPWATCH, *command], capture_output=True, env=env)
     if ran.returncode:
-        sys.exit(ran.stderr.decode())
+        sys.exit(ran.stderr.decode()[-2000:])
     taken_s, peak_kb = map(float, ran.stdout.split())
     return taken_s, peak_kb / 1024**2
 

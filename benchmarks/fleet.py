@@ -26,9 +26,9 @@ from windcore.core.files import PRIVATE_FOLDER
 from windcore.operations.project import Project
 from windcore.settings.model import Source
 from windcore.sources.read import read_source
-from windcore.store.connection import connect, scalar
+from windcore.store.connection import connect
 from windcore.store.published import open_published
-from windcore.store.results import Record
+from windcore.store.results import Record, load_job
 from windcore.store.warehouse import open_warehouse
 from windcore_flows.runtime.cache import Cache
 
@@ -141,7 +141,7 @@ def scheduled(
 def borrow_power_models(folder: Path, lender: Path) -> None:
     """Give every farm the GPs of a one-farm project. Fitting them all would take a quarter hour."""
     with open_published(lender) as db:
-        data = scalar(db, "SELECT data FROM store.jobs WHERE name = 'power_models'")
+        _, data = load_job(db, ("power_models", "farm00", TODAY.replace(day=1)), with_data=True)
     with open_warehouse(folder) as warehouse:
         cache = Cache(Project.load(folder).settings, warehouse)
         cache.take_stock()
@@ -166,7 +166,7 @@ def store_earlier_results(folder: Path, years: int, python: str) -> None:
             db.execute(
                 f"INSERT INTO store.{table} SELECT t.* REPLACE ({', '.join(earlier)}) "
                 f"FROM store.{table} AS t, range(3, {365 * years}) AS days(n) "
-                f"WHERE {f'name IN {_DAILY_JOBS}' if table == 'jobs' else 'true'} "
+                f"WHERE {f'name IN {_DAILY_JOBS}' if 'job' in table else 'true'} "
                 "ORDER BY n DESC, t.rowid"
             )
     (folder / PRIVATE_FOLDER / "unpublished").touch()

@@ -38,9 +38,9 @@ def running_server(home: Path) -> Iterator[None]:
 
 
 def ordinary_day(folder: Path, python: str, words: str) -> None:
-    """Time the night, the morning and `windcore run`, which is both: the best of three."""
+    """Time the night, the morning and `windcore run`, which is both: the best of two."""
     figures: dict[str, list[tuple[float, float]]] = {"nightly": [], "morning": [], "run": []}
-    for _ in range(3):
+    for _ in range(2):
         for flows in (fleet.FLOWS, ["run"]):
             copy = Path(shutil.copytree(folder, folder.with_name("copy")))
             for flow in flows:

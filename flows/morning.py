@@ -27,6 +27,9 @@ def morning(project: str, day: date | None = None, keep_going: bool = True) -> l
 def issue_purchase(run: Run, inputs: Future) -> Future:
     work, forecasts = Morning(run, run.day), []
     for farm in work.farms:
+        if run.is_large:
+            forecasts.append(submit(tasks.forecast_wind, work, farm, inputs))
+            continue
         curves = submit(tasks.fit_reference_curves, work, farm, inputs)
         fits = [curves]
         if work.has("power_models", farm):  # with SCADA, the GP is the forecast's physics

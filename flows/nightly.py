@@ -30,6 +30,9 @@ def nightly(project: str, day: date | None = None, keep_going: bool = True) -> l
 def account_for_yesterday(run: Run, inputs: Future) -> Future:
     work, losses = Night(run, run.day), []
     for farm in work.farms:
+        if run.is_large:
+            losses.append(submit(tasks.estimate_curtailment, work, farm, inputs))
+            continue
         curves = submit(tasks.fit_reference_curves, work, farm, inputs)
         models = submit(tasks.fit_power_models, work, farm, curves)
         states = submit(tasks.classify_states, work, farm, curves)

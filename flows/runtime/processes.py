@@ -18,13 +18,16 @@ from queue import SimpleQueue
 from threading import Lock
 from typing import Any
 
+import polars as pl
+
 from windcore.core.arrays import PlainData
 
 from .workers import Value, Workers, attempt
 
 # Each takes about 0.4 GB, and one writer cannot keep more of them busy.
 _MOST = 6
-_FITS_REMEMBERED = 64
+# With its trees unpacked, a wind model takes 25 MB.
+_FITS_REMEMBERED = 16
 # The most that Linux gives any user. A message is some megabytes.
 _PIPE_BYTES = 1 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -111,6 +114,8 @@ class _Sender(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, PlainData) and value.is_fit:
             return _unpacked, (_packed(_Same(value)),)
+        if isinstance(value, pl.DataFrame) and value.height:  # ten times as fast as its own way
+            return pl.DataFrame, (value.to_arrow(compat_level=pl.CompatLevel.newest()),)
         return NotImplemented
 
 

@@ -40,6 +40,8 @@ class Run:
         self.cache = Cache(project.settings, warehouse)
         self.set_aside: list[str] = []
         self.results: list[Result] = []
+        # A farm's last task then takes its earlier steps too, as recording each would cost more.
+        self.is_large = len(project.settings.farm) >= _FARM_DAYS_FOR_PROCESSES
 
 
 @contextmanager

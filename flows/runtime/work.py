@@ -93,26 +93,10 @@ class Work:
         """Take every step, with the farms side by side."""
         if not self._is_skipped:
             of_farms = [j for j in self._jobs.values() if j.farm and j.is_result]
-            self._run.workers.side_by_side([partial(self._obtain_whole, j) for j in of_farms])
+            self._run.workers.side_by_side([partial(self._obtain, j) for j in of_farms])
             for job in self._jobs.values():
                 if job.is_result:
                     self._obtain(job)
-
-    def _obtain_whole(self, job: Job) -> None:
-        """Send a job elsewhere in one call with its steps. On any fault, take them one by one."""
-        workers, steps = self._run.workers, [o for o in job.uses.values() if not o.is_stored]
-        if steps and workers.is_elsewhere and job.key in self._due and job.key not in self._done:
-            used = [self._obtain(other) for other in job.uses.values() if other.is_stored]
-            given, steps = {done.job.key: done.result.data for done in used}, [*steps, job]
-            if not any(done.is_tainted for done in used):
-                with workers.slot:
-                    sent = {
-                        s.key: Step(s.compute, self._rows(s), {n: o.key for n, o in s.uses.items()})
-                        for s in steps
-                    }
-                    found, _ = attempt(partial(workers.call, partial(compute_in_turn, sent, given)))
-                self._done |= {s.key: _Done(s, found[s.key]) for s in steps if found}
-        self._obtain(job)
 
     def _obtain(self, job: Job) -> _Done:
         if job.key not in self._done:
@@ -140,6 +124,8 @@ class Work:
         if may_hold and (stored := self._run.cache.recall(job, self._fingerprints.of(job))):
             self._done[job.key] = _Done(job, stored, is_new=False)
             return None
+        if whole := self._in_one_call(job):
+            return whole.summary
         used = {name: self._obtain(other) for name, other in job.uses.items()}
         is_tainted = any(other.is_tainted for other in used.values())
         try:
@@ -152,6 +138,29 @@ class Work:
             raise
         self._keep(_Done(job, result, is_tainted=is_tainted))
         return result.summary
+
+    def _in_one_call(self, job: Job) -> StepResult | None:
+        """Send a job elsewhere with all its steps. On any fault, they are taken one by one."""
+        workers, steps = self._run.workers, [o for o in job.uses.values() if not o.is_stored]
+        is_begun = any(step.key in self._done for step in steps)
+        if not (workers.is_elsewhere and job.is_stored and steps) or is_begun:
+            return None
+        used = [self._obtain(other) for other in job.uses.values() if other.is_stored]
+        if any(done.is_tainted for done in used):
+            return None
+        given = {done.job.key: done.result.data for done in used}
+        with workers.slot:
+            sent = {
+                each.key: Step(
+                    each.compute, self._rows(each), {n: o.key for n, o in each.uses.items()}
+                )
+                for each in (*steps, job)
+            }
+            found, error = attempt(partial(workers.call, partial(compute_in_turn, sent, given)))
+        if error:
+            return None
+        self._done |= {each.key: _Done(each, found[each.key]) for each in (*steps, job)}
+        return self._done[job.key].result
 
     def _compute(self, job: Job, used: dict[str, _Done]) -> StepResult:
         workers = self._run.workers

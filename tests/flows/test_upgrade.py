@@ -80,7 +80,7 @@ def test_its_fits_can_be_read_and_its_fingerprints_still_hold(folder):
         planner = Planner(settings, build_farms(settings), index)
         night, purchase = planner.night(NEXT_DAY - DAY)[0], planner.morning(NEXT_DAY - DAY)
         fits = [job for job in (*night.uses.values(), *purchase.uses.values()) if job.is_fit]
-        texts = {fit.key: results.load_job(warehouse.db, fit.key) for fit in fits}
+        texts = {fit.key: results.load_job(warehouse.db, fit.key, with_data=True) for fit in fits}
     assert {fit.name for fit in fits} == {
         "yardsticks",
         "power_models",

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 Connection = duckdb.DuckDBPyConnection
+# By default DuckDB would keep all that it has read, up to 80 % of the machine's memory.
+WRITER_MEMORY = "2GiB"
 _MOST_LOADING_THREADS, _MIB_A_THREAD = 4, 300
 
 
@@ -50,7 +52,7 @@ def little_memory(db: Connection) -> Iterator[None]:
         yield
     finally:
         with suppress(duckdb.Error):  # the first error is the one to report
-            db.execute(f"RESET memory_limit; SET threads = {threads}")
+            db.execute(f"SET memory_limit = '{WRITER_MEMORY}'; SET threads = {threads}")
 
 
 def scalar(db: Connection, query: str, *parameters: object) -> Any:

@@ -204,7 +204,6 @@ def _retire_forecasts(db: Connection, day: date, revision: int) -> None:
         )
     for table in (*_FORECAST_TABLES, "applied_events", "forecast_adjustments"):
         db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
-    db.execute(
-        "DELETE FROM store.jobs WHERE day = ? AND name IN ('wind_forecast', 'demand_forecast')",
-        [day],
-    )
+    for table in ("jobs", "job_data"):
+        names = "('wind_forecast', 'demand_forecast')"
+        db.execute(f"DELETE FROM store.{table} WHERE day = ? AND name IN {names}", [day])

@@ -1,5 +1,7 @@
 """Stores what jobs computed, and a log of the runs."""
 
+import zlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -8,8 +10,11 @@ import polars as pl
 
 from windcore.core import clock
 from windcore.core.calendar import DAY
-from windcore.store.connection import Connection, insert, scalar
+from windcore.store.connection import Connection, first_column, insert, scalar
 from windcore.store.input_index import Change, Fingerprint, JobKey
+
+_OF_JOB = "name = ? AND farm = ? AND day = ?"
+_PIECE_BYTES = 1000
 
 
 @dataclass(frozen=True)
@@ -26,36 +31,45 @@ def load_fingerprints(db: Connection) -> dict[JobKey, Fingerprint]:
     return {row[:3]: Fingerprint(*row[3:]) for row in rows.fetchall()}
 
 
-def load_job(db: Connection, key: JobKey) -> tuple[list[str], str | None]:
-    query = "SELECT notes, data FROM store.jobs WHERE name = ? AND farm = ? AND day = ?"
-    [(notes, text)] = db.execute(query, key).fetchall()
-    return notes, text
+def load_job(db: Connection, key: JobKey, *, with_data: bool) -> tuple[list[str], str | None]:
+    """Return a job's notes and its data."""
+    notes = scalar(db, f"SELECT notes FROM store.jobs WHERE {_OF_JOB}", *key)
+    if not with_data:
+        return notes, None
+    query = f"SELECT piece FROM store.job_data WHERE {_OF_JOB} ORDER BY position"
+    if pieces := first_column(db, query, *key):
+        return notes, zlib.decompress(b"".join(pieces)).decode()
+    return notes, scalar(db, f"SELECT data FROM store.jobs WHERE {_OF_JOB}", *key)
 
 
 def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Fingerprint]) -> None:
     """Write results in place of those that the same jobs wrote before."""
-    new_rows: dict[str, list[pl.DataFrame]] = {}
+    redone = [record for record in records if record.key in stored]
+    forget(db, [record.key for record in redone])
+    replaced, new_rows = defaultdict(list), defaultdict(list)
+    for record in redone:
+        for table in record.tables:
+            replaced[table, record.key[2]].append(record.key[1])
+    for (table, day), farms in replaced.items():
+        db.execute(f"DELETE FROM store.{table} WHERE day = ? AND farm IN ?", [day, farms])
     for record in records:
         name, farm, day = record.key
-        if record.key in stored:
-            forget(db, [record.key])
-            for table in record.tables:
-                db.execute(f"DELETE FROM store.{table} WHERE farm = ? AND day = ?", [farm, day])
         job = pl.DataFrame(
-            {
-                "name": [name],
-                **vars(record.fingerprint),
-                "notes": [record.notes],
-                "data": [record.data],
-            },
-            schema_overrides={"notes": pl.List(pl.String), "data": pl.String},
+            {"name": [name], **vars(record.fingerprint), "notes": [record.notes]},
+            schema_overrides={"notes": pl.List(pl.String)},
         )
-        for table, rows in {**record.tables, "jobs": job}.items():
+        data = {"job_data": _pieces(name, record.data)} if record.data else {}
+        for table, rows in {**record.tables, "jobs": job, **data}.items():
             if rows.height:
-                owned = rows.with_columns(farm=pl.lit(farm), day=pl.lit(day))
-                new_rows.setdefault(table, []).append(owned)
+                new_rows[table].append(rows.with_columns(farm=pl.lit(farm), day=pl.lit(day)))
     for table, frames in new_rows.items():
         insert(db, table, pl.concat(frames, how="diagonal_relaxed"))
+
+
+def _pieces(name: str, text: str) -> pl.DataFrame:
+    packed = zlib.compress(text.encode(), level=1)
+    pieces = [packed[n : n + _PIECE_BYTES] for n in range(0, len(packed), _PIECE_BYTES)]
+    return pl.DataFrame({"name": name, "position": range(len(pieces)), "piece": pieces})
 
 
 def changes(db: Connection) -> list[Change]:
@@ -71,7 +85,13 @@ def changes(db: Connection) -> list[Change]:
 
 
 def forget(db: Connection, keys: Sequence[JobKey]) -> None:
-    db.executemany("DELETE FROM store.jobs WHERE name = ? AND farm = ? AND day = ?", keys)
+    farms = defaultdict(list)
+    for name, farm, day in keys:
+        farms[name, day].append(farm)
+    for (name, day), own in farms.items():
+        for table in ("jobs", "job_data"):
+            query = f"DELETE FROM store.{table} WHERE name = ? AND day = ? AND farm IN ?"
+            db.execute(query, [name, day, own])
 
 
 def log_run(

@@ -14,7 +14,7 @@ import duckdb
 from windcore.core.errors import WindcoreError
 from windcore.core.files import PRIVATE_FOLDER, PUBLISHED, replacing
 from windcore.store import schema
-from windcore.store.connection import Connection, connect, transaction
+from windcore.store.connection import WRITER_MEMORY, Connection, connect, transaction
 from windcore.store.lock import WriterLock
 from windcore.store.published import open_published, refuse_if_newer
 
@@ -40,7 +40,7 @@ class Warehouse:
         elif self._published.exists():
             refuse_if_newer(self._published)
         try:
-            self.db = connect(self._private)
+            self._connect()
         except duckdb.Error as error:
             if _is_out_of_space(error):
                 raise
@@ -55,6 +55,10 @@ class Warehouse:
         except BaseException:
             self.db.close()
             raise
+
+    def _connect(self) -> None:
+        self.db = connect(self._private)
+        self.db.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
 
     @contextmanager
     def access(self) -> Iterator[Connection]:
@@ -112,7 +116,7 @@ class Warehouse:
                     stale_log.replace(self._private.with_name(f"{PUBLISHED}.wal.set-aside"))
             self._unpublished.unlink(missing_ok=True)
         finally:
-            self.db = connect(self._private)
+            self._connect()
 
 
 @contextmanager
