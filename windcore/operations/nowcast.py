@@ -74,7 +74,7 @@ def issue_nowcast(
 
 def _of_farm(db: Connection, farm: Farm, rules: Nowcast, at: datetime) -> pl.DataFrame:
     start, end = at - (rules.history_days + 2) * DAY, at + DAY
-    rows = {table: no_rows(table) for table in ("weather", "mast")}
+    rows = {table: no_rows(table, db) for table in ("weather", "mast")}
     rows |= {t: read(db, t, farm.id, start, end, at) for t in FARM_TABLES if t not in rows}
     rows["forecasts"] = nowcasts.issued_forecasts(db, farm.id, start, at)
     today = at.astimezone(farm.calendar.zone).date()

@@ -13,6 +13,9 @@ from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
 from windcore.store.input_index import InputIndex, Window
 
+_NO_ROWS: dict[str, pl.DataFrame] = {}
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
 
 def read(
     db: Connection, table: str, farm: str, start: datetime, end: datetime, clock: datetime | None
@@ -55,10 +58,11 @@ def _blank_database() -> Connection:
     return db
 
 
-@cache
-def no_rows(table: str) -> pl.DataFrame:
-    """Return what `read` gives for a table that is empty."""
-    return read(_blank_database(), table, "", _instant(0), _instant(0), None)
+def no_rows(table: str, db: Connection | None = None) -> pl.DataFrame:
+    """Return what `read` gives for an empty table. A database at hand spares making a blank one."""
+    if table not in _NO_ROWS:
+        _NO_ROWS[table] = read(db or _blank_database(), table, "", _EPOCH, _EPOCH, None).clear()
+    return _NO_ROWS[table]
 
 
 class Inputs:
@@ -77,7 +81,7 @@ class Inputs:
 
     def _read(self, window: Window) -> pl.DataFrame:
         if not self._index.digest(window):
-            return no_rows(window.table)
+            return no_rows(window.table, self.db)
         calendar = self._calendar
         return read(
             self.db,
