@@ -220,7 +220,7 @@ def measure(options: Namespace, folder: Path, farms: int, years: int, python: st
             run_day(copy, TODAY, "on Dask")
         shutil.rmtree(copy)
     run_day(folder, TODAY, "ordinary")
-    if options.new_month:
+    if options.new_month and python == sys.executable:
         run_day(folder, FIRST_OF_MONTH, "on the 1st")
         run_day(folder, FIRST_OF_MONTH + DAY, "on the 2nd")
 

@@ -59,8 +59,9 @@ def main() -> None:
             fleet.write_fleet(options.data, small, 2, 1)
             fleet.scheduled(small, "run", fleet.TODAY - DAY, python)
             ordinary_day(small, python, "no server")
-            with running_server(Path(temporary, "prefect")):
-                ordinary_day(small, python, "a server running")
+            if python == sys.executable:
+                with running_server(Path(temporary, "prefect")):
+                    ordinary_day(small, python, "a server running")
             backfill_2015(options.data, year, la_haute_borne(options.data), python)
             for words in (["--help"], ["sql", "-p", year, "select 1"]):
                 best_s, _ = min(windcore(*words, python=python) for _ in range(5))
