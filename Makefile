@@ -25,6 +25,9 @@ $(OLDEST_DUCKDB): | $(INSTALLED)
 demo: install
 	$(BIN)/windcore demo demo
 
+# glibc then reuses large arrays' memory, as it does in a backfill's processes.
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test: export MALLOC_TRIM_THRESHOLD_ = 67108864
 test: install $(OLDEST_DUCKDB)
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 

@@ -93,8 +93,8 @@ def test_each_step_and_each_turbines_fit_is_sent_on_its_own(tmp_path, dask):
     farm.project(tmp_path, farm.FARM + dask.setting, scada=farm.scada(days=2))
     before = dask.tasks_done()
     pipeline.nightly(str(tmp_path), farm.START.replace(day=3))
-    # Two fits, two turbines, the farm's four steps and the accounts.
-    assert sum(dask.tasks_done().values()) - sum(before.values()) == 9
+    # Two fits, two turbines, and the farm's four steps.
+    assert sum(dask.tasks_done().values()) - sum(before.values()) == 8
     # No worker has started a Prefect server of its own.
     assert not any(psutil.Process(worker.pid).children() for worker in dask.living())
 

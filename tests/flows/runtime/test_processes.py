@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.processes import DAYS, Process, clean_run, outputs, portfolio, wait_until
-from windcore_flows import pipeline
+from windcore_flows import pipeline, tasks
 from windcore_flows.runtime import ahead, processes, run
 
 
@@ -40,6 +40,18 @@ def test_days_computed_ahead_equal_those_done_in_turn_though_a_worker_dies(tmp_p
     answered.clear()
     results = pipeline.backfill(str(tmp_path), DAYS[0], DAYS[-1])
     assert {result.status for result in results} == {"up to date"} and not answered
+
+
+def test_a_large_fleets_day_has_the_same_rows_with_a_task_for_each_farm(tmp_path, monkeypatch):
+    expected = outputs(clean_run())
+    monkeypatch.setattr(run, "_FARM_DAYS_FOR_PROCESSES", 2)
+    monkeypatch.setattr(tasks, "classify_states", None)
+    monkeypatch.setattr(tasks, "fit_wind_model", None)
+    pipeline.run(str(portfolio(tmp_path)), DAYS[0])
+    found = outputs(tmp_path)
+    assert len(found["purchases"]) == 96 and len(found["calibrations"]) == 2
+    for view in ("purchases", "forecasts", "calibrations", "power_models"):
+        assert found[view] == [row for row in expected[view] if row in found[view]]
 
 
 def test_a_steps_fault_comes_back_as_itself():
