@@ -65,6 +65,8 @@ class Cache:
             if parsed := self._parsed[job.name, job.farm].get(wanted):  # parsing is slow
                 return parsed
             notes, text = results.load_job(db, job.key, with_data=job.gives is not None)
+        if notes is None:  # the step that stored it failed, as on a full disk
+            return None
         data = job.gives.from_json(text) if job.gives and text else None
         result = StepResult(data=data, notes=tuple(notes))
         if job.is_fit:

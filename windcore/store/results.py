@@ -31,8 +31,10 @@ def load_fingerprints(db: Connection) -> dict[JobKey, Fingerprint]:
     return {row[:3]: Fingerprint(*row[3:]) for row in rows.fetchall()}
 
 
-def load_job(db: Connection, key: JobKey, *, with_data: bool) -> tuple[list[str], str | None]:
-    """Return a job's notes and its data."""
+def load_job(
+    db: Connection, key: JobKey, *, with_data: bool
+) -> tuple[list[str] | None, str | None]:
+    """Return a job's notes and its data. One that is not stored has neither."""
     notes = scalar(db, f"SELECT notes FROM store.jobs WHERE {_OF_JOB}", *key)
     if not with_data:
         return notes, None
