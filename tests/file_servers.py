@@ -16,27 +16,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.postgres import free_port
+from tests.postgres import Server, free_port
 
 ACCESS_KEY, SECRET_KEY = "AKIAWINDCORETESTS000", "s3-s3cret-k3y"
-
-
-class _Server:
-    @contextmanager
-    def stopped(self):
-        self.stop()
-        try:
-            yield
-        finally:
-            self.start()
-
-    @contextmanager
-    def running(self):
-        self.start()
-        try:
-            yield self
-        finally:
-            self.stop()
 
 
 def new_key(path, kind="ed25519", passphrase=""):
@@ -46,7 +28,7 @@ def new_key(path, kind="ed25519", passphrase=""):
     return Path(f"{path}.pub").read_text().strip()
 
 
-class Sshd(_Server):
+class Sshd(Server):
     def __init__(self, program, folder):
         self._program, self._folder, self.port = program, folder, free_port()
         self.user = pwd.getpwuid(os.geteuid()).pw_name
@@ -132,7 +114,7 @@ def running_sshd():
         yield server
 
 
-class S3(_Server):
+class S3(Server):
     """moto keeps the objects in this process, so they outlast a stop."""
 
     def __init__(self, moto, boto3):

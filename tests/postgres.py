@@ -20,7 +20,25 @@ def free_port():
         return taken.getsockname()[1]
 
 
-class Postgres:
+class Server:
+    @contextmanager
+    def stopped(self):
+        self.stop()
+        try:
+            yield
+        finally:
+            self.start()
+
+    @contextmanager
+    def running(self):
+        self.start()
+        try:
+            yield self
+        finally:
+            self.stop()
+
+
+class Postgres(Server):
     def __init__(self, programs, folder):
         self._programs, self._data, self.port = programs, folder / "data", free_port()
         self._numbers = itertools.count()
@@ -42,14 +60,6 @@ class Postgres:
 
     def stop(self):
         self._run("pg_ctl", "stop", "-w", "-m", "fast")
-
-    @contextmanager
-    def stopped(self):
-        self.stop()
-        try:
-            yield
-        finally:
-            self.start()
 
     def url(self, database):
         return f"postgresql://plant:{PASSWORD}@127.0.0.1:{self.port}/{database}"
@@ -73,10 +83,8 @@ def running_postgres():
     found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
     if not found[0]:
         pytest.skip("needs PostgreSQL's server: apt-get install postgresql")
-    with tempfile.TemporaryDirectory(prefix="windcore-postgres-") as folder:
-        server = Postgres(Path(found[0]).parent, Path(folder))
-        server.start()
-        try:
-            yield server
-        finally:
-            server.stop()
+    with (
+        tempfile.TemporaryDirectory(prefix="windcore-postgres-") as folder,
+        Postgres(Path(found[0]).parent, Path(folder)).running() as server,
+    ):
+        yield server

@@ -1,9 +1,6 @@
 """The commands that write to a project."""
 
-import gc
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
@@ -17,25 +14,15 @@ from .options import HERE, KeepGoing, ProjectOption, day_option
 
 def prepare(folder: Path) -> None:
     """Start Prefect and import the flows. A mistake in the settings shows before that is over."""
+    from ..runtime.importing import without_collecting
     from ..runtime.prefect_setup import starting_server
 
-    with starting_server(folder), _without_collecting():
+    with starting_server(folder), without_collecting():
         from windcore.operations.project import Project
         from windcore.settings.farm import build_farms
 
         build_farms(Project.load(folder).settings)
         from .. import pipeline  # noqa: F401
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Imports make no garbage, yet a fifth of their time would go in looking for it."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:

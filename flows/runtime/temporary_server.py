@@ -4,7 +4,6 @@ Prefect's own starts only at the first request, once the caller has imported all
 """
 
 import atexit
-import gc
 import os
 import socket
 import subprocess
@@ -12,6 +11,8 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+
+from .importing import without_collecting
 
 _STOP_S = 5
 
@@ -49,13 +50,11 @@ def _stop(server: "subprocess.Popen[bytes]") -> None:
 
 def _serve(descriptor: int) -> None:
     os.environ.update(PREFECT_UI_ENABLED="false", PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false")
-    gc.disable()  # imports make no garbage, yet a fifth of their time goes in looking for it
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with without_collecting():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=True, final=True)
-    gc.freeze()
-    gc.enable()
+        app = create_app(ephemeral=True, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
 
     def end_with_input() -> None:
