@@ -12,7 +12,10 @@ from windcore.core.arrays import Floats, Ints
 from windcore.physics.geometry import covered_share
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 
-WakeModel = Literal["jensen", "mosetti", "frandsen"]
+WakeModel = Literal["jensen", "mosetti", "frandsen", "gaussian"]
+
+# Of a Gaussian wake's σ, as in IEA Wind Task 37's case study.
+GAUSSIAN_GROWTH = 0.0324555
 
 # An induction of 0.4. Momentum theory fails beyond it, and Mosetti's radius diverges at Ct = 1.
 MAX_THRUST = 0.96

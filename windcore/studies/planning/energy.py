@@ -132,9 +132,10 @@ def cubic_machine(
     thrust: float,
     hub_heights_m: tuple[float, ...],
     price_eur: float,
+    cut_in_ms: float = 0.0,
 ) -> Machine:
-    """Return a benchmark's turbine: one Ct, and power as v³ up to its rating, until 25 m/s."""
-    powers_kw = np.minimum(kw_per_ms3 * _CUBIC_SPEEDS_MS**3, rated_kw)
+    """Return a benchmark's turbine: one Ct, and power as a cube up to its rating, until 25 m/s."""
+    powers_kw = np.minimum(kw_per_ms3 * (_CUBIC_SPEEDS_MS - cut_in_ms).clip(0) ** 3, rated_kw)
     return Machine(
         id,
         PowerCurve(speeds_ms=_CUBIC_SPEEDS_MS, powers_kw=powers_kw, rated_kw=rated_kw),

@@ -8,8 +8,8 @@ from shapely import Geometry, LineString, Point, Polygon
 
 from windcore.core.errors import InputError
 from windcore.studies.planning.model import Land, MapOrigin
+from windcore.studies.planning.site.area_keys import AreaKeys, Shape
 from windcore.studies.planning.site.geojson import read_shapes
-from windcore.studies.planning.site_keys import AreaKeys, Shape
 
 # Farther than this, a shape is in other coordinates than the boundary.
 _FAR_M = 300_000

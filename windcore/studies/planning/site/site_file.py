@@ -11,21 +11,21 @@ import numpy as np
 import shapely
 
 from windcore.core.errors import InputError, suggestion
-from windcore.physics.wakes import generic_thrust, growth_from_roughness
+from windcore.physics.wakes import generic_thrust
 from windcore.settings.load import read_toml, validate
 from windcore.sources.turbine_files import own_types
-from windcore.studies.planning.costs.tables import Costs, load_costs, load_finance
+from windcore.studies.planning.costs.tables import load_costs, load_finance
 from windcore.studies.planning.design import Brief
-from windcore.studies.planning.energy import cubic_machine
-from windcore.studies.planning.model import Land, Machine, Placement, WakeRules
+from windcore.studies.planning.model import Land, Machine, Placement
 from windcore.studies.planning.site.area import SiteMap
 from windcore.studies.planning.site.farm import named_farm
+from windcore.studies.planning.site.keys import ExistingKeys, SiteKeys
+from windcore.studies.planning.site.type_keys import machine_of
 from windcore.studies.planning.site.wind import load_wind
-from windcore.studies.planning.site_keys import ExistingKeys, SiteKeys, TypeKeys
 from windcore.studies.planning.wind.resource import Wind
 
-EXAMPLES = ("grady-a", "grady-b", "onshore", "offshore")
-_GROWTH_ON_LAND, _GROWTH_AT_SEA = 0.075, 0.05
+_EXAMPLES_FOLDER = Path(str(files(__package__) / "examples"))
+EXAMPLES = tuple(sorted(path.stem for path in _EXAMPLES_FOLDER.glob("*.toml")))
 # Rounding may put a turbine on the edge just outside it.
 _EDGE_M = 0.01
 
@@ -51,7 +51,7 @@ class _Standing(NamedTuple):
 def example_path(name: str) -> Path:
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. {suggestion(name, EXAMPLES)}")
-    return Path(str(files(__package__) / "examples" / f"{name}.toml"))
+    return _EXAMPLES_FOLDER / f"{name}.toml"
 
 
 def load_site(path: Path, search_keys: Mapping[str, object]) -> Site:
@@ -72,27 +72,19 @@ def load_site(path: Path, search_keys: Mapping[str, object]) -> Site:
 
     site_map, costs = SiteMap(keys.area, folder), load_costs(keys.costs, f"{path}, [costs]")
     land = site_map.land()
-    machines = tuple(_machine(each, costs, land.offshore) for each in keys.type)
+    machines = tuple(machine_of(each, costs, land.offshore) for each in keys.type)
     turbines = _listed(keys, machines, site_map)
     if keys.existing:
         turbines += _of_project(keys.existing, folder, site_map)
     given = _placement(machines, turbines)
     _check_layout(given, land, len(keys.turbine))
     finance = load_finance(keys.finance, land.offshore, f"{path}, [finance]", costs)
-    rules = _wake_rules(keys, wind, land)
+    rules = keys.wakes.rules(
+        land.offshore, machines[0].hub_heights_m[0], wind.pattern.shear.roughness_m
+    )
     asked = keys.risk, keys.search, keys.export
     brief = Brief(wind, land, machines, given, rules, costs, finance, *asked)
     return Site(name, wind, brief, site_map.crs)
-
-
-def _machine(keys: TypeKeys, costs: Costs, offshore: bool) -> Machine:
-    heights_m, diameter_m = tuple(keys.hub_heights_m), keys.rotor_diameter_m
-    price_eur = keys.price_eur or costs.turbine_price_eur(keys.rated_kw, offshore)
-    if keys.cubic_kw and keys.thrust:
-        rotor = keys.cubic_kw, keys.rated_kw, diameter_m, keys.thrust
-        return cubic_machine(keys.id, *rotor, heights_m, price_eur)
-    thrust = keys.stated_thrust or generic_thrust(keys.curve)
-    return Machine(keys.id, keys.curve, thrust, diameter_m, heights_m, price_eur)
 
 
 def _listed(keys: SiteKeys, machines: tuple[Machine, ...], site_map: SiteMap) -> list[_Standing]:
@@ -153,11 +145,3 @@ def _check_layout(layout: Placement, land: Land, listed: int) -> None:
         touching[n] = False
         if touching.any():
             raise InputError(f"{what} would touch {names[touching.argmax()]}. Check its position.")
-
-
-def _wake_rules(keys: SiteKeys, wind: Wind, land: Land) -> WakeRules:
-    wakes, roughness_m = keys.wakes, wind.pattern.shear.roughness_m
-    growth = _GROWTH_AT_SEA if land.offshore else _GROWTH_ON_LAND
-    if wakes.model == "mosetti" and roughness_m:
-        growth = growth_from_roughness(keys.type[0].hub_heights_m[0], roughness_m)
-    return WakeRules(wakes.model, wakes.growth or growth, wakes.partial_overlap, wakes.availability)

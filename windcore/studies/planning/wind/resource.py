@@ -21,7 +21,7 @@ _FEWEST_SECTORS, _MOST_SECTORS = 4, 72
 _BY_SECTOR = ("probability", "scale_ms", "shape")
 # Each way to give the wind, and the keys that choose it.
 _WAYS = {
-    "a rose": _BY_SECTOR,
+    "a rose": ("scale_ms", "shape"),
     "a steady wind": ("speed_ms", "directions_deg"),
     "a file": ("file",),
     "a project": ("project", "farm"),
@@ -62,6 +62,8 @@ class WindKeys(Section):
 
     @property
     def sector_count(self) -> int:
+        if self.directions_deg:
+            return len(self.directions_deg)
         longest = max(len(getattr(self, key) or ()) for key in _BY_SECTOR)
         return self.sectors or (longest if longest > 1 else 12)
 
@@ -96,6 +98,10 @@ class WindKeys(Section):
 
     @model_validator(mode="after")
     def _is_given_one_way(self) -> Self:
+        if self.probability and not self._given("scale_ms", "shape", *_WAYS["a steady wind"]):
+            raise ValueError(
+                "probability needs scale_ms and shape, or speed_ms and directions_deg. Add them."
+            )
         ways = [f"{way} ({by[0]})" for way, keys in _WAYS.items() if (by := self._given(*keys))]
         if len(ways) > 1:
             raise ValueError(f"it gives both {ways[0]} and {ways[1]}. Keep one.")
@@ -108,8 +114,6 @@ class WindKeys(Section):
             if len(given := self._given(first, second)) == 1 and given != ["project"]:
                 lacking = second if given == [first] else first
                 raise ValueError(f"{given[0]} needs {lacking}. Add it.")
-        if self.probability and not self.scale_ms:
-            raise ValueError("probability needs scale_ms and shape. Add them.")
         if not self.file and (stray := [*self.reading, *self._given("latitude", "longitude")]):
             raise ValueError(f"{stray[0]} says how to read a file, and none is named. Remove it.")
         if self.source and not (self.project or self.file):
@@ -136,20 +140,20 @@ class WindKeys(Section):
 
     @model_validator(mode="after")
     def _rose_is_whole(self) -> Self:
-        count = self.sector_count
+        count, part = self.sector_count, "direction" if self.directions_deg else "sector"
         for key in self._given(*_BY_SECTOR):
             if (length := len(getattr(self, key))) not in (1, count):
                 raise ValueError(
-                    f"{key} has {length} values for {count} sectors. "
-                    "Give one for each sector, or one number for all."
+                    f"{key} has {length} values for {count} {part}s. "
+                    f"Give one for each {part}, or one number for all."
                 )
-        if not _FEWEST_SECTORS <= count <= _MOST_SECTORS:
+        if not self.directions_deg and not _FEWEST_SECTORS <= count <= _MOST_SECTORS:
             raise ValueError(
                 f"the rose has {count} sectors. Give it {_FEWEST_SECTORS} to {_MOST_SECTORS}."
             )
         if abs(self.probability_sum - 1) > _SUM_TOLERANCE + 1e-9:
             raise ValueError(
-                f"probability adds up to {100 * self.probability_sum:.1f} % over {count} sectors. "
+                f"probability adds up to {100 * self.probability_sum:.1f} % over {count} {part}s. "
                 "Give shares that add up to 1, or per cent that add up to 100."
             )
         return self
@@ -202,17 +206,17 @@ def stated_wind(keys: WindKeys) -> Wind:
         shear = Shear(100.0)  # with no exponent, any height would do
     else:
         shear = keys.shear(keys.height_m) or assumed_shear(keys.height_m, notes)
-    if keys.speed_ms and keys.directions_deg:
-        count = len(keys.directions_deg)
-        directions_deg = np.array(keys.directions_deg, dtype=float) % 360
-        speeds_ms, weight = np.array([keys.speed_ms], dtype=float), np.full((count, 1), 1 / count)
-        steady = Climate(directions_deg, speeds_ms, weight, shear, density_kg_m3)
-        return Wind(steady, f"a steady {keys.speed_ms:g} m/s", tuple(notes))
     probability, scale_ms, shape = (
         np.full(keys.sector_count, getattr(keys, key) or 1.0, dtype=float) for key in _BY_SECTOR
     )
     if abs(keys.probability_sum - 1) >= 0.0005:
         total = 100 * keys.probability_sum
         notes.append(f"The probabilities add up to {total:.1f} %, and were scaled to 100 %.")
-    rose = Rose(probability / probability.sum(), scale_ms, shape, shear, density_kg_m3)
+    probability /= probability.sum()
+    if keys.speed_ms and keys.directions_deg:
+        directions_deg = np.array(keys.directions_deg, dtype=float) % 360
+        speeds_ms = np.array([keys.speed_ms], dtype=float)
+        steady = Climate(directions_deg, speeds_ms, probability[:, None], shear, density_kg_m3)
+        return Wind(steady, f"a steady {keys.speed_ms:g} m/s", tuple(notes))
+    rose = Rose(probability, scale_ms, shape, shear, density_kg_m3)
     return Wind(rose, "a rose given by hand", tuple(notes))
