@@ -9,6 +9,7 @@ from windcore.filtering.labels import Labels, State
 from windcore.filtering.level import Level
 from windcore.physics.geometry import EARTH_RADIUS_M
 from windcore.physics.wakes import Layout, Wakes, curtailed_thrust, generic_thrust
+from windcore.settings.model import FarmSettings
 from windcore.timeseries.air import Air
 
 # Four turbines in a line from west to east on the equator, and a mast behind them.
@@ -81,6 +82,18 @@ def test_a_standing_turbine_casts_no_wake_but_gets_a_value(blank):
     assert (stopped[:, 2] < 0.7 * stopped[:, 1]).all()
     unbuilt = replace(data, in_service=data.in_service * [0, 1, 1, 1])
     assert theoretical_kw(unbuilt, labelled(data, 0)) == pytest.approx(stopped)
+
+
+def test_a_farm_may_choose_the_gaussian_wake_which_has_its_own_growth(blank):
+    count, keys = len(blank.grid), blank.farm.settings.model_dump(exclude_unset=True)
+    gaussian = FarmSettings.model_validate(keys | {"wake_model": "gaussian"})
+    data = replace(blank, weather=air(np.full(count, 8.0), np.full(count, 265.0)))
+    chosen = replace(data, farm=replace(blank.farm, settings=gaussian))
+    thrust = np.full((1, 4), generic_thrust(farm.CURVE).at(np.array(8.0)))
+    left = Wakes(ROTORS, "gaussian", 0.0324555).speed_share(np.array([265.0]), thrust)
+    expected_kw = blank.farm.curve_power_kw(np.tile(8 * left, (count, 1)), blank.density_kg_m3)
+    assert theoretical_kw(chosen, labelled(data, 0)) == pytest.approx(expected_kw)
+    assert theoretical_kw(data, labelled(data, 0)) != pytest.approx(expected_kw, rel=0.01)
 
 
 def test_it_is_unknown_without_wind_direction_or_positions(blank):

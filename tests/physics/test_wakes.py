@@ -4,6 +4,7 @@ import pytest
 from windcore.physics.design import design_curve
 from windcore.physics.geometry import covered_share, east_north_m
 from windcore.physics.wakes import (
+    GAUSSIAN_GROWTH,
     Layout,
     Wakes,
     curtailed_thrust,
@@ -74,12 +75,23 @@ def test_a_gap_in_height_counts_as_one_to_the_side():
     assert 1 - shares == pytest.approx(deficits, abs=1e-6)
 
 
-@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen"])
+@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen", "gaussian"])
 def test_close_spacing_and_high_thrust_stay_physical(model):
     wakes = Wakes(layout((0, 0, 100, 45), (100, 0, 100, 45)), model)
     shares = wakes.speed_share(np.array([270.0, -90.0]), np.array([[1.2, 1.2], [0, 1.2]]))
-    assert 0 < shares[0, 1] < 0.6
+    assert 0 < shares[0, 1] < (0.65 if model == "gaussian" else 0.6)
     assert [shares[0, 0], *shares[1]] == [1, 1, 1]
+
+
+def test_the_gaussian_wake_is_that_of_iea_task_37():
+    behind_m, aside_m, thrust = 650, 80, 8 / 9
+    sigma_m = 0.0324555 * behind_m + 130 / np.sqrt(8)
+    on_axis = 1 - np.sqrt(1 - thrust / (8 * sigma_m**2 / 130**2))
+    pair = layout((0, 0, 110, 65), (behind_m, aside_m, 110, 65))
+    shares = Wakes(pair, "gaussian", GAUSSIAN_GROWTH).speed_share(
+        np.array([270.0]), np.full((1, 2), thrust)
+    )
+    assert shares[0] == pytest.approx([1, 1 - on_axis * np.exp(-0.5 * (aside_m / sigma_m) ** 2)])
 
 
 def test_a_curtailed_rotor_follows_the_actuator_disc():

@@ -1,4 +1,4 @@
-"""Top-hat wakes, summed as a root of squares, and the thrust that casts them.
+"""Top-hat and Gaussian wakes, summed as a root of squares, and the thrust that casts them.
 
 A case is one wind direction with one thrust coefficient Ct for each turbine.
 """
@@ -16,6 +16,8 @@ WakeModel = Literal["jensen", "mosetti", "frandsen", "gaussian"]
 
 # Of a Gaussian wake's σ, as in IEA Wind Task 37's case study.
 GAUSSIAN_GROWTH = 0.0324555
+# Farther from its axis, a Gaussian wake is under 2e-8 of its depth.
+GAUSSIAN_REACH_SIGMAS = 6.0
 
 # An induction of 0.4. Momentum theory fails beyond it, and Mosetti's radius diverges at Ct = 1.
 MAX_THRUST = 0.96
@@ -37,9 +39,9 @@ class Layout:
 class Wakes:
     turbines: Layout
     model: WakeModel = "jensen"
-    # Metres of wake radius gained for each metre downwind.
+    # Metres of wake radius, or of σ, gained for each metre downwind.
     growth: float = 0.075
-    # Without it a rotor is wholly waked if its hub is, and otherwise free.
+    # Without it a rotor feels what its hub does. A Gaussian wake is always read at the hub.
     partial_overlap: bool = True
 
     def speed_share(
@@ -50,7 +52,7 @@ class Wakes:
         `thrust` is case × turbine, and the result case × place. Directions must be known.
         """
         places = at or self.turbines
-        felt_m = places.radius_m if self.partial_overlap else np.zeros_like(places.radius_m)
+        felt_m = felt_radius_m(self.model, self.partial_overlap, places.radius_m)
         thrust = np.clip(thrust, 0, MAX_THRUST)
         compass = _Compass(direction_deg)
         squares = np.zeros((len(direction_deg), len(felt_m)))
@@ -58,33 +60,37 @@ class Wakes:
             east_m = self.turbines.east_m[n] - places.east_m
             north_m = self.turbines.north_m[n] - places.north_m
             rise_m = self.turbines.height_m[n] - places.height_m
-            start_m = self._start_radius_m(radius_m, thrust[:, n])
+            start_m = start_radius_m(self.model, radius_m, thrust[:, n])
             # Few directions carry a wake to a given place; only those are worked out.
-            cone_rad = self._cone_rad(np.hypot(east_m, north_m), start_m.max(initial=0) + felt_m)
+            cone_rad = self._cone_rad(np.hypot(east_m, north_m), start_m.max(initial=0), felt_m)
             case, place = compass.within(np.arctan2(east_m, north_m), cone_rad)
             east, north = compass.east[case], compass.north[case]
             behind_m = east_m[place] * east + north_m[place] * north
             aside_m = east_m[place] * north - north_m[place] * east
             wake_m = start_m[case] + self.growth * behind_m
-            covered = covered_share(wake_m, felt_m[place], np.sqrt(aside_m**2 + rise_m[place] ** 2))
+            apart_m = np.sqrt(aside_m**2 + rise_m[place] ** 2)
             deficit = self._deficit(thrust[case, n], (start_m[case] / wake_m) ** 2)
-            squares[case, place] += covered * deficit**2
+            squares[case, place] += self._weight(wake_m, felt_m[place], apart_m) * deficit**2
         return np.asarray(np.maximum(1 - np.sqrt(squares), 0))
 
-    def _start_radius_m(self, radius_m: float, thrust: Floats) -> Floats:
-        if self.model != "mosetti":
-            return np.full(len(thrust), radius_m)
-        slowing = induction(thrust)
-        return np.asarray(radius_m * np.sqrt((1 - slowing) / (1 - 2 * slowing)))
-
-    def _cone_rad(self, distance_m: Floats, reach_m: Floats) -> Floats:
+    def _cone_rad(self, distance_m: Floats, start_m: float, felt_m: Floats) -> Floats:
         """Bound how far off the line between two places the wind can be for a wake to touch."""
+        widths = GAUSSIAN_REACH_SIGMAS if self.model == "gaussian" else 1.0
+        reach_m = widths * start_m + felt_m
         sine = reach_m / np.maximum(distance_m, reach_m)
-        cone_rad = np.minimum(np.arctan(self.growth) + np.arcsin(sine), np.pi / 2 - 1e-9)
+        cone_rad = np.minimum(np.arctan(widths * self.growth) + np.arcsin(sine), np.pi / 2 - 1e-9)
         # No rotor wakes itself.
         return np.where(distance_m > 0, cone_rad, 0.0)
 
+    def _weight(self, wake_m: Floats, felt_m: Floats, apart_m: Floats) -> Floats:
+        """Return how much of the squared deficit on a wake's axis counts at a place."""
+        if self.model == "gaussian":
+            return np.asarray(np.exp(-((apart_m / wake_m) ** 2)))
+        return covered_share(wake_m, felt_m, apart_m)
+
     def _deficit(self, thrust: Floats, area_share: Floats) -> Floats:
+        if self.model == "gaussian":
+            return np.asarray(1 - np.sqrt(1 - thrust * area_share))
         if self.model == "frandsen":
             # The root is imaginary close behind the rotor.
             return np.asarray((1 - np.sqrt(np.maximum(1 - 2 * thrust * area_share, 0))) / 2)
@@ -109,6 +115,19 @@ class _Compass:
         sector = np.repeat(np.arange(len(counts)), counts)
         shift = first - (np.cumsum(counts) - counts)
         return self._cases[np.arange(len(sector)) + shift[sector]], sector
+
+
+def start_radius_m(model: WakeModel, radius_m: Floats | float, thrust: Floats) -> Floats:
+    """Return a wake's radius at the rotor; of a Gaussian wake, its σ."""
+    if model == "mosetti":
+        slowing = induction(thrust)
+        return np.asarray(radius_m * np.sqrt((1 - slowing) / (1 - 2 * slowing)))
+    return np.asarray(radius_m * np.full(thrust.shape, np.sqrt(0.5) if model == "gaussian" else 1))
+
+
+def felt_radius_m(model: WakeModel, partial_overlap: bool, radius_m: Floats) -> Floats:
+    """Return the radius over which a rotor feels a wake: 0 where its hub stands for it."""
+    return radius_m * float(partial_overlap and model != "gaussian")
 
 
 def growth_from_roughness(hub_height_m: float, roughness_m: float) -> float:

@@ -16,6 +16,7 @@ from windcore.core.causes import OwnCause
 from windcore.core.errors import suggestion
 from windcore.core.kinds import EURO, KINDS, POWER_FORECAST, SUMMED
 from windcore.core.text import quoted
+from windcore.physics.wakes import GAUSSIAN_GROWTH, WakeModel
 from windcore.settings import values
 from windcore.settings.curves import CurveKeys
 from windcore.settings.exports import Exports
@@ -163,7 +164,7 @@ class FarmSettings(Section):
     buyer: Name | None = Field(default=None, exclude=True)
     mast_latitude: Latitude | None = None
     mast_longitude: Longitude | None = None
-    wake_model: Literal["jensen", "mosetti", "frandsen"] = "jensen"
+    wake_model: WakeModel = "jensen"
     wake_growth: Annotated[float, Field(gt=0, le=0.3)] = 0.075
     stop_statuses: list[Name] = []
     weather_models: list[Name] = []
@@ -173,6 +174,13 @@ class FarmSettings(Section):
     def turbine_ids(self) -> dict[str, str]:
         """Give a turbine's id for each name that files may call it by."""
         return {name: one.id for one in self.turbine for name in (one.id, *one.aliases)}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _growth_of_its_wake(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("wake_model") == "gaussian":
+            return {"wake_growth": GAUSSIAN_GROWTH} | values
+        return values
 
     @model_validator(mode="after")
     def _turbines_differ(self) -> Self:

@@ -75,7 +75,7 @@ def test_layout_count():
 
 
 @pytest.mark.parametrize("partial_overlap", [True, False])
-@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen"])
+@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen", "gaussian"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_wakes_are_those_of_the_daily_pipeline(seed, model, partial_overlap):
     rng = np.random.default_rng(seed)

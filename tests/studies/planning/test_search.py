@@ -168,7 +168,7 @@ def test_the_clock_cuts_the_work_short_and_says_so():
     assert not found_on().was_cut_short
 
 
-@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen"])
+@pytest.mark.parametrize("model", ["jensen", "mosetti", "frandsen", "gaussian"])
 def test_the_running_score_stays_near_the_exact_one(model):
     keys = SearchKeys(objective="energy", max_turbines=15)
     p = LayoutProblem(keys, TYPES, OLD, LAND, ROSE.climate(), WakeRules(model), COSTS)

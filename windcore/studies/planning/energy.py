@@ -11,12 +11,22 @@ from numba import njit
 
 from windcore.core.arrays import Floats
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
-from windcore.physics.wakes import MAX_THRUST, WakeModel, induction
+from windcore.physics.wakes import (
+    GAUSSIAN_REACH_SIGMAS,
+    MAX_THRUST,
+    WakeModel,
+    felt_radius_m,
+    induction,
+    start_radius_m,
+)
 from windcore.studies.planning.model import Machine, Placement, WakeRules, Yield
 from windcore.studies.planning.wind.rose import Climate
 
 # Rounding must not put a rotor behind the one beside it.
 ABREAST_M = 1e-6
+# The wake models, as compiled code tells them apart. Mosetti's is Jensen's from a wider start.
+_JENSEN, _FRANDSEN, GAUSSIAN = range(3)
+FORMS = {"jensen": _JENSEN, "mosetti": _JENSEN, "frandsen": _FRANDSEN, "gaussian": GAUSSIAN}
 # So fine that a straight line between two points is within 3 mW of the benchmark's cubic.
 _CUBIC_SPEEDS_MS = np.arange(25_001) / 1000
 
@@ -34,12 +44,12 @@ def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yi
     angle_rad = np.radians(climate.direction_deg, dtype=float)
     squares = _squares(
         np.column_stack([placement.x_m, placement.y_m, placement.hub_height_m]).astype(float),
-        radius_m * float(rules.partial_overlap),
+        felt_radius_m(rules.model, rules.partial_overlap, radius_m),
         *wake_start(rules.model, radius_m[:, None], thrust),
         np.sin(angle_rad),
         np.cos(angle_rad),
         float(rules.growth),
-        rules.model == "frandsen",
+        FORMS[rules.model],
     )
     for n, machine in enumerate(machines):
         # Power overwrites the squares, so that one array of this size is all there is.
@@ -54,17 +64,28 @@ def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yi
 
 
 def wake_start(model: WakeModel, radius_m: Floats, thrust: Floats) -> tuple[Floats, Floats]:
-    """Return a wake's first radius, and its strength: 2 Ct for Frandsen's, and else 2a."""
+    """Return a wake's first radius, and the strength from which `deficit` works."""
     thrust = np.clip(thrust, 0, MAX_THRUST)
-    slowing = induction(thrust)
-    widening = (1 - slowing) / (1 - 2 * slowing) if model == "mosetti" else np.ones_like(thrust)
-    return radius_m * np.sqrt(widening), 2 * (thrust if model == "frandsen" else slowing)
+    strength = {"frandsen": 2 * thrust, "gaussian": thrust}.get(model, 2 * induction(thrust))
+    return start_radius_m(model, radius_m, thrust), strength
 
 
 @njit(cache=True, error_model="numpy")
-def deficit(strength: float, start_m: float, wake_m: float, frandsen: bool) -> float:
+def deficit(strength: float, start_m: float, wake_m: float, form: int) -> float:
+    """Return the deficit on a wake's axis."""
     spread = strength * (start_m / wake_m) ** 2
-    return (1 - math.sqrt(max(1 - spread, 0.0))) / 2 if frandsen else spread
+    if form == _JENSEN:
+        return spread
+    slowed = 1 - math.sqrt(max(1 - spread, 0.0))
+    return slowed / 2 if form == _FRANDSEN else slowed
+
+
+@njit(cache=True, error_model="numpy")
+def felt_share(wake_m: float, rotor_m: float, apart_m: float, form: int) -> float:
+    """Return how much of the squared deficit on a wake's axis counts at a rotor."""
+    if form == GAUSSIAN:
+        return math.exp(-((apart_m / wake_m) ** 2))
+    return covered(wake_m, rotor_m, apart_m)
 
 
 @njit(cache=True, error_model="numpy")
@@ -96,11 +117,12 @@ def _squares(
     east: Floats,
     north: Floats,
     growth: float,
-    frandsen: bool,
+    form: int,
 ) -> Floats:
     """Return the sum of squared deficits, as turbine × direction × speed."""
     turbines, speeds = start_m.shape
     squares = np.zeros((turbines, len(east), speeds))
+    widths = GAUSSIAN_REACH_SIGMAS if form == GAUSSIAN else 1.0
     for source in range(turbines):
         widest_m = 0.0
         for s in range(speeds):
@@ -111,15 +133,16 @@ def _squares(
             for d in range(len(east)):
                 behind_m = east_m * east[d] + north_m * north[d]
                 aside_m = east_m * north[d] - north_m * east[d]
-                if behind_m < ABREAST_M or abs(aside_m) > widest_m + growth * behind_m + felt_m[n]:
+                reach_m = widths * (widest_m + growth * behind_m) + felt_m[n]
+                if behind_m < ABREAST_M or abs(aside_m) > reach_m:
                     continue
                 apart_m = math.sqrt(aside_m**2 + rise_m**2)
                 last_m, share = -1.0, 0.0
                 for s in range(speeds):
                     wake_m = start_m[source, s] + growth * behind_m
                     if wake_m != last_m:
-                        last_m, share = wake_m, covered(wake_m, felt_m[n], apart_m)
-                    lost = deficit(strength[source, s], start_m[source, s], wake_m, frandsen)
+                        last_m, share = wake_m, felt_share(wake_m, felt_m[n], apart_m, form)
+                    lost = deficit(strength[source, s], start_m[source, s], wake_m, form)
                     squares[n, d, s] += share * lost**2
     return squares
 

@@ -13,7 +13,15 @@ import numpy as np
 from numba import njit
 
 from windcore.core.arrays import Floats, Ints
-from windcore.studies.planning.energy import ABREAST_M, covered, deficit, wake_start
+from windcore.physics.wakes import felt_radius_m
+from windcore.studies.planning.energy import (
+    ABREAST_M,
+    FORMS,
+    GAUSSIAN,
+    deficit,
+    felt_share,
+    wake_start,
+)
 from windcore.studies.planning.model import Placement, WakeRules
 from windcore.studies.planning.wind.rose import Climate
 
@@ -21,6 +29,8 @@ _DEFICIT_STEPS = 256
 _BEARING_STEPS = 256
 _TYPICAL_GAP_DIAMETERS = 6
 _REACH_DIAMETERS = 80
+# Farther from its axis, a Gaussian wake is under 0.3 % of its depth.
+_REACH_SIGMAS = 3.5
 
 
 class QuickWakes(NamedTuple):
@@ -38,7 +48,7 @@ class QuickWakes(NamedTuple):
     # Kind × direction × deficit, weighted by how often the wind comes from there.
     table_kw: Floats
     growth: float
-    frandsen: bool
+    form: int
     reach_m: float
 
 
@@ -65,12 +75,12 @@ def quick_wakes(kinds: Placement, climate: Climate, rules: WakeRules) -> QuickWa
         bearing[order],
         np.searchsorted(bearing[order], np.arange(4 * _BEARING_STEPS + 1) / _BEARING_STEPS),
         kinds.hub_height_m,
-        kinds.diameter_m / 2 * float(rules.partial_overlap),
+        felt_radius_m(rules.model, rules.partial_overlap, kinds.diameter_m / 2),
         start_m,
         strength,
         table_kw,
         float(rules.growth),
-        rules.model == "frandsen",
+        FORMS[rules.model],
         float(_REACH_DIAMETERS * kinds.diameter_m.max()),
     )
 
@@ -98,8 +108,8 @@ def _kind(
     thrust = np.append(thrust, matters @ thrust / matters.sum())
     start_m, strength = wake_start(rules.model, np.asarray(machine.rotor_diameter_m / 2), thrust)
     wider_m = rules.growth * _TYPICAL_GAP_DIAMETERS * machine.rotor_diameter_m
-    wakes, frandsen = zip(strength, start_m, strict=True), rules.model == "frandsen"
-    deficits = np.array([deficit(each, m, m + wider_m, frandsen) for each, m in wakes])
+    wakes, form = zip(strength, start_m, strict=True), FORMS[rules.model]
+    deficits = np.array([deficit(each, m, m + wider_m, form) for each, m in wakes])
     depth = deficits[:-1] / max(deficits[-1], 1e-9)
     left = np.maximum(1 - depth[:, None] * np.arange(_DEFICIT_STEPS + 2) / _DEFICIT_STEPS, 0)
     waked_kw = machine.curve.power_kw(free_ms[:, None] * left, density_kg_m3)
@@ -132,6 +142,7 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
     turbines, squares, power_kw = farm
     directions, kind = len(w.east), int(turbines[n, 2])
     total_kw, work = 0.0, 40 + 3 * directions + n
+    widths = _REACH_SIGMAS if w.form == GAUSSIAN else 1.0
     if sign > 0:
         for d in range(directions):
             squares[n, d] = 0.0
@@ -153,11 +164,11 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
                 behind_m = east_m * w.east[d] + north_m * w.north[d]
                 apart_m2 = (east_m * w.north[d] - north_m * w.east[d]) ** 2 + rise_m2
                 wake_m = w.start_m[source] + w.growth * behind_m
-                if behind_m >= ABREAST_M and apart_m2 <= (wake_m + w.felt_m[waked]) ** 2:
+                if behind_m >= ABREAST_M and apart_m2 <= (widths * wake_m + w.felt_m[waked]) ** 2:
                     hits += 1
-                    square = deficit(w.strength[source], w.start_m[source], wake_m, w.frandsen) ** 2
-                    if w.felt_m[waked] > 0:
-                        square *= covered(wake_m, w.felt_m[waked], math.sqrt(apart_m2))
+                    square = deficit(w.strength[source], w.start_m[source], wake_m, w.form) ** 2
+                    if w.felt_m[waked] > 0 or w.form == GAUSSIAN:
+                        square *= felt_share(wake_m, w.felt_m[waked], math.sqrt(apart_m2), w.form)
                         work += 20
                     if side:
                         squares[n, d] += square
