@@ -1,0 +1,1 @@
+"""The files that wind engineers already have, read into a study and written out of one."""
