@@ -124,6 +124,10 @@ def design(
         str | None,
         typer.Option(help="three_stage (default), single_stage, multi_generator or direct_drive."),
     ] = None,
+    drive_train_losses: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="C L Q", help="Its own constant, linear and quadratic losses."),
+    ] = None,
     peak_cp: Annotated[float | None, typer.Option(help="Default: 0.45.")] = None,
     tip_speed_ms: Annotated[float | None, typer.Option(help="At most. Default: 80.")] = None,
     tip_speed_ratio: Annotated[float | None, typer.Option(help="At peak Cp. Default: 8.")] = None,
@@ -147,6 +151,7 @@ def design(
     curve = _curve_keys(
         **size,
         drive_train=drive_train,
+        drive_train_losses=drive_train_losses and list(drive_train_losses),
         peak_cp=peak_cp,
         tip_speed_ms=tip_speed_ms,
         tip_speed_ratio=tip_speed_ratio,
@@ -182,15 +187,17 @@ def add(
 
 @app.command("import")
 def import_library(
-    file: Annotated[Path, typer.Argument(help="SAM's `Wind Turbines.csv`.")],
+    file: Annotated[Path, typer.Argument(help="WAsP's .wtg, or SAM's `Wind Turbines.csv`.")],
     folder: ProjectOption = HERE,
 ) -> None:
-    """Add the types in a library of NREL's System Advisor Model to the project."""
+    """Add the types in a WAsP file, or a library of NREL's System Advisor Model, to the project."""
     from windcore.catalogue.names import newcomers
     from windcore.sources.turbine_files import TYPES_FOLDER, save_types
     from windcore.sources.turbine_tables import read_sam_library
 
     _require_project(folder)
+    if file.suffix.lower() == ".wtg":
+        return _import_wtg(file, folder)
     offered, refusals = read_sam_library(file)
     for refusal in refusals:
         print(printable(f"Left out {refusal}"), file=sys.stderr)
@@ -205,3 +212,21 @@ def import_library(
     )
     if extended := sum(bool(t.note) for t in new):
         print(f"{extended} table(s) stopped short of cut-out and were extended: see their note.")
+    return None
+
+
+def _import_wtg(file: Path, folder: Path) -> None:
+    from windcore.catalogue.names import newcomers
+    from windcore.physics.air import STANDARD_DENSITY_KG_M3
+    from windcore.sources.turbine_files import save_types
+    from windcore.sources.turbine_wtg import read_wtg
+
+    generator = read_wtg(file)
+    for mode, offered in zip(generator.modes, generator.types(), strict=True):
+        table = f"From the table for {mode.nearest(STANDARD_DENSITY_KG_M3)[0]:g} kg/m³."
+        offered = offered.model_copy(update={"note": f"{table} {offered.note}".strip()})
+        said = f"{offered.name!r} is known already."
+        for new in newcomers([offered], _known_types(folder)):
+            [path] = save_types(folder, [new])
+            said = f'Wrote {path}. A turbine uses it with model = "{new.name}". {new.note}'
+        print(printable(said))

@@ -87,4 +87,6 @@ def newcomers(offered: Sequence[TurbineType], known: Sequence[TurbineType]) -> l
 
 def _alike(one: TurbineType, other: TurbineType) -> bool:
     keys = ("rated_kw", "rotor_diameter_m", "power_curve")
-    return all(getattr(one, key) == getattr(other, key) for key in keys)
+    # A library without thrust adds nothing to a type that has it.
+    same_thrust = other.thrust_curve in (None, one.thrust_curve)
+    return same_thrust and all(getattr(one, key) == getattr(other, key) for key in keys)

@@ -91,6 +91,15 @@ def stops_short(points: Points) -> bool:
     return last_kw > 0 and last_ms < _LOWEST_USUAL_CUT_OUT_MS
 
 
+def starting_at(points: Points, cut_in_ms: float) -> Points:
+    """Drop what lies below cut-in."""
+    speeds_ms, values = np.transpose(points)
+    if cut_in_ms <= speeds_ms[0]:
+        return points
+    first = [cut_in_ms, float(np.interp(cut_in_ms, speeds_ms, values))]
+    return [first, *(point for point in points if point[0] > cut_in_ms)]
+
+
 def ending_at(points: Points, cut_out_ms: float) -> Points:
     """End a table at cut-out: drop what lies beyond, or hold its last power until then."""
     speeds_ms, powers_kw = np.transpose(points)

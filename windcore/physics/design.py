@@ -1,6 +1,7 @@
 """A power curve from a data sheet, by the design model of NREL's System Advisor Model."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -33,14 +34,16 @@ def design_curve(
     cut_in_ms: float = 3.5,
     cut_out_ms: float = 25.0,
     drive_train: DriveTrain = "three_stage",
+    drive_train_losses: Sequence[float] | None = None,
     elevation_m: float = 0.0,
 ) -> PowerCurve:
     """Return the curve of a variable-speed rotor.
 
     The rotor holds its best tip-speed ratio, so power is cubic in wind speed, until it nears its
-    top speed. Power then rises in a straight line to rating. Drive-train losses come off last.
+    top speed. Power then rises in a straight line to rating. Drive-train losses come off last:
+    those of the named kind, or the constant, linear and quadratic ones that are given.
     """
-    constant, linear, quadratic = _LOSSES[drive_train]
+    constant, linear, quadratic = drive_train_losses or _LOSSES[drive_train]
     density_kg_m3 = standard_density_kg_m3(elevation_m)
     hub_rated_w = 1000 * rated_kw / (1 - constant - linear - quadratic)
     w_per_speed_cubed = 0.5 * density_kg_m3 * math.pi * rotor_diameter_m**2 / 4 * peak_cp

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from windcore.catalogue import turbine_type
 from windcore.catalogue.bundled import with_bundled
@@ -14,7 +14,21 @@ from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.settings.section import Section
 
 _BETZ_LIMIT = 0.593
-_DESIGN_KEYS = ("drive_train", "peak_cp", "tip_speed_ms", "tip_speed_ratio", "cut_in_ms")
+_DESIGN_KEYS = (
+    *("drive_train", "drive_train_losses"),
+    *("peak_cp", "tip_speed_ms", "tip_speed_ratio", "cut_in_ms"),
+)
+# Three times a usual drive train's. Below it, power still rises with the load.
+_MOST_LOSSES = 0.35
+
+
+def _losses(shares: list[float]) -> list[float]:
+    if len(shares) != 3 or min(shares) < 0 or sum(shares) > _MOST_LOSSES:
+        raise ValueError(
+            "give the constant, linear and quadratic losses as shares, not per cent, like "
+            f"[0.013, 0.085, 0]. None is negative, and together they are at most {_MOST_LOSSES}."
+        )
+    return shares
 
 
 class CurveKeys(Section):
@@ -29,6 +43,7 @@ class CurveKeys(Section):
     power_curve: PowerPoints | None = None
     thrust_curve: ThrustPoints | None = None
     drive_train: DriveTrain | None = None
+    drive_train_losses: Annotated[list[float], AfterValidator(_losses)] | None = None
     peak_cp: Annotated[float, Field(ge=0.1, le=_BETZ_LIMIT)] | None = None
     tip_speed_ms: Annotated[float, Field(ge=20, le=150)] | None = None
     tip_speed_ratio: Annotated[float, Field(ge=2, le=15)] | None = None
@@ -76,6 +91,8 @@ class CurveKeys(Section):
 
     @model_validator(mode="after")
     def _gives_one_curve(self) -> Self:
+        if self.drive_train and self.drive_train_losses:
+            raise ValueError("drive_train and drive_train_losses both set the losses. Keep one.")
         if self.power_curve is None:
             turbine_type.check_size(self.rated_kw, self.rotor_diameter_m)
             return self

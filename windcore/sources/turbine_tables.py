@@ -36,16 +36,33 @@ def _plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def _table(
-    path: Path, is_header: Callable[[list[str]], bool], wanted: str
-) -> tuple[list[str], list[_Row]]:
-    """Return the plain headings, and the numbered rows below them."""
+def file_bytes(path: Path) -> bytes:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check its name.")
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is too large to hold power curves. Check its name.")
+    return path.read_bytes()
+
+
+def rating_kw(peak_w: float, rotor_diameter_m: float, where: str) -> float:
+    """Return the rating of a turbine whose file must give watts, and may have given kW."""
     try:
-        text = to_utf8(path.read_bytes(), None)[0].decode().rstrip("\x00\x1a")
+        turbine_type.check_size(peak_w / 1000, rotor_diameter_m)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"{where}: no turbine has {peak_w:g} W on a rotor of {rotor_diameter_m:g} m. Give "
+            "the power in W and the diameter in m."
+        ) from None
+    return peak_w / 1000
+
+
+def _table(
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str
+) -> tuple[list[str], list[_Row]]:
+    """Return the plain headings, and the numbered rows below them."""
+    content = file_bytes(path)
+    try:
+        text = to_utf8(content, None)[0].decode().rstrip("\x00\x1a")
         for separator in ",;\t|":
             lines = io.StringIO(text, newline=None)
             reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -127,7 +144,7 @@ def read_sam_library(path: Path) -> tuple[list[TurbineType], list[str]]:
         path,
         lambda cells: set(_SAM_COLUMNS) <= set(cells),
         "Name, kW Rating, Rotor Diameter, Wind Speed Array and Power Curve Array. Give SAM's "
-        "`Wind Turbines.csv`, or use `windcore turbines add` for one curve",
+        "`Wind Turbines.csv` or a .wtg file, or use `windcore turbines add` for one curve",
     )
     types, refusals = [], []
     for line, cells in rows:
