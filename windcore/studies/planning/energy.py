@@ -5,6 +5,8 @@ quicker than `Wakes.speed_share`. A test holds the two equal.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -31,6 +33,17 @@ FORMS = {"jensen": _JENSEN, "mosetti": _JENSEN, "frandsen": _FRANDSEN, "gaussian
 _CUBIC_SPEEDS_MS = np.arange(25_001) / 1000
 
 
+@dataclass(frozen=True)
+class LocalYield(Yield):
+    """Each turbine weighs the cases by its own rose. `weight` is the mean of theirs."""
+
+    own_mean_kw: Floats
+
+    @cached_property
+    def mean_kw(self) -> Floats:
+        return self.own_mean_kw
+
+
 def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yield:
     """Return each turbine's power. Ct is read at the free speed at its own hub."""
     free_ms = climate.shear.factor(placement.hub_height_m)[:, None] * climate.speed_ms
@@ -55,11 +68,17 @@ def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yi
         # Power overwrites the squares, so that one array of this size is all there is.
         waked_ms = free_ms[n] * np.maximum(1 - np.sqrt(squares[n]), 0)
         squares[n] = machine.curve.power_kw(waked_ms, density_kg_m3)
-    return Yield(
-        squares.reshape(len(placement), climate.weight.size).T,
-        climate.weight.ravel(),
-        free_kw @ climate.weight.sum(axis=0),
+    turbine_kw = squares.reshape(len(placement), climate.weight.size).T
+    if not climate.local:
+        free_mean_kw = free_kw @ climate.weight.sum(axis=0)
+        return Yield(turbine_kw, climate.weight.ravel(), free_mean_kw, rules.availability)
+    places = placement.x_m, placement.y_m
+    return LocalYield(
+        turbine_kw,
+        climate.weight_over(*places).ravel(),
+        climate.means_at(*places, np.broadcast_to(free_kw[:, None], squares.shape)),
         rules.availability,
+        climate.means_at(*places, squares),
     )
 
 

@@ -16,6 +16,7 @@ from windcore.sources.guess import guess_kind
 from windcore.sources.summary import describe_note, describe_rejected
 from windcore.store.published import open_views
 from windcore.store.reader import read
+from windcore.studies.planning.formats.wasp_wind import is_wasp, wasp_wind
 from windcore.studies.planning.site.farm import named_farm
 from windcore.studies.planning.wind import record
 from windcore.studies.planning.wind.fit import fitted_wind
@@ -38,7 +39,8 @@ _REWORDED = {
 def load_wind(keys: WindKeys, folder: Path) -> Wind:
     """Paths are relative to `folder`. Raises InputError, with the reason, if there is no rose."""
     if keys.file:
-        return _from_file(keys, folder / Path(keys.file).expanduser())
+        path = folder / Path(keys.file).expanduser()
+        return wasp_wind(keys, path) if is_wasp(path) else _from_file(keys, path)
     if keys.project:
         return _from_project(keys, folder / Path(keys.project).expanduser())
     return stated_wind(keys)

@@ -18,7 +18,9 @@ _FEWEST_DAYS = 28
 _SPARSE_HOURS = 48
 _SHAPE_LIMITS = (1.0, 10.0)
 _SHEAR_LIMITS = (-0.1, 0.6)
-_MEAN_LIMITS_MS = (1.0, 18.0)
+MEAN_LIMITS_MS = (1.0, 18.0)
+# The scale and shape of an empty sector.
+_NO_WIND = (0.1, 2.0)
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MONTHS = np.arange(12)
 
@@ -52,7 +54,7 @@ def fitted_wind(record: WindRecord, keys: WindKeys, source: str, elevation_m: fl
         )
     overall = fit_weibull(speed_ms, weight)
     fits = [
-        fit_weibull(speed_ms, own, overall[1] if few else None) if own @ speed_ms else (0.1, 2.0)
+        fit_weibull(speed_ms, own, overall[1] if few else None) if own @ speed_ms else _NO_WIND
         for own, few in zip(weight * shares.T, sparse, strict=True)
     ]
     probability = weight @ shares
@@ -79,20 +81,33 @@ def fit_weibull(
     """
     weight = weight / weight.sum()
     mean_ms, mean_cube = weight @ speed_ms, weight @ speed_ms**3
+    shape = shape or _shape(mean_ms, mean_cube, _share_above(speed_ms, weight, mean_ms))
+    return _scale_ms(mean_cube, shape), shape
 
-    def scale_ms(shape: float) -> float:
-        return float(np.cbrt(mean_cube / gamma(1 + 3 / shape)))
 
-    if shape is None:
-        above = _share_above(speed_ms, weight, mean_ms)
+def fit_histogram(edges_ms: Floats, shares: Floats) -> tuple[float, float]:
+    """Return `fit_weibull` of a histogram whose shares add up to 1."""
+    middles_ms = (edges_ms[1:] + edges_ms[:-1]) / 2
+    mean_ms, mean_cube = shares @ middles_ms, shares @ middles_ms**3
+    if not mean_ms:
+        return _NO_WIND
+    above = 1 - np.interp(mean_ms, edges_ms, np.append(0, shares.cumsum()))
+    shape = _shape(mean_ms, mean_cube, above)
+    return _scale_ms(mean_cube, shape), shape
 
-        def excess(shape: float) -> float:
-            return float(np.exp(-((mean_ms / scale_ms(shape)) ** shape)) - above)
 
-        low, high = _SHAPE_LIMITS
-        shape = low if excess(low) >= 0 else high if excess(high) <= 0 else None
-        shape = shape or float(brentq(excess, low, high))
-    return scale_ms(shape), shape
+def _scale_ms(mean_cube: float, shape: float) -> float:
+    return float(np.cbrt(mean_cube / gamma(1 + 3 / shape)))
+
+
+def _shape(mean_ms: float, mean_cube: float, above: float) -> float:
+    def excess(shape: float) -> float:
+        return float(np.exp(-((mean_ms / _scale_ms(mean_cube, shape)) ** shape)) - above)
+
+    low, high = _SHAPE_LIMITS
+    if excess(low) >= 0:
+        return low
+    return high if excess(high) <= 0 else float(brentq(excess, low, high))
 
 
 def _share_above(speed_ms: Floats, weight: Floats, limit_ms: float) -> float:
@@ -116,7 +131,7 @@ def _check(speed_ms: Floats, hours: Floats, undirected_hours: float) -> None:
             "or give a rose by hand."
         )
     mean_ms = hours @ speed_ms / total
-    if not _MEAN_LIMITS_MS[0] <= mean_ms <= _MEAN_LIMITS_MS[1]:
+    if not MEAN_LIMITS_MS[0] <= mean_ms <= MEAN_LIMITS_MS[1]:
         raise InputError(
             f"its mean wind is {mean_ms:.1f} m/s, which no site has. Check the column, and set "
             'its unit, as in units = { wind_speed_ms = "km/h" }.'

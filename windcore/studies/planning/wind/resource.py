@@ -1,10 +1,12 @@
 """The [wind] table of a site file, and the wind that it stands for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
+from scipy.special import gamma
 
 from windcore.core.arrays import Floats
 from windcore.core.errors import suggestion
@@ -13,11 +15,16 @@ from windcore.settings.farm import OPEN_LAND_SHEAR
 from windcore.settings.model import Source
 from windcore.settings.section import Section
 from windcore.settings.values import Height, Latitude, Longitude, Name, Positive
-from windcore.studies.planning.wind.rose import Climate, Rose, Shear
+from windcore.studies.planning.wind.grid import LocalRoses, ResourceGrid
+from windcore.studies.planning.wind.rose import Climate, Rose, Shear, speed_edges_ms
+from windcore.studies.planning.wind.sectors import (
+    FEWEST_SECTORS,
+    MOST_SECTORS,
+    SUM_TOLERANCE,
+    direction_shares,
+    speed_shares,
+)
 
-# Printed roses are rounded, and often leave out the calms.
-_SUM_TOLERANCE = 0.05
-_FEWEST_SECTORS, _MOST_SECTORS = 4, 72
 _BY_SECTOR = ("probability", "scale_ms", "shape")
 # Each way to give the wind, and the keys that choose it.
 _WAYS = {
@@ -57,7 +64,7 @@ class WindKeys(Section):
     height_m: Height | None = None
     roughness_m: Annotated[Positive, Field(le=3)] | None = None
     shear_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
-    sectors: Annotated[int, Field(ge=_FEWEST_SECTORS, le=_MOST_SECTORS)] | None = None
+    sectors: Annotated[int, Field(ge=FEWEST_SECTORS, le=MOST_SECTORS)] | None = None
     density_kg_m3: Annotated[float, Field(ge=0.6, le=1.6)] | None = None
 
     @property
@@ -147,11 +154,11 @@ class WindKeys(Section):
                     f"{key} has {length} values for {count} {part}s. "
                     f"Give one for each {part}, or one number for all."
                 )
-        if not self.directions_deg and not _FEWEST_SECTORS <= count <= _MOST_SECTORS:
+        if not self.directions_deg and not FEWEST_SECTORS <= count <= MOST_SECTORS:
             raise ValueError(
-                f"the rose has {count} sectors. Give it {_FEWEST_SECTORS} to {_MOST_SECTORS}."
+                f"the rose has {count} sectors. Give it {FEWEST_SECTORS} to {MOST_SECTORS}."
             )
-        if abs(self.probability_sum - 1) > _SUM_TOLERANCE + 1e-9:
+        if abs(self.probability_sum - 1) > SUM_TOLERANCE + 1e-9:
             raise ValueError(
                 f"probability adds up to {100 * self.probability_sum:.1f} % over {count} {part}s. "
                 "Give shares that add up to 1, or per cent that add up to 100."
@@ -166,19 +173,48 @@ class Wind:
     pattern: Rose | Climate
     source: str
     notes: tuple[str, ...] = ()
+    # With a grid, `pattern` is the mean of its roses.
+    grid: ResourceGrid | None = None
+
+    @property
+    def elevations_m(self) -> Floats | None:
+        """Rows of x, y and the ground's height, if a grid gives them."""
+        if self.grid is None or self.grid.elevation_m is None:
+            return None
+        return np.column_stack([self.grid.points_m, self.grid.elevation_m])
 
     @property
     def rose(self) -> Rose | None:
         return self.pattern if isinstance(self.pattern, Rose) else None
 
     def climate(
-        self, step_deg: float = 1.0, step_ms: float = 0.5, speed_factor: float = 1.0
+        self,
+        step_deg: float = 1.0,
+        step_ms: float = 0.5,
+        speed_factor: float = 1.0,
+        turn_deg: float = 0.0,
+        direction_deg: Floats | None = None,
     ) -> Climate:
-        """Return the cases that stand for this wind, with every speed times `speed_factor`."""
-        if isinstance(self.pattern, Climate):
-            return replace(self.pattern, speed_ms=self.pattern.speed_ms * speed_factor)
-        scaled = replace(self.pattern, scale_ms=self.pattern.scale_ms * speed_factor)
-        return scaled.climate(step_deg, step_ms)
+        """Return the cases that stand for this wind, faster by a factor and turned clockwise.
+
+        A rose keeps its cases, or takes the evenly spaced `direction_deg`, and weighs them anew.
+        """
+        if isinstance(steady := self.pattern, Climate):
+            turned_deg = (steady.direction_deg + turn_deg) % 360
+            return replace(
+                steady, direction_deg=turned_deg, speed_ms=steady.speed_ms * speed_factor
+            )
+        rose = replace(self.pattern, scale_ms=self.pattern.scale_ms * speed_factor)
+        cases = rose.climate(step_deg, step_ms)
+        if direction_deg is None:
+            if not turn_deg and self.grid is None:
+                return cases
+            direction_deg = cases.direction_deg
+        shares = direction_shares(direction_deg, rose.centres_deg + turn_deg)
+        edges_ms = speed_edges_ms(step_ms)
+        weight = (shares * rose.probability) @ speed_shares(edges_ms, rose.scale_ms, rose.shape)
+        local = (LocalRoses(self.grid, edges_ms / speed_factor, shares),) if self.grid else ()
+        return replace(cases, direction_deg=direction_deg, weight=weight, local=local)
 
     def blend(self, speed_factors: Floats, shares: Floats) -> Climate:
         """Return a climate that has each of these winds for its share of the time."""
@@ -188,6 +224,35 @@ class Wind:
             return replace(each[0], weight=np.sum(weights, axis=0))
         speeds_ms = np.concatenate([climate.speed_ms for climate in each])
         return replace(each[0], speed_ms=speeds_ms, weight=np.hstack(weights))
+
+
+def gridded_wind(
+    grid: ResourceGrid,
+    shear: Shear,
+    source: str,
+    density_kg_m3: float = STANDARD_DENSITY_KG_M3,
+    notes: Sequence[str] = (),
+    offset_deg: float = 0.0,
+) -> Wind:
+    """Return the wind of a grid whose roses are at the shear's reference height."""
+    # A sector from which the wind never comes still needs a law.
+    often = grid.probability + 1e-12
+    shape = np.average(grid.shape, 0, often)
+    cube = np.average(grid.scale_ms**3 * gamma(1 + 3 / grid.shape), 0, often)
+    scale_ms = np.cbrt(cube / gamma(1 + 3 / shape))
+    mean = Rose(grid.probability.mean(axis=0), scale_ms, shape, shear, density_kg_m3, offset_deg)
+    means_ms = (grid.probability * grid.scale_ms * gamma(1 + 1 / grid.shape)).sum(axis=1)
+    about = (
+        f"Each turbine has the rose of the nearest of {len(means_ms):,} points, whose mean speeds "
+        f"at {shear.reference_height_m:g} m run from {means_ms.min():.2f} to {means_ms.max():.2f} "
+        "m/s. The rose shown is their mean."
+    )
+    return Wind(mean, source, (about, *notes), grid)
+
+
+def note_scaling(total: float, notes: list[str]) -> None:
+    if abs(total - 1) >= 0.0005:
+        notes.append(f"The probabilities add up to {100 * total:.1f} %, and were scaled to 100 %.")
 
 
 def assumed_shear(height_m: float, notes: list[str]) -> Shear:
@@ -209,9 +274,7 @@ def stated_wind(keys: WindKeys) -> Wind:
     probability, scale_ms, shape = (
         np.full(keys.sector_count, getattr(keys, key) or 1.0, dtype=float) for key in _BY_SECTOR
     )
-    if abs(keys.probability_sum - 1) >= 0.0005:
-        total = 100 * keys.probability_sum
-        notes.append(f"The probabilities add up to {total:.1f} %, and were scaled to 100 %.")
+    note_scaling(keys.probability_sum, notes)
     probability /= probability.sum()
     if keys.speed_ms and keys.directions_deg:
         directions_deg = np.array(keys.directions_deg, dtype=float) % 360

@@ -7,8 +7,14 @@ from scipy.special import gamma
 
 from windcore.core.arrays import Floats
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
+from windcore.studies.planning.wind.grid import LocalRoses
+from windcore.studies.planning.wind.sectors import speed_shares
 
 _TOP_SPEED_MS = 40.0
+
+
+def speed_edges_ms(step_ms: float) -> Floats:
+    return np.arange(0, _TOP_SPEED_MS + step_ms / 2, step_ms)
 
 
 @dataclass(frozen=True)
@@ -36,21 +42,40 @@ class Climate:
     weight: Floats
     shear: Shear
     density_kg_m3: float = STANDARD_DENSITY_KG_M3
+    # With a resource grid, their sum is each place's own weight, and `weight` is only typical.
+    local: tuple[LocalRoses, ...] = ()
+
+    def weight_over(self, x_m: Floats, y_m: Floats) -> Floats:
+        """Return the mean of these places' weights."""
+        if not self.local or not len(x_m):
+            return self.weight
+        each = [part.shares @ part.by_sector(x_m, y_m).mean(axis=0) for part in self.local]
+        return np.asarray(np.sum(each, axis=0))
+
+    def means_at(self, x_m: Floats, y_m: Floats, values: Floats) -> Floats:
+        """Return the mean of values (place × direction × speed) in each place's own wind."""
+        if not self.local:
+            return np.asarray(values.reshape(len(x_m), self.weight.size) @ self.weight.ravel())
+        each = [part.by_sector(x_m, y_m) * (part.shares.T @ values) for part in self.local]
+        return np.asarray(np.sum(each, axis=(0, 2, 3)))
 
 
 @dataclass(frozen=True)
 class Rose:
-    """Equal sectors, the first centred on north. Directions are where the wind comes from."""
+    """Equal sectors, clockwise. Directions are where the wind comes from."""
 
     probability: Floats
     scale_ms: Floats
     shape: Floats
     shear: Shear
     density_kg_m3: float = STANDARD_DENSITY_KG_M3
+    # The centre of the first sector.
+    offset_deg: float = 0.0
 
     @property
     def centres_deg(self) -> Floats:
-        return np.arange(len(self.probability)) * 360.0 / len(self.probability)
+        count = len(self.probability)
+        return (np.arange(count) * 360.0 / count + self.offset_deg) % 360
 
     @property
     def mean_speeds_ms(self) -> Floats:
@@ -71,9 +96,9 @@ class Rose:
         width_deg = 360 / len(self.probability)
         each = max(round(width_deg / step_deg), 1)
         offsets_deg = ((np.arange(each) + 0.5) / each - 0.5) * width_deg
-        edges_ms = np.arange(0, _TOP_SPEED_MS + step_ms / 2, step_ms)
-        above = np.exp(-((edges_ms / self.scale_ms[:, None]) ** self.shape[:, None]))
-        weight = -np.diff(above) * self.probability[:, None] / each
+        edges_ms = speed_edges_ms(step_ms)
+        at_speed = speed_shares(edges_ms, self.scale_ms, self.shape)
+        weight = at_speed * self.probability[:, None] / each
         return Climate(
             (self.centres_deg[:, None] + offsets_deg).ravel() % 360,
             edges_ms[:-1] + step_ms / 2,
