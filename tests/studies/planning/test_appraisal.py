@@ -90,10 +90,10 @@ def test_networks_are_trees_that_cross_no_zone_and_overload_nothing(seed):
     points = points[~shapely.intersects_xy(no_roads | no_cables, *points.T)]
     placement = farm(points, [2000, 5000, 6000, 15_000, 20_000, 100_000][seed % 6])
     result, produced = appraised(placement, land), produce(placement)
-    prices, (substation,) = COSTS.prices(land.offshore), result.substations
+    prices, substations = COSTS.prices(land.offshore), result.substations
 
     runs = {cable.line.coords[0]: cable for cable in result.cables}
-    assert len(result.cables) == len(runs) == len(points) + 1
+    assert len(result.cables) == len(runs) == len(points) + len(substations)
     behind = {start: [] for start in runs}
     for turbine, at in enumerate(map(tuple, points)):
         while at in runs:
@@ -101,8 +101,9 @@ def test_networks_are_trees_that_cross_no_zone_and_overload_nothing(seed):
             behind[at].append(turbine)
             at = runs[at].line.coords[-1]
         assert SOUTH.distance(Point(at)) < 1e-6
-    assert len(behind[substation.coords[0]]) == len(points)
-    assert substation.distance(shapely.multipoints(points)) > 49
+    fed = [len(behind[substation.coords[0]]) for substation in substations]
+    assert fed == [network.turbines for network in result.networks] and sum(fed) == len(points)
+    assert shapely.distance(substations, shapely.multipoints(points)).min() > 49
     for start, cable in runs.items():
         rows = prices.link_cables if cable.kind == "link" else prices.collector_cables
         size = cable.voltage_kv, cable.section_mm2

@@ -13,6 +13,7 @@ from windcore.core.arrays import Floats, Ints, Mask
 from windcore.physics.geometry import east_north_m, latitude_longitude
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
 from windcore.physics.wakes import WakeModel
+from windcore.studies.planning.terrain import Terrain
 
 HOURS_A_YEAR = 8760
 
@@ -93,6 +94,11 @@ class Land:
     soundings_m: Floats = field(default_factory=lambda: np.zeros((1, 3)))
     port_distance_km: float = 0.0
     origin: MapOrigin | None = None
+    # None where the ground is flat.
+    terrain: Terrain | None = None
+    # A road's rise over its run.
+    steepest_road: float | None = None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def buildable(self) -> Geometry:

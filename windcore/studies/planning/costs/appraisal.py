@@ -2,18 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import median
 
 import numpy as np
+import shapely
 from shapely import Geometry, LineString, Point
 
 from windcore.core.arrays import Floats
 from windcore.studies.planning.costs.civil import lay_roads, mobilisation_eur, turbine_items_eur
-from windcore.studies.planning.costs.collector import Cable, Network, design_network
+from windcore.studies.planning.costs.collector import Cable, Network, design_networks
 from windcore.studies.planning.costs.finance import Finance
-from windcore.studies.planning.costs.sizing import Size
+from windcore.studies.planning.costs.hills import router_for
+from windcore.studies.planning.costs.returns import Returns, returns_of
 from windcore.studies.planning.costs.tables import Costs
 from windcore.studies.planning.model import Land, Machine, Placement, RoughCosts, Yield
+
+_CHECKED_EVERY_M = 25
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,18 @@ class Appraisal:
     lost_by_existing_mwh: float
     electrical_loss_mwh: float
     roads: list[LineString]
-    cables: list[Cable]
-    substations: list[Point]
+    # Over the ground, with any bends that a slope needs.
+    road_lengths_m: list[float]
+    networks: list[Network]
     notes: tuple[str, ...]
-    transformers: Size | None = None
+
+    @property
+    def cables(self) -> list[Cable]:
+        return [cable for network in self.networks for cable in network.cables]
+
+    @property
+    def substations(self) -> list[Point]:
+        return [network.substation for network in self.networks]
 
     @property
     def total_investment_eur(self) -> float:
@@ -47,6 +60,10 @@ class Appraisal:
     @property
     def npv_eur(self) -> float:
         return sum(self.npv_parts_eur.values())
+
+    @cached_property
+    def returns(self) -> Returns:
+        return returns_of(self.finance, self.total_investment_eur, self.net_mwh)
 
     @property
     def lcoe_parts_eur_mwh(self) -> dict[str, float]:
@@ -76,59 +93,72 @@ def appraise(
     each_eur = turbine_items_eur(placement.only(new), land, costs)
     items = {name: float(eur.sum()) for name, eur in each_eur.items()}
     items["installation"] += mobilisation_eur(land, costs)
-    roads, notes = [], []
+    roads, roads_m, notes = [], [], [*land.notes]
     if not land.offshore:
         roads = lay_roads(placement, land)
-        items["roads"] = costs.onshore.road_eur_per_m * sum(road.length for road in roads)
+        roads_m = [router_for(land, "road").length_m(road) for road in roads]
+        items["roads"] = costs.onshore.road_eur_per_m * sum(roads_m)
         if land.main_road.is_empty and new.all():
             notes.append("The site has no main road, so no road to one is counted.")
     elif not land.depth_m(placement.x_m[new], placement.y_m[new]).all():
         notes.append("Some turbines have no depth, so their foundations are priced at 0 m.")
 
-    cables, substations, transformers, loss_mwh = [], [], None, float(export_loss_mwh)
+    networks, cables, loss_mwh = [], [], float(export_loss_mwh)
     if _as_civil(land, costs):
         items["electrical works"] = items["foundations"] + items["roads"]
         notes.append("Electrical works are priced as the civil works, and lose no energy.")
     else:
-        network = design_network(placement, land, produced, costs, finance, export_eur is None)
-        cables, substations = network.cables, [network.substation]
-        transformers = network.transformers
-        items |= _network_items_eur(network, land, costs)
+        networks = design_networks(placement, land, produced, costs, finance, export_eur is None)
+        cables = [cable for network in networks for cable in network.cables]
+        items |= _network_items_eur(networks, cables, land, costs)
         loss_mwh += sum(cable.loss_mwh for cable in cables)
-        loss_mwh += transformers.loss_mwh if transformers else 0.0
-        notes += _network_notes(network, land)
+        loss_mwh += sum(each.transformers.loss_mwh for each in networks if each.transformers)
+        if export_eur is None and land.grid_line.is_empty:
+            notes.append("The site has no grid line, so no link to the grid is counted.")
+        for kind in sorted({cable.kind for cable in cables if cable.count > 1}):
+            notes.append(f"No single {kind} cable carries the load, so some are laid in parallel.")
+    notes += _terrain_notes(land, placement, [*roads, *(cable.line for cable in cables)])
     if export_eur is not None:
         items["export link"] = export_eur
     gross_mwh = float(produced.energy_mwh[new].sum())
     energies_mwh = gross_mwh, lost_by_existing_mwh, loss_mwh
-    return Appraisal(
-        finance, items, *energies_mwh, roads, cables, substations, tuple(notes), transformers
-    )
+    return Appraisal(finance, items, *energies_mwh, roads, roads_m, networks, tuple(notes))
 
 
 def _as_civil(land: Land, costs: Costs) -> bool:
     return not land.offshore and costs.onshore.electrical == "as_civil"
 
 
-def _network_items_eur(network: Network, land: Land, costs: Costs) -> dict[str, float]:
-    items = {"collector cables": sum(c.cost_eur for c in network.cables if c.kind == "collector")}
-    if network.transformers and land.offshore:
-        items["platform"] = network.transformers.count * costs.offshore.platform_eur
-        items["transformers"] = network.transformers.eur
-    elif network.transformers:
-        items["substation"] = network.transformers.eur
-    if links_eur := [cable.cost_eur for cable in network.cables if cable.kind == "link"]:
+def _network_items_eur(
+    networks: list[Network], cables: list[Cable], land: Land, costs: Costs
+) -> dict[str, float]:
+    items = {"collector cables": sum(c.cost_eur for c in cables if c.kind == "collector")}
+    sizes = [network.transformers for network in networks if network.transformers]
+    if sizes and land.offshore:
+        items["platform"] = sum(size.count for size in sizes) * costs.offshore.platform_eur
+    if sizes:
+        items["transformers" if land.offshore else "substation"] = sum(size.eur for size in sizes)
+    if links_eur := [cable.cost_eur for cable in cables if cable.kind == "link"]:
         items["link to the grid"] = sum(links_eur)
+    if len(networks) > 1:
+        items["further connections"] = (len(networks) - 1) * costs.further_connection_eur
     return items
 
 
-def _network_notes(network: Network, land: Land) -> list[str]:
-    notes = []
-    if network.transformers and land.grid_line.is_empty:
-        notes.append("The site has no grid line, so no link to the grid is counted.")
-    for kind in sorted({cable.kind for cable in network.cables if cable.count > 1}):
-        notes.append(f"No single {kind} cable carries the load, so some are laid in parallel.")
-    return notes
+def _terrain_notes(land: Land, placement: Placement, ways: list[LineString]) -> list[str]:
+    if land.terrain is None:
+        return []
+    unknown, guessed_m = [], 0.0
+    if count := int((~land.terrain.knows(np.c_[placement.x_m, placement.y_m])).sum()):
+        unknown.append(f"{count} of the turbines")
+    for way in shapely.segmentize(ways, _CHECKED_EVERY_M):
+        xy = shapely.get_coordinates(way)
+        step_m = np.linalg.norm(np.diff(xy, axis=0), axis=1)
+        guessed_m += step_m[~land.terrain.knows((xy[1:] + xy[:-1]) / 2)].sum()
+    if guessed_m:
+        unknown.append(f"{guessed_m:,.0f} m of the roads and cables")
+    guess = "so the ground there is guessed from the nearest"
+    return [f"The terrain has no heights for {' and '.join(unknown)}, {guess}."] if unknown else []
 
 
 def rough_costs(

@@ -10,6 +10,7 @@ from shapely import Geometry, LineString
 from windcore.core.arrays import Floats
 from windcore.core.errors import InputError
 from windcore.studies.planning.costs import routes
+from windcore.studies.planning.costs.hills import router_for
 from windcore.studies.planning.costs.tables import Costs, SeaInstallation
 from windcore.studies.planning.model import Land, Placement
 
@@ -71,7 +72,7 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
     """
     every = np.c_[placement.x_m, placement.y_m].astype(float)
     points, count = every[~placement.existing], int((~placement.existing).sum())
-    router = routes.router_around(land.no_roads)
+    router = router_for(land, "road")
     served = _paved(land, placement)
     # The last node stands for all of the roads that there are.
     length_m = np.full((count + 1, count + 1), np.inf)
@@ -79,7 +80,7 @@ def lay_roads(placement: Placement, land: Land) -> list[LineString]:
     if served.is_empty:
         router.check_reach(points, length_m[0, :count], "road", "the other turbines")
     else:
-        destination = routes.Destination(router, served)
+        destination = router.towards(served)
         junctions = [destination.nearest(point) for point in points]
         length_m[:count, count] = [way_m for way_m, _ in junctions]
         goal = "the existing turbines" if land.main_road.is_empty else "the main road"
@@ -96,7 +97,7 @@ def _paved(land: Land, placement: Placement) -> Geometry:
 
 def within_reach(land: Land, existing: Placement) -> Land:
     """Forbid turbines wherever no road or cable can go, so that a search puts none there."""
-    # All cables meet at one substation, while roads may join the main road anywhere.
+    # One substation must reach all turbines, while roads may join the main road anywhere.
     no_cables = routes.out_of_reach(land.no_cables, land.grid_line, land.boundary, one_piece=True)
     barred = [land.no_turbines, no_cables]
     if not land.offshore:

@@ -49,7 +49,7 @@ class Finance(Section):
     ) -> dict[str, Any]:
         """Return present values that sum to the NPV, for numbers or arrays. Costs are negative."""
         revenue = yearly_mwh * self.price_eur_mwh * price_factor * self.annuity(self.price_growth)
-        yearly = self.upkeep_share_of_investment * investment_eur + self.upkeep_eur_mwh * yearly_mwh
+        yearly = self._first_upkeep_eur(investment_eur, yearly_mwh)
         upkeep = self.upkeep_share_of_revenue * revenue + yearly * self.annuity(self.upkeep_growth)
         return {
             "revenue": revenue,
@@ -62,6 +62,24 @@ class Finance(Section):
     def npv_eur(self, investment_eur: Any, yearly_mwh: Any, price_factor: Any = 1.0) -> Floats:
         parts_eur = self.npv_parts_eur(investment_eur, yearly_mwh, price_factor)
         return np.asarray(sum(parts_eur.values()))
+
+    def cash_flows_eur(self, investment_eur: float, yearly_mwh: float) -> tuple[Floats, Floats]:
+        """Return the year of each payment, and its amount then. Discounted, they sum to the NPV.
+
+        Dismantling and resale come last. They are given as present values, so they are carried
+        forward to the end of the life at the discount rate.
+        """
+        age = np.arange(self.life_years)
+        revenue = yearly_mwh * self.price_eur_mwh * (1 + self.price_growth) ** age
+        yearly = self._first_upkeep_eur(investment_eur, yearly_mwh)
+        upkeep = self.upkeep_share_of_revenue * revenue + yearly * (1 + self.upkeep_growth) ** age
+        closing = (self.resale_share - self.dismantling_share) * investment_eur
+        closing *= (1 + self.discount_rate) ** self.life_years
+        years = np.r_[0.0, age + 1, self.life_years]
+        return years, np.r_[-investment_eur, revenue - upkeep, closing]
+
+    def _first_upkeep_eur(self, investment_eur: Any, yearly_mwh: Any) -> Any:
+        return self.upkeep_share_of_investment * investment_eur + self.upkeep_eur_mwh * yearly_mwh
 
     def lcoe_parts_eur_mwh(self, investment_eur: float, yearly_mwh: float) -> dict[str, float]:
         """Split the level price at which the NPV is zero. Without energy there is none."""

@@ -83,6 +83,12 @@ class Router:
             bends.append(previous[bends[-1]])
         return LineString([start, *self.corners[bends[::-1]], end])
 
+    def length_m(self, way: LineString) -> float:
+        return float(way.length)
+
+    def towards(self, target: Geometry) -> "Destination":
+        return Destination(self, target)
+
     def _edges(self) -> csr_array:
         """Join the corners that see each other. Real zones have thousands, and few such pairs."""
         count, found = len(self.corners), [np.empty((3, 0))]
@@ -92,11 +98,8 @@ class Router:
             j = j[self._grazes(self.corners[j] - corner, j)]
             length_m = self.straight_m(corner, self.corners[j])
             found.append(np.array([np.full(len(j), i), j, length_m]))
-        edges = np.hstack(found)
-        edges = edges[:, np.isfinite(edges[2])]
-        pairs, length_m = edges[:2].astype(np.int32), edges[2]
-        one_way = csr_array((length_m + SHORTEST_EDGE_M, pairs), (count, count))
-        return one_way + one_way.T
+        first, second, length_m = np.hstack(found)
+        return graph_of(first, second, length_m, count)
 
     def _sight_m(self, *point: float) -> tuple[Ints, Floats]:
         """Return the corners at which a way from a point could first bend, and how far each is."""
@@ -105,22 +108,34 @@ class Router:
         return useful[np.isfinite(length_m)], length_m[np.isfinite(length_m)]
 
     def _spread_from(self, *point: float) -> tuple[Floats, Ints]:
-        """Return the way's length to each corner, and the corner before. The point is node n."""
-        graph, (seen, sight_m), n = self._graph, self._sight(*point), len(self.corners)
-        rows = (
-            np.append(graph.data, sight_m + SHORTEST_EDGE_M),
-            np.append(graph.indices, seen).astype(np.int32),
-            np.append(graph.indptr, graph.nnz + len(seen)).astype(np.int32),
-        )
-        joined = csr_array(rows, (n + 1, n + 1))
-        length_m, previous = dijkstra(joined, indices=n, return_predecessors=True)
-        return length_m[:n], previous
+        return spread_over(self._graph, *self._sight(*point))
 
     def _grazes(self, heading: Floats, at: Ints | slice | int) -> Mask:
         """Tell whether a corner's two sides lie on one hand of a line through it."""
         before_m, after_m = (_cross(side[at], heading) for side in (self._before, self._after))
         along = np.minimum(abs(before_m), abs(after_m)) <= 2 * _SLACK_M
         return np.asarray((before_m * after_m >= 0) | along)
+
+
+def graph_of(first: Ints, second: Ints, length_m: Floats, count: int) -> csr_array:
+    """Join each first node and its second both ways, unless their length is infinite."""
+    free = np.isfinite(length_m)
+    pairs = first[free].astype(np.int32), second[free].astype(np.int32)
+    one_way = csr_array((length_m[free] + SHORTEST_EDGE_M, pairs), (count, count))
+    return one_way + one_way.T
+
+
+def spread_over(graph: csr_array, first: Ints, step_m: Floats) -> tuple[Floats, Ints]:
+    """Return the way's length to each of n nodes, and the node before, from a new node n."""
+    n = graph.shape[0]
+    rows = (
+        np.append(graph.data, step_m + SHORTEST_EDGE_M),
+        np.append(graph.indices, first).astype(np.int32),
+        np.append(graph.indptr, graph.nnz + len(first)).astype(np.int32),
+    )
+    joined = csr_array(rows, (n + 1, n + 1))
+    length_m, previous = dijkstra(joined, indices=n, return_predecessors=True)
+    return length_m[:n], previous
 
 
 @lru_cache(2)

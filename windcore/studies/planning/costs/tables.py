@@ -89,6 +89,8 @@ class Costs(Section):
     vintage: str = Field(min_length=1)
     power_factor: Odds
     substation_clearance_m: NonNegativeFloat
+    max_substations: int = Field(ge=1, le=12)
+    further_connection_eur: NonNegativeFloat
     onshore: Onshore
     offshore: Offshore
     finance: FinanceDefaults

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from windcore.core.arrays import ratio
+from windcore.studies.planning.costs.appraisal import Appraisal
 from windcore.studies.planning.design import Design
 from windcore.studies.planning.export.compare import Links
 from windcore.studies.planning.model import HOURS_A_YEAR
@@ -57,6 +58,8 @@ def turbine_rows(plan: Plan) -> pl.DataFrame:
         "energy_mwh": design.energy_mwh.round(3),
         "wake_loss_pct": (100 * (1 - ratio(design.energy_mwh, design.free_mwh))).round(3) + 0.0,
     }
+    if terrain := plan.brief.land.terrain:
+        columns["ground_m"] = terrain.height_m(np.c_[layout.x_m, layout.y_m]).round(1)
     if origin:
         longitude, latitude = origin.to_degrees(np.c_[layout.x_m, layout.y_m]).T
         columns |= {"latitude": latitude, "longitude": longitude}
@@ -64,21 +67,23 @@ def turbine_rows(plan: Plan) -> pl.DataFrame:
 
 
 def network_rows(plan: Plan) -> pl.DataFrame:
-    """Return the roads, the cables of each section, and the substation."""
+    """Return the roads, the cables of each section, and each substation."""
     money = plan.chosen.appraisal
     rows: list[tuple[str | float | None, ...]] = []
     if money.roads:
-        length_m = sum(road.length for road in money.roads)
+        length_m = sum(money.road_lengths_m)
         rows.append(("roads", length_m / 1000, money.investment_eur["roads"] / MEGA, None))
     section = attrgetter("kind", "voltage_kv", "section_mm2", "count")
     for (kind, kv, mm2, count), runs in groupby(sorted(money.cables, key=section), section):
         name = f"{kind}, {kv:g} kV, {f'{count} × ' * (count > 1)}{mm2:g} mm²"
         totals = np.sum([(c.length_m / 1000, c.cost_eur / MEGA, c.loss_mwh) for c in runs], axis=0)
         rows.append((name, *totals.tolist()))
-    if size := money.transformers:
-        kva = plan.brief.costs.prices(plan.brief.land.offshore).substations[size.row].rating_kva
-        name = f"transformers, {size.count} × {kva / 1000:g} MVA"
-        rows.append((name, None, size.eur / MEGA, size.loss_mwh))
+    types = plan.brief.costs.prices(plan.brief.land.offshore).substations
+    for number, network in enumerate(money.networks, start=1):
+        if size := network.transformers:
+            whose = f" of substation {number}" * (len(money.networks) > 1)
+            name = f"transformers{whose}, {size.count} × {types[size.row].rating_kva / 1000:g} MVA"
+            rows.append((name, None, size.eur / MEGA, size.loss_mwh))
     figures = dict.fromkeys(("length_km", "cost_meur", "loss_mwh"), pl.Float64)
     return pl.DataFrame(rows, {"network": pl.String, **figures}, orient="row")
 
@@ -94,6 +99,8 @@ def headlines(plan: Plan) -> dict[str, str]:
         "Yearly energy": f"{money.net_mwh:,.0f} MWh net, {capacity_pct:.1f} % of capacity",
         "Investment": f"{money.total_investment_eur / MEGA:,.2f} M€",
         "NPV": f"{money.npv_eur / MEGA:,.2f} M€",
+        "IRR": describe_irr(money),
+        "Payback": describe_payback(money),
         "Cost of energy": f"{money.lcoe_eur_mwh:.1f} €/MWh" if money.lcoe_eur_mwh else "none",
         "NPV under risk": f"{risk.expected_eur[0] / MEGA:,.2f} M€ expected, "
         f"P10 {risk.p10_eur[0] / MEGA:,.2f}, P90 {risk.p90_eur[0] / MEGA:,.2f}, "
@@ -101,6 +108,12 @@ def headlines(plan: Plan) -> dict[str, str]:
     }
     if plan.brief.search and plan.brief.search.cost_model == "mosetti":
         lines["Cost per power"] = f"{best.mosetti_cost_per_kw:.8f} per kW, by Mosetti's cost"
+    if len(money.networks) > 1:
+        each = (f"{n.turbines} ({n.load_kw / 1000:,.1f} MW)" for n in money.networks)
+        lines["Substations"] = f"{len(money.networks)}, whose turbines number {', '.join(each)}"
+    if terrain := plan.brief.land.terrain:
+        ground_m = terrain.height_m(np.c_[best.layout.x_m, best.layout.y_m])
+        lines["Ground"] = f"{ground_m.min():,.0f} to {ground_m.max():,.0f} m high at the turbines"
     if best.links:
         lines["Export link"] = best.links.chosen.name
     if origin := plan.brief.land.origin:
@@ -108,6 +121,26 @@ def headlines(plan: Plan) -> dict[str, str]:
             f"x and y are 0 at latitude {origin.latitude:.6f}, longitude {origin.longitude:.6f}"
         )
     return lines
+
+
+def describe_irr(money: Appraisal) -> str:
+    if money.returns.irr is None:
+        why = "nothing is invested" if money.npv_eur >= 0 else "the NPV is below zero at any rate"
+        return f"none: {why}"
+    *lower, irr = money.returns.rates
+    # Any cost at the very end adds a rate far below zero, which is of no concern.
+    lower = [rate for rate in lower if rate >= min(0, money.finance.discount_rate)]
+    if not lower:
+        return f"{100 * irr:.1f} %"
+    others = " and ".join(f"{100 * rate:.1f} %" for rate in lower)
+    return f"{100 * irr:.1f} %, but late costs make the NPV zero at {others} too: go by the NPV"
+
+
+def describe_payback(money: Appraisal) -> str:
+    never = f"none within the life of {money.finance.life_years} years"
+    both = money.returns.payback_years, money.returns.discounted_payback_years
+    simple, discounted = (never if years is None else f"{years:.1f} years" for years in both)
+    return never if both == (None, None) else f"{simple}; discounted, {discounted}"
 
 
 def energy_steps_mwh(design: Design) -> dict[str, float]:
@@ -141,16 +174,33 @@ def spread_eur(risk: Choice) -> dict[str, float]:
 
 def finalist_rows(plan: Plan) -> pl.DataFrame:
     designs, risk = plan.designs, plan.risk
+    returns = [design.appraisal.returns for design in designs]
     columns = {
         "turbines": [design.count for design in designs],
         "rated_mw": [design.rated_kw / 1000 for design in designs],
         "net_mwh": [design.appraisal.net_mwh for design in designs],
         "investment_meur": [design.appraisal.total_investment_eur / MEGA for design in designs],
+        "irr_pct": [None if each.irr is None else 100 * each.irr for each in returns],
+        "payback_years": [each.payback_years for each in returns],
+        "discounted_payback_years": [each.discounted_payback_years for each in returns],
         "expected_npv_meur": risk.expected_eur / MEGA,
         "p10_meur": risk.p10_eur / MEGA,
         "certainty_equivalent_meur": risk.certainty_equivalent_eur / MEGA,
     }
     return pl.DataFrame(columns)
+
+
+def substation_rows(plan: Plan) -> list[dict[str, float]]:
+    return [
+        {
+            "substation": number,
+            "x_m": round(network.substation.x, 1),
+            "y_m": round(network.substation.y, 1),
+            "turbines": network.turbines,
+            "rated_kw": network.load_kw,
+        }
+        for number, network in enumerate(plan.chosen.appraisal.networks, start=1)
+    ]
 
 
 def link_rows(links: Links) -> pl.DataFrame:

@@ -7,15 +7,18 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from windcore.core.arrays import Floats
 from windcore.report import plots
 from windcore.report.html import render
 from windcore.report.plots import Figure, Trace, as_text, axis, bars, figure, line, numbers
 from windcore.studies.planning.output import figures
 from windcore.studies.planning.output.figures import MEGA
 from windcore.studies.planning.study import Plan
+from windcore.studies.planning.terrain import Terrain
 from windcore.studies.planning.wind.resource import Wind
 
 _SPEED_CLASSES_MS = {(0, 4): "#c6dbef", (4, 8): plots.SKY, (8, 12): plots.BLUE, (12, 99): "#08306b"}
+_RELIEF_POINTS = 90
 
 
 def plan_page(name: str, wind: Wind, plan: Plan | None) -> str:
@@ -29,6 +32,7 @@ def plan_page(name: str, wind: Wind, plan: Plan | None) -> str:
             "energy": figures.energy_steps_mwh(best),
             "turbines": figures.turbine_rows(plan).to_dicts(),
             "network": figures.network_rows(plan).to_dicts(),
+            "substations": figures.substation_rows(plan),
             "spread": figures.spread_eur(plan.risk),
             "finalists": figures.finalist_rows(plan).to_dicts(),
             "links": figures.link_rows(best.links).to_dicts() if best.links else [],
@@ -81,15 +85,20 @@ def _map(plan: Plan) -> Figure:
         *_zone("No roads or cables", others, plots.PINK),
         *_outline("Main road", [land.main_road], plots.GREY, width=6),
         *_outline("Grid line", [land.grid_line], plots.PINK, width=3, dash="dashdot"),
-        *_outline("Roads", money.roads, "#b8c0c8", width=4),
+        *_outline("Roads", money.roads, plots.GREY if land.terrain else "#b8c0c8", width=4),
         *_outline("Cables", collector, plots.GREEN, width=1.5),
         *_outline("Link", links, plots.PINK, width=2.5),
     ]
     for trace in _outline("Substation", money.substations, plots.ORANGE):
         marker = {"symbol": "square", "size": 12, "line": {"color": plots.INK, "width": 1}}
-        traces.append(trace | {"mode": "markers", "marker": marker})
+        about = "Substation {substation}: {turbines} turbines, {rated_kw:,.0f} kW"
+        labels = [about.format(**row) for row in figures.substation_rows(plan)]
+        # The outline has a gap after each point.
+        hover = {"text": [text for label in labels for text in (label, "")], "hoverinfo": "text"}
+        traces.append(trace | {"mode": "markers", "marker": marker} | hover)
     for (existing,), group in rows.group_by("existing", maintain_order=True):
         about = "{turbine}: {type} at {hub_height_m:g} m, {energy_mwh:,.0f} MWh a year"
+        about += ", on ground {ground_m:,.0f} m high" if land.terrain else ""
         name, colour = ("Existing", plots.INK) if existing else ("New turbines", plots.BLUE)
         marker = {"size": 10, "symbol": "diamond" if existing else "circle"}
         labels = [as_text(about.format(**row)) for row in group.to_dicts()]
@@ -101,11 +110,36 @@ def _map(plan: Plan) -> Figure:
     built = [turbines, *money.substations, *money.roads]
     west, south, east, north = shapely.total_bounds([land.boundary, *built])
     margin_m = max(east - west, north - south) / 8 + 50
+    west, south, east, north = west - margin_m, south - margin_m, east + margin_m, north + margin_m
     plain = {"zeroline": False, "fixedrange": False, "tickformat": ",d", "constrain": "domain"}
-    x_axis = axis("East (m)", range=numbers([west - margin_m, east + margin_m]), **plain)
-    y_range = numbers([south - margin_m, north + margin_m])
+    x_axis = axis("East (m)", range=numbers([west, east]), **plain)
+    y_range = numbers([south, north])
     y_axis = axis("North (m)", range=y_range, scaleanchor="x", **plain)
+    if land.terrain:
+        x_m, y_m = np.linspace((west, south), (east, north), _RELIEF_POINTS).T
+        traces = _relief(land.terrain, x_m, y_m) + traces
     return figure(traces, x_axis, y_axis, hovermode="closest")
+
+
+def _relief(terrain: Terrain, x_m: Floats, y_m: Floats) -> list[Trace]:
+    """Draw contours, and leave blank the ground that has no heights."""
+    points = np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
+    height_m = np.where(terrain.knows(points), terrain.height_m(points), np.nan)
+    if np.isnan(height_m).all():
+        return []
+    title = {"text": "Ground height (m)", "side": "right"}
+    trace = {
+        "type": "contour",
+        "name": "Ground",
+        "x": numbers(x_m),
+        "y": numbers(y_m),
+        "z": [numbers(row, 1) for row in height_m.reshape(len(y_m), -1)],
+        "colorscale": [[0, "#fbf9f1"], [1, "#c9a877"]],
+        "line": {"color": "#b39b76", "width": 0.5},
+        "colorbar": {"title": title, "thickness": 10, "len": 0.6, "outlinewidth": 0},
+        "hoverinfo": "skip",
+    }
+    return [trace]
 
 
 def _rose(wind: Wind) -> Figure:

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from shapely import Point
 
 from windcore.settings.section import Section
@@ -66,6 +66,20 @@ def _soundings(value: Any) -> Any:
     return rows
 
 
+def _heights(value: Any) -> Any:
+    if not value or not (isinstance(value, str) or _is_points(value, 3)):
+        raise ValueError('give a file, as "ground.asc", or rows of [x_m, y_m, height_m].')
+    if not isinstance(value, str):
+        _check_metres(value)
+    return value
+
+
+def _per_cent(value: float) -> float:
+    if not 1 <= value <= 100:
+        raise ValueError("give 1 to 100 per cent: 10 for a rise of 1 m in 10 m.")
+    return value
+
+
 Shapes = Annotated[list[Shape], BeforeValidator(_shapes), Field(default_factory=list)]
 
 
@@ -83,6 +97,8 @@ class AreaKeys(Section):
     main_road: Shapes
     grid_line: Shapes
     depth_m: Annotated[list[list[float]], BeforeValidator(_soundings)] | None = None
+    heights_m: Annotated[str | list[list[float]], BeforeValidator(_heights)] | None = None
+    steepest_road_pct: Annotated[float, AfterValidator(_per_cent)] | None = None
     port_distance_km: Annotated[float, Field(ge=0, le=5000)] | None = None
 
     @model_validator(mode="after")
@@ -94,7 +110,9 @@ class AreaKeys(Section):
                 raise ValueError(f"an offshore site needs {key}. Add it.")
             if not self.offshore and getattr(self, key) is not None:
                 raise ValueError(f"{key} is for the sea. Set offshore = true, or remove it.")
-        for key in ("main_road", "no_roads"):
+        if self.offshore and self.heights_m:
+            raise ValueError("heights_m is for land. At sea, give depth_m alone.")
+        for key in ("main_road", "no_roads", "steepest_road_pct"):
             if self.offshore and getattr(self, key):
                 raise ValueError(f"there are no roads at sea. Remove {key}.")
         return self

@@ -12,7 +12,7 @@ from shapely.errors import ShapelyError
 from shapely.geometry import mapping, shape
 
 from windcore.core.errors import InputError
-from windcore.studies.planning.output.figures import turbine_rows
+from windcore.studies.planning.output.figures import substation_rows, turbine_rows
 from windcore.studies.planning.study import Plan
 
 
@@ -62,8 +62,10 @@ def plan_geojson(plan: Plan, crs: Any) -> str:
         (Point(row["x_m"], row["y_m"]), {"kind": "turbine", **row})
         for row in turbine_rows(plan).to_dicts()
     ]
-    drawn += [(spot, {"kind": "substation"}) for spot in money.substations]
-    drawn += [(road, {"kind": "road", "length_m": round(road.length, 1)}) for road in money.roads]
+    for spot, row in zip(money.substations, substation_rows(plan), strict=True):
+        drawn.append((spot, {"kind": "substation", **row}))
+    for road, length_m in zip(money.roads, money.road_lengths_m, strict=True):
+        drawn.append((road, {"kind": "road", "length_m": round(length_m, 1)}))
     for cable in money.cables:
         keys = ("section_mm2", "voltage_kv", "count", "length_m", "loss_mwh", "cost_eur")
         about = {key: round(float(getattr(cable, key)), 3) for key in keys}
