@@ -1,3 +1,4 @@
+import csv
 import json
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pytest
 from shapely import LineString, Point, box
 
 from tests.studies.planning.test_appraisal import GRID, LAND, appraised, farm
+from tests.studies.planning.test_wasp import point
 from windcore.core.errors import InputError
 from windcore.settings.load import validate
 from windcore.studies.planning.costs.hills import HillRouter
@@ -169,7 +171,13 @@ def test_a_hilly_site_with_two_clusters_shows_it_all(cli, tmp_path):
         + turbines
     )
     said = cli("plan", tmp_path / "site.toml", "--out", tmp_path).out
-    for words in "IRR  ", "; discounted, ", "100 to 500 m high", "2 (6.0 MW)", "of substation 2":
+    for words in (
+        "IRR  ",
+        "; discounted, ",
+        "100 to 500 m high",
+        "6.0 MW + 6.0 MW",
+        "of substation 2",
+    ):
         assert words in said
     kinds = {}
     for feature in json.loads((tmp_path / "site_plan.geojson").read_text())["features"]:
@@ -178,5 +186,22 @@ def test_a_hilly_site_with_two_clusters_shows_it_all(cli, tmp_path):
     assert [each["rated_kw"] for each in kinds["substation"]] == [6000, 6000]
     assert sum(road["length_m"] for road in kinds["road"]) == pytest.approx(40_002, abs=0.2)
     page = (tmp_path / "site_plan.html").read_text(encoding="utf-8")
-    for words in "Internal rate of return", "Ground (m)", '"contour"', 'id="substations"':
+    for words in "Return (IRR)", "Ground (m)", '"contour"', 'id="substations"':
         assert words in page
+
+
+def test_a_resource_grid_is_drawn_and_gives_each_turbine_its_mean_wind(cli, tmp_path):
+    points = [
+        point(x, y, sectors=((250, 60 + x // 25, 200),) * 4) for y in (0, 500) for x in (0, 500)
+    ]
+    (tmp_path / "wind.wrg").write_text("\n".join(["2 2 0 0 500", *points]))
+    (tmp_path / "site.toml").write_text(
+        '[wind]\nfile = "wind.wrg"\nshear_exponent = 0.2\n'
+        "[area]\nboundary = [[0, 0], [500, 0], [500, 500]]\n"
+        '[[type]]\nid = "A"\nrated_kw = 3000\nrotor_diameter_m = 110\nhub_heights_m = [160]\n'
+        "[[turbine]]\nx_m = 0\ny_m = 0\n[[turbine]]\nx_m = 500\ny_m = 0\n"
+    )
+    rows = cli("plan", tmp_path / "site.toml", "--out", tmp_path, "--format", "csv").out
+    means_ms = [float(row["mean_wind_ms"]) for row in csv.DictReader(rows.splitlines())]
+    assert means_ms == pytest.approx(np.array([6, 8]) * 0.8862 * 2**0.2, abs=0.01)
+    assert "Wind over the site" in (tmp_path / "site_plan.html").read_text(encoding="utf-8")

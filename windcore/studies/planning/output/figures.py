@@ -5,14 +5,16 @@ from operator import attrgetter
 
 import numpy as np
 import polars as pl
+from scipy.special import gamma
 
-from windcore.core.arrays import ratio
+from windcore.core.arrays import Floats, ratio
 from windcore.studies.planning.costs.appraisal import Appraisal
 from windcore.studies.planning.design import Design
 from windcore.studies.planning.export.compare import Links
 from windcore.studies.planning.model import HOURS_A_YEAR
 from windcore.studies.planning.risk import Choice
 from windcore.studies.planning.study import Plan
+from windcore.studies.planning.wind.grid import ResourceGrid
 from windcore.studies.planning.wind.resource import Wind
 from windcore.studies.planning.wind.rose import Rose
 
@@ -45,6 +47,13 @@ def describe_wind(wind: Wind) -> str:
     )
 
 
+def mean_speeds_ms(grid: ResourceGrid, x_m: Floats, y_m: Floats) -> Floats:
+    """Return the mean wind at each place, at the grid's own height."""
+    at = grid.cells(x_m, y_m)
+    by_sector_ms = grid.scale_ms[at] * gamma(1 + 1 / grid.shape[at])
+    return np.asarray((grid.probability[at] * by_sector_ms).sum(axis=1))
+
+
 def turbine_rows(plan: Plan) -> pl.DataFrame:
     design, layout, origin = plan.chosen, plan.chosen.layout, plan.brief.land.origin
     columns = {
@@ -60,6 +69,9 @@ def turbine_rows(plan: Plan) -> pl.DataFrame:
     }
     if terrain := plan.brief.land.terrain:
         columns["ground_m"] = terrain.height_m(np.c_[layout.x_m, layout.y_m]).round(1)
+    if grid := plan.brief.wind.grid:
+        to_hub = plan.brief.wind.pattern.shear.factor(layout.hub_height_m)
+        columns["mean_wind_ms"] = (mean_speeds_ms(grid, layout.x_m, layout.y_m) * to_hub).round(2)
     if origin:
         longitude, latitude = origin.to_degrees(np.c_[layout.x_m, layout.y_m]).T
         columns |= {"latitude": latitude, "longitude": longitude}
@@ -109,8 +121,8 @@ def headlines(plan: Plan) -> dict[str, str]:
     if plan.brief.search and plan.brief.search.cost_model == "mosetti":
         lines["Cost per power"] = f"{best.mosetti_cost_per_kw:.8f} per kW, by Mosetti's cost"
     if len(money.networks) > 1:
-        each = (f"{n.turbines} ({n.load_kw / 1000:,.1f} MW)" for n in money.networks)
-        lines["Substations"] = f"{len(money.networks)}, whose turbines number {', '.join(each)}"
+        each = (f"{network.load_kw / 1000:,.1f} MW" for network in money.networks)
+        lines["Substations"] = f"{len(money.networks)}, for {' + '.join(each)}"
     if terrain := plan.brief.land.terrain:
         ground_m = terrain.height_m(np.c_[best.layout.x_m, best.layout.y_m])
         lines["Ground"] = f"{ground_m.min():,.0f} to {ground_m.max():,.0f} m high at the turbines"
