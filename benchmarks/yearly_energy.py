@@ -1,19 +1,25 @@
 """The yearly energy of Horns Rev 1 (80 turbines, 360 directions, 23 speeds), beside PyWake's.
 
-The layout, the V80's curves and the odds of each case are PyWake's own example.
+The layout, the V80's curves and the odds of each case are PyWake's own example. The Gaussian wake
+is also compared on the 64 turbines of IEA Wind Task 37's case study 1.
 """
 
 import argparse
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from common import best_time_s, peak_gb, peer_figures
 
 from windcore.physics.power_curve import PowerCurve, ThrustCurve
+from windcore.physics.wakes import GAUSSIAN_GROWTH
 from windcore.studies.planning.energy import layout_yield
 from windcore.studies.planning.model import Machine, Placement, WakeRules
+from windcore.studies.planning.site.site_file import example_path, load_site
 from windcore.studies.planning.wind.rose import Climate, Shear
+
+Reader = Callable[[Path], tuple[Placement, Climate]]
 
 GROWTH = 0.05
 SETTINGS = f"""\
@@ -23,6 +29,10 @@ differs from windcore in three settings, which are matched here one after anothe
   induction  a = (1 - sqrt(1 - Ct)) / 2 (ct2a_mom1d), for Madsen's polynomial
   overlap    the covered share L weighs the squared deficit (L d^2), for (L d)^2
   thrust     Ct at the free speed, for Ct at the waked speed"""
+GAUSSIAN_SETTINGS = """\
+The Gaussian wake is PyWake's IEA37SimpleBastankhahGaussianDeficit, read at the hub, in a root of
+squares. Each of PyWake's two solvers is timed, and the quicker counts. Only the thrust differs."""
+GAUSSIAN_MODELS = {"gaussian": "stock", "gaussian same": "+ thrust: all the same"}
 MODELS = {
     "stock": "stock NOJ",
     "induction": "+ induction",
@@ -33,9 +43,13 @@ PYWAKE = """
 import resource, sys, time
 import numpy as np
 from py_wake import NOJ
+from py_wake.deficit_models.gaussian import IEA37SimpleBastankhahGaussianDeficit
 from py_wake.deficit_models.utils import ct2a_mom1d
 from py_wake.examples.data import hornsrev1 as hr
+from py_wake.examples.data.iea37 import IEA37Site, IEA37_WindTurbines
 from py_wake.rotor_avg_models.area_overlap_model import AreaOverlapAvgModel
+from py_wake.superposition_models import SquaredSum
+from py_wake.wind_farm_models.engineering_models import All2All, PropagateDownwind
 from py_wake.wind_turbines import WindTurbine
 from py_wake.wind_turbines.power_ct_functions import PowerCtFunction
 
@@ -55,18 +69,31 @@ if name != "stock":
     keys["ct2a"] = ct2a_mom1d
 if name in ("overlap", "same"):
     keys["rotorAvgModel"] = RootOfOverlap()
-if name == "same":
+if name.endswith("same"):
     turbine = WindTurbine("V80", 80, 70, PowerCtFunction(["ws", "free_ms"], free_thrust, "w"))
     more["free_ms"] = np.broadcast_to(cases["ws"], (80, 360, 23))
-site = hr.Hornsrev1Site()
-model, times_s = NOJ(site, turbine, **keys), []
-for _ in range(5 if name in ("stock", "same") else 1):
-    started_s = time.perf_counter()
-    gwh = model.aep(hr.wt_x, hr.wt_y, **cases, **more)
-    times_s.append(time.perf_counter() - started_s)
-weight = site.local_wind(hr.wt_x, hr.wt_y, 70, **cases).P_ilk[0]
-np.savez(path, x=hr.wt_x, y=hr.wt_y, power=hr.power_curve, ct=hr.ct_curve, weight=weight, **cases)
-print(gwh, min(times_s), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2)
+site, x, y = hr.Hornsrev1Site(), hr.wt_x, hr.wt_y
+if name == "gaussian iea37":
+    site, turbine = IEA37Site(64), IEA37_WindTurbines()
+    (x, y), cases = site.initial_position.T, dict(wd=np.arange(16) * 22.5, ws=np.array([9.8]))
+if name.startswith("gaussian"):
+    # All2All takes Ct at the free speed, so it is no solver for the stock turbine's.
+    solvers = [PropagateDownwind] + [All2All] * (name != "gaussian")
+    wake = IEA37SimpleBastankhahGaussianDeficit
+    models = [solver(site, turbine, wake(), superpositionModel=SquaredSum()) for solver in solvers]
+else:
+    models = [NOJ(site, turbine, **keys)]
+runs = []
+for model in models:
+    for _ in range(1 if name in ("induction", "overlap") else 5):
+        started_s = time.perf_counter()
+        gwh = model.aep(x, y, **cases, **more)
+        taken_s = time.perf_counter() - started_s
+        runs.append((taken_s, gwh, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2))
+weight = site.local_wind(x, y, 70, **cases).P_ilk[0]
+np.savez(path, x=x, y=y, power=hr.power_curve, ct=hr.ct_curve, weight=weight, **cases)
+taken_s, gwh, peak_gb = min(runs)
+print(gwh, taken_s, peak_gb)
 """
 
 
@@ -82,27 +109,43 @@ def horns_rev(path: Path) -> tuple[Placement, Climate]:
         return placement, Climate(given["wd"], given["ws"], given["weight"], Shear(70))
 
 
+def iea37(path: Path) -> tuple[Placement, Climate]:
+    """Return PyWake's copy of the example layout, with the turbine and wind of windcore's."""
+    brief = load_site(example_path("iea37-64"), {}).brief
+    with np.load(path) as given:
+        rest = np.zeros(64, int), np.full(64, 110.0), np.zeros(64, bool)
+        return Placement(brief.machines, given["x"], given["y"], *rest), brief.wind.climate()
+
+
+def compare(python: str, models: dict[str, str], read: Reader, rules: WakeRules) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "case.npz"
+        peers = {name: peer_figures(python, PYWAKE, name, GROWTH, path) for name in models}
+        placement, climate = read(path)
+
+    def yearly_gwh() -> float:
+        return layout_yield(placement, climate, rules).energy_mwh.sum() / 1000
+
+    gwh, took_s = yearly_gwh(), best_time_s(yearly_gwh)
+    print(f"{'windcore':30} {gwh:.3f} GWh {took_s:.4f} s {peak_gb():.2f} GB")
+    for name, (peer_gwh, peer_s, peer_gb) in peers.items():
+        print(
+            f"PyWake {models[name]:23} {peer_gwh:.3f} GWh {peer_s:.4f} s {peer_gb:.2f} GB: "
+            f"windcore is {gwh / peer_gwh - 1:+.4%}, and {peer_s / took_s:.1f} times as fast"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="a Python that has py_wake")
     python = parser.parse_args().peers
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "case.npz"
-        peers = {name: peer_figures(python, PYWAKE, name, GROWTH, path) for name in MODELS}
-        placement, climate = horns_rev(path)
-
-    def yearly_gwh() -> float:
-        rules = WakeRules("jensen", GROWTH, partial_overlap=True, availability=1)
-        return layout_yield(placement, climate, rules).energy_mwh.sum() / 1000
-
-    gwh, took_s = yearly_gwh(), best_time_s(yearly_gwh)
+    gaussian = WakeRules("gaussian", GAUSSIAN_GROWTH, availability=1)
     print(SETTINGS)
-    print(f"{'windcore':30} {gwh:.3f} GWh {took_s:.3f} s {peak_gb():.2f} GB")
-    for name, (peer_gwh, peer_s, peer_gb) in peers.items():
-        print(
-            f"PyWake {MODELS[name]:23} {peer_gwh:.3f} GWh {peer_s:.3f} s {peer_gb:.2f} GB: "
-            f"windcore is {gwh / peer_gwh - 1:+.4%}, and {peer_s / took_s:.0f} times as fast"
-        )
+    compare(python, MODELS, horns_rev, WakeRules("jensen", GROWTH, availability=1))
+    print(f"\n{GAUSSIAN_SETTINGS}")
+    compare(python, GAUSSIAN_MODELS, horns_rev, gaussian)
+    print("\nIEA Task 37 (64 turbines, 16 directions, one speed), where Ct is constant:")
+    compare(python, {"gaussian iea37": "stock: all the same"}, iea37, gaussian)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from windcore.core.errors import InputError
 from windcore.studies.planning.model import Land, Machine, Placement, RoughCosts, WakeRules
 from windcore.studies.planning.search.genetic import Evolution
+from windcore.studies.planning.search.hopping import hopping_on
 from windcore.studies.planning.search.keys import SearchKeys
 from windcore.studies.planning.search.problem import LayoutProblem
 from windcore.studies.planning.wind.rose import Climate
@@ -41,7 +42,8 @@ def search(
     `keys.seconds` sets the work, and also when the clock stops it, unless `limit_s` does.
     """
     problem = LayoutProblem(keys, machines, existing, land, climate, rules, costs)
-    run = Evolution(problem, on_progress, clock, keys.seconds if limit_s is None else limit_s)
+    limit_s = keys.seconds if limit_s is None else limit_s
+    run = Evolution(problem, hopping_on(problem, land), on_progress, clock, limit_s)
     finalists = run.finalists()
     if not finalists:
         raise InputError(_why_none(keys, max(len(member.layout) for member in run.members)))

@@ -14,6 +14,7 @@ from windcore.core.arrays import Floats
 from windcore.studies.planning.search.anneal import BROKEN, Scope, anneal
 from windcore.studies.planning.search.crowd import squeeze
 from windcore.studies.planning.search.ground import layout_count
+from windcore.studies.planning.search.hopping import Hopping
 from windcore.studies.planning.search.problem import LayoutProblem
 
 # About half of what one core of the benchmarks' machine does in a second.
@@ -27,6 +28,7 @@ _MOST_COUNTS = 20
 _LARGE_FARM_TURBINES = 60
 _PART_DIAMETERS = 40
 _PART_TURBINES = 30
+_HOPPING_SHARE = 0.5
 # Temperatures, as shares of what one turbine earns.
 _HOT, _WARM, _MILD, _COLD = 0.012, 0.0065, 0.002, 0.00005
 
@@ -40,6 +42,7 @@ class Evolution:
     def __init__(
         self,
         problem: LayoutProblem,
+        hopping: Hopping | None,
         on_progress: Callable[[float], None],
         clock: Callable[[], float],
         limit_s: float,
@@ -50,6 +53,8 @@ class Evolution:
         everywhere_m = np.array([-np.inf, -np.inf, np.inf, np.inf])
         self._whole = Scope(problem.keys.min_turbines, problem.most, everywhere_m, self._spots_m)
         self._work, self._done = _work(problem), 0.0
+        # What annealing gets of each share, once the rest is set aside for hopping.
+        self._hopping, self._annealed = hopping, 1.0
         self.members: list[Member] = []
         self._counts_tried: set[int] = set()
         self.was_cut_short = False
@@ -64,6 +69,7 @@ class Evolution:
         spare = 0.1 * (self._whole.fewest == self._whole.most)
         self._scout(0.06)
         spare -= self._crowd(0.2)
+        hopping_share = self._set_aside_for_hopping()
         if len(self.members[0].layout) > _LARGE_FARM_TURBINES:
             self._admit(self._anneal(self.members[0].layout, 0.58 + spare, _WARM))
             self._improve_by_parts(0.2)
@@ -77,8 +83,31 @@ class Evolution:
         self._admit(self._anneal(self.members[0].layout, 0.06, _MILD))
         ranked = self._exact([*self.members[:_FINALISTS], *self._other_counts(0.1)])
         ranked = self._follow_the_winner(ranked, 0.025)
+        if self._hopping and hopping_share and ranked:
+            ranked = self._hop(self._hopping, ranked, hopping_share)
         self.took_s = self._clock() - self._began_s
         return _chosen(ranked)
+
+    def _set_aside_for_hopping(self) -> float:
+        """Return its share of the work: none where annealing needs it all, or would do more."""
+        best, share = self.members[0], _HOPPING_SHARE * (1 - self._done)
+        if not self._hopping or best.score <= BROKEN:
+            return 0.0
+        if not self._hopping.can_afford(best.layout, share * self._work):
+            return 0.0
+        self._annealed = 1 - _HOPPING_SHARE
+        return share
+
+    def _hop(self, hopping: Hopping, ranked: list[Member], share: float) -> list[Member]:
+        """Move the finalists by slopes. A moved layout must beat the others by its exact score."""
+
+        def goes_on(done: float) -> bool:
+            self._on_progress(min(self._done + done * share, 1.0))
+            return not self._is_late()
+
+        layouts = [member.layout for member in _chosen(ranked)]
+        moved = hopping.improved(layouts, share * self._work, goes_on)
+        return self._distinct([*ranked, *self._exact([Member(each, 0.0) for each in moved])])
 
     def _scout(self, share: float) -> None:
         """Try each type alone: under a cap, no move of one turbine leads from one to another."""
@@ -223,6 +252,7 @@ class Evolution:
         self, layout: Floats, share: float, hot: float, scope: Scope | None = None
     ) -> Member:
         """Cool in stages, between which the clock is read."""
+        share *= self._annealed
         scope, work = scope or self._whole, share * self._work
         for high, low, part in _stages(hot, work):
             if self._is_late():
