@@ -1,6 +1,7 @@
 """The command that plans a new farm or an extension."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -19,15 +20,25 @@ if TYPE_CHECKING:
 
 
 def plan(
-    path: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="A site file.")] = None,
+    path: Annotated[
+        Path | None, typer.Argument(metavar="[SITE]", help="A site file, or windIO's YAML.")
+    ] = None,
     example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="grady-a, grady-b, onshore or offshore.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="onshore, offshore, grady-a, grady-b, iea37-16, iea37-36 or iea37-64.",
+        ),
     ] = None,
     write: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the example's site file, and stop.")
     ] = None,
+    layout: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Evaluate this CSV or GeoJSON layout on the site."),
+    ] = None,
     form: Annotated[
-        Literal["table", "csv", "geojson"],
+        Literal["table", "csv", "geojson", "windio"],
         typer.Option("--format", help="csv prints a row for each turbine."),
     ] = "table",
     out: Annotated[
@@ -60,11 +71,12 @@ def plan(
     if write:
         return _write_example(path, write)
     given = {"seconds": seconds, "seed": seed}
-    site, made = load_site(path, {k: v for k, v in given.items() if v is not None}), None
+    site, made = load_site(path, {k: v for k, v in given.items() if v is not None}, layout), None
     if site.brief is not None:
         with share_done("Searching", is_shown=site.brief.search is not None) as show:
             made = make_plan(site.brief, show)
-    elif form == "geojson" or site.wind.rose is None:
+        made = replace(made, notes=[*site.notes, *made.notes])
+    elif form in ("geojson", "windio") or site.wind.rose is None:
         raise InputError(f"{path} has no layout. Add an [area], a [[type]] and a [search].")
     for note in (*site.wind.notes, *(made.notes if made else ())):
         tell(f"Note: {printable(note)}")
@@ -72,6 +84,8 @@ def plan(
         _print_summary(site, made)
     elif made and form == "geojson":
         print(plan_geojson(made, site.crs))
+    elif made and form == "windio":
+        _print_windio(site, made)
     elif made:
         print_frame_csv(turbine_rows(made))
     elif site.wind.rose:
@@ -80,6 +94,16 @@ def plan(
         said = _write_files((out or Path()) / f"{path.stem}_plan", site, made)
         print(said, file=sys.stdout if form == "table" else sys.stderr)
     return None
+
+
+def _print_windio(site: "Site", made: "Plan") -> None:
+    from windcore.operations.progress import tell
+    from windcore.studies.planning.formats.windio.write import plan_windio
+
+    text, notes = plan_windio(site.name, made)
+    print(text, end="")
+    for note in notes:
+        tell(f"Note: {note}")
 
 
 def _print_costs() -> None:

@@ -9,6 +9,7 @@ import pytest
 from windcore.catalogue.bundled import bundled_types
 from windcore.catalogue.names import named, search
 from windcore.core.errors import InputError
+from windcore.core.hashing import short_hash
 from windcore.operations.project import Project
 from windcore.settings.farm import build_farms
 from windcore.sources.turbine_files import own_types
@@ -171,3 +172,35 @@ def test_listing_needs_neither_a_project_nor_prefect(tmp_path):
     ran = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert ran.returncode == 0, ran.stderr
     assert b"Nordex N90/2500" in ran.stdout
+
+
+def test_a_data_sheets_own_losses_shape_its_curve(cli, tmp_path):
+    def curve(keys):
+        return farm_of(project(tmp_path, SIZE + keys)).turbines[0].curve
+
+    direct = curve('drive_train = "direct_drive"')
+    assert curve("drive_train_losses = [0.01, 0.02, 0.069]").points() == direct.points()
+    # With no losses, the rotor's power at its best Cp comes out whole.
+    rotor_kw = 0.45 * 1.225 / 2 * np.pi * 45**2 * 6**3 / 1000
+    lossless = curve("drive_train_losses = [0, 0, 0]")
+    assert lossless.at(np.array(6.0)) == pytest.approx(rotor_kw, rel=1e-4)
+    options = "--drive-train-losses", 0, 0, 0, "--format", "json"
+    rows = json.loads(cli("turbines", "design", *SIZE_OPTIONS, *options).out)
+    assert rows[24] == {"wind_speed_ms": 6, "power_kw": pytest.approx(rotor_kw, rel=1e-4)}
+    for keys, words in (
+        ("[1.3, 8.5, 0]", "not per cent"),
+        ("[0.01, 0.02]", "constant, linear and quadratic"),
+        ('[0, 0, 0]\ndrive_train = "direct_drive"', "Keep one"),
+        ("[0, 0, 0]\npower_curve = [[3, 0], [12, 2000], [25, 2000]]", "shapes a designed curve"),
+    ):
+        with pytest.raises(InputError, match=words):
+            curve(f"drive_train_losses = {keys}")
+
+
+def test_a_farm_without_its_own_losses_keeps_the_hash_that_is_in_its_fingerprints(tmp_path):
+    def hashed(keys):
+        return short_hash(farm_of(project(tmp_path, SIZE + keys)).settings)
+
+    # As it was before drive_train_losses was a setting.
+    assert hashed('drive_train = "direct_drive"') == "7eb23c2f8913c0892512"
+    assert hashed("drive_train_losses = [0, 0, 0]") != hashed("")

@@ -41,7 +41,7 @@ class Generator:
 
     def types(self) -> list[TurbineType]:
         """Return a type for each mode. The first has the turbine's plain name."""
-        types = []
+        types: list[TurbineType] = []
         for number, mode in enumerate(self.modes, start=1):
             name = f"{self.name[:55]}, {mode.name[:40] or number}" if types else self.name
             types.append(mode.nearest(STANDARD_DENSITY_KG_M3)[1].model_copy(update={"name": name}))

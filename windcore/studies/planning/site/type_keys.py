@@ -14,6 +14,9 @@ from windcore.studies.planning.model import Machine
 
 class TypeKeys(CurveKeys):
     id: Name
+    # A WAsP file and one of its modes, whose figures `with_its_file` has put among these keys.
+    file: Name | None = None
+    mode: Name | None = None
     hub_heights_m: Annotated[list[Height], Field(min_length=1)]
     price_eur: Positive | None = None
     # The benchmarks' turbines have one thrust coefficient, and power that rises as a cube: as
@@ -24,6 +27,8 @@ class TypeKeys(CurveKeys):
 
     @model_validator(mode="after")
     def _can_stand(self) -> Self:
+        if self.mode and not self.file:
+            raise ValueError("mode is one of a .wtg file's. Add file, or remove it.")
         if self.cubic_kw and self.rated_ms:
             raise ValueError("cubic_kw and rated_ms both shape the curve. Keep one.")
         cube = "rated_ms" if self.rated_ms else "cubic_kw"
