@@ -15,6 +15,7 @@ from windcore.studies.planning.energy import layout_yield
 from windcore.studies.planning.output.figures import network_rows
 from windcore.studies.planning.site.site_file import EXAMPLES, example_path, load_site
 from windcore.studies.planning.study import make_plan
+from windcore.studies.planning.wind.blend import WindCase, blend
 
 WIND = "[wind]\nheight_m = 80\nroughness_m = 0.05\nscale_ms = 8\nshape = 2\n"
 AREA = "[area]\nboundary = [[0, 0], [1500, 0], [1500, 900], [0, 900]]\n"
@@ -115,8 +116,8 @@ def test_a_scenario_is_worth_what_a_site_with_its_wind_is(site, wind):
     calm = planned(site(wind.replace("_ms = 8", "_ms = 6"), *farm, as_civil))
     money = calm.chosen.appraisal, plan.chosen.appraisal
     assert plan.chosen.npv_by_scenario_eur == pytest.approx([each.npv_eur for each in money])
-    blend = plan.brief.wind.blend(np.array([0.75, 1]), np.array([0.25, 0.75]))
-    assert layout_yield(plan.chosen.layout, blend, plan.brief.rules).energy_mwh == pytest.approx(
+    both = blend(plan.brief.winds, [WindCase(0.75), WindCase()], np.array([0.25, 0.75]), 80)
+    assert layout_yield(plan.chosen.layout, both, plan.brief.rules).energy_mwh == pytest.approx(
         0.25 * calm.chosen.energy_mwh + 0.75 * plan.chosen.energy_mwh
     )
 

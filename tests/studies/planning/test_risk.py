@@ -133,3 +133,27 @@ def test_listed_probabilities_near_one_are_normalised():
 def test_mistakes_are_refused(values, reason):
     with pytest.raises(InputError, match=reason):
         validate(RiskKeys, values, "site")
+
+
+def test_the_least_acceptable_npv_is_the_floor_of_utility():
+    npv, keys = np.array([[40.0, 40], [20, 70]]), by_utility(0.5)
+    for least, index, chances in [(-130.0, 1, [0, 0]), (30.0, 0, [0, 0.5])]:
+        choice = choose(npv, EVEN, keys.model_copy(update={"least_npv_eur": least}))
+        share = (npv - least) / (70 - least)
+        assert choice.expected_utility == pytest.approx(utility(share, 0.5) @ EVEN)
+        assert (choice.index, choice.shortfall_probability.tolist()) == (index, chances)
+        slope = np.exp(-share / 0.5)
+        odds = slope / slope.sum(axis=1, keepdims=True)
+        assert marginal_odds(npv, EVEN, 0.5, least) == pytest.approx(odds)
+    beyond = choose(npv, EVEN, keys.model_copy(update={"least_npv_eur": 99.0}))
+    assert beyond.shortfall_probability.tolist() == [1, 1]
+    assert beyond.expected_utility == pytest.approx(choose(npv, EVEN, keys).expected_utility)
+
+
+def test_a_spread_of_direction_leaves_the_other_draws():
+    drawn = scenarios(RiskKeys(direction_sd_deg=10))
+    assert drawn.turn_deg.std() == pytest.approx(10, rel=0.002)
+    assert (drawn.cost == scenarios(RiskKeys()).cost).all()
+    cases, shares = drawn.winds
+    stood_for = np.array([case[:2] for case in cases]).T @ shares
+    assert stood_for == pytest.approx(np.array([drawn.wind, drawn.turn_deg]))

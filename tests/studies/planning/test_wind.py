@@ -247,3 +247,15 @@ def test_the_real_mast_needs_no_settings(data):
     south = wind(data, file=MAST, columns={"wind_speed_ms": ["Spd80mS", "Spd60mS", "Spd40mS"]})
     assert "anemometer for 80 m was stuck for 80 days" in said(south)
     assert mean_ms(south) == pytest.approx(mean_ms(found), 0.01)
+
+
+def test_a_steady_wind_has_a_probability_for_each_direction():
+    steady = {"speed_ms": 9.8, "directions_deg": [0, 90, 225]}
+    for probability in ([0.5, 0.2, 0.3], [50, 20, 30]):
+        climate = wind(**steady, probability=probability).climate()
+        assert climate.direction_deg.tolist() == [0, 90, 225]
+        assert climate.weight[:, 0] == pytest.approx([0.5, 0.2, 0.3])
+    assert "98.0 %" in said(wind(**steady, probability=[50, 20, 28]))
+    for probability, reason in (([50, 50], "2 values for 3 directions"), ([5, 2, 1], "adds up")):
+        with pytest.raises(InputError, match=reason):
+            wind(**steady, probability=probability)

@@ -11,10 +11,12 @@ from windcore.core.errors import InputError
 from windcore.studies.planning.costs.appraisal import rough_costs
 from windcore.studies.planning.costs.civil import mobilisation_eur, within_reach
 from windcore.studies.planning.design import Brief, Design, choice_among, design_of, links_for
+from windcore.studies.planning.futures import Scenarios
 from windcore.studies.planning.model import Placement, RoughCosts
-from windcore.studies.planning.risk import Scenarios, marginal_odds
+from windcore.studies.planning.risk import marginal_odds
 from windcore.studies.planning.search.find import search
 from windcore.studies.planning.search.keys import SearchKeys
+from windcore.studies.planning.wind.blend import blend
 
 _MOST_PROBES = 4
 # Of the time budget, for each.
@@ -59,7 +61,11 @@ class Contest:
             self._on_progress(1 - _COSTING_SHARE * (1 - len(designs) / len(layouts)))
         designs = self._affordable(designs)
         for probe in probes:
-            if all(probe.count != design.count for design in designs):
+            # Where the wind may turn, layouts of one count differ in their risk too.
+            is_another = self._futures.differ_in_direction and not any(
+                np.array_equal(probe.energy_mwh, design.energy_mwh) for design in designs
+            )
+            if is_another or all(probe.count != design.count for design in designs):
                 designs.append(probe)
         return self._ranked(designs)
 
@@ -75,10 +81,11 @@ class Contest:
             best = self._search(tried[-1], _PROBE_SHARE, self._probes_s - self._took_s)[0]
             probes += self._affordable([design_of(self._brief, best, futures)])
             settled = count > 1 and len({probe.rated_kw for probe in probes}) == 1
-            if settled or self.was_cut_short:
+            if (settled and not futures.differ_in_direction) or self.was_cut_short:
                 break
             npv_eur = np.array([probe.npv_by_scenario_eur for probe in probes])
-            leaning = marginal_odds(npv_eur, futures.probability, risk.tolerance)[-1]
+            attitude = risk.tolerance, risk.least_npv_eur
+            leaning = marginal_odds(npv_eur, futures.probability, *attitude)[-1]
             tried.append(tried[-1] + (leaning - tried[-1]) / count)
         return tried[choice_among(probes, futures, risk).index], probes
 
@@ -89,8 +96,10 @@ class Contest:
         if self._keys.objective == "npv":
             worth_eur = odds * brief.finance.npv_eur(0.0, 1.0, futures.price)
             # Weights cannot be negative, as energy's worth is where upkeep exceeds the price.
-            shares = futures.wind_shares @ (worth_eur if (worth_eur > 0).any() else odds).clip(0)
-            climate = brief.wind.blend(futures.wind_levels, shares / shares.sum())
+            cases, by_scenario = futures.winds
+            shares = by_scenario @ (worth_eur if (worth_eur > 0).any() else odds).clip(0)
+            hub_m = float(np.mean([m for machine in brief.machines for m in machine.hub_heights_m]))
+            climate = blend(brief.winds, cases, shares / shares.sum(), hub_m)
             value_eur = float(worth_eur.sum())
             per_eur = costs.npv_eur_per_invested_eur * float(odds @ futures.cost)
             costs = replace(

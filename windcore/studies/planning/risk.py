@@ -9,13 +9,14 @@ from scipy.special import ndtri
 
 from windcore.core.arrays import Floats, Ints, Mask
 from windcore.settings.section import Section
+from windcore.studies.planning.futures import Scenarios
+from windcore.studies.planning.wind.resource import WindKeys
 
-WIND_LEVELS = 7
 PROBABILITY_SLACK = 0.05
 # A wide normal law reaches below zero, where a wind, a price or a cost means nothing.
 LEAST_FACTOR = 0.01
 LARGEST_EXPONENT = 600.0
-DRAW_KEYS = {"draws", "wind_sd", "price_sd", "cost_sd"}
+DRAW_KEYS = {"draws", "wind_sd", "price_sd", "cost_sd", "direction_sd_deg"}
 
 
 class ScenarioKeys(Section):
@@ -26,18 +27,25 @@ class ScenarioKeys(Section):
     wind: float = Field(default=1.0, gt=0, le=2)
     price: float = Field(default=1.0, ge=0, le=10)
     cost: float = Field(default=1.0, gt=0, le=10)
+    # Clockwise: a west wind turned by 90 comes from the north.
+    turn_deg: float = Field(default=0.0, ge=-360, le=360)
+    # In place of the site's [wind]. The factor and the turn apply to it.
+    rose: WindKeys | None = None
 
 
 class RiskKeys(Section):
     criterion: Literal["expected_value", "utility"] = "expected_value"
     # A share of the range of NPVs: above 0 is averse, below 0 seeks risk, far from 0 is neutral.
     tolerance: float = 0.1
+    # The least acceptable NPV, where that range begins.
+    least_npv_eur: float | None = None
     scenario: list[ScenarioKeys] = Field(default_factory=list)
     draws: int = Field(default=1000, ge=10, le=10_000)
     seed: int = Field(default=0, ge=0)
     wind_sd: float = Field(default=0.05, ge=0, le=0.25)
     price_sd: float = Field(default=0.15, ge=0, le=0.5)
     cost_sd: float = Field(default=0.05, ge=0, le=0.5)
+    direction_sd_deg: float = Field(default=0.0, ge=0, le=30)
 
     @field_validator("tolerance")
     @classmethod
@@ -71,33 +79,6 @@ class RiskKeys(Section):
 
 
 @dataclass(frozen=True)
-class Scenarios:
-    probability: Floats
-    wind: Floats
-    price: Floats
-    cost: Floats
-    # Empty if the scenarios were drawn.
-    names: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.probability)
-
-    @property
-    def wind_levels(self) -> Floats:
-        """The wind factors at which to work out energy. Between them it is interpolated."""
-        factors: Floats = np.unique(self.wind)
-        if len(factors) <= WIND_LEVELS:
-            return factors
-        return np.asarray(np.linspace(factors[0], factors[-1], WIND_LEVELS))
-
-    @property
-    def wind_shares(self) -> Floats:
-        """Level × scenario: the weights that interpolate between `wind_levels`."""
-        levels = self.wind_levels
-        return np.array([np.interp(self.wind, levels, one) for one in np.eye(len(levels))])
-
-
-@dataclass(frozen=True)
 class Choice:
     """Each array has a place for each design."""
 
@@ -113,6 +94,8 @@ class Choice:
     p90_eur: Floats
     worst_eur: Floats
     loss_probability: Floats
+    # Of an NPV below the least acceptable, or 0 where none is set.
+    shortfall_probability: Floats
     # Another design is never worse, and sometimes better.
     dominated: Mask
 
@@ -127,16 +110,19 @@ class Choice:
 
 def scenarios(keys: RiskKeys) -> Scenarios:
     if keys.scenario:
-        rows = [(s.probability, s.wind, s.price, s.cost) for s in keys.scenario]
-        probability, wind, price, cost = np.array(rows, dtype=float).T
+        rows = [(s.probability, s.wind, s.price, s.cost, s.turn_deg) for s in keys.scenario]
+        probability, wind, price, cost, turn_deg = np.array(rows, dtype=float).T
         names = tuple(scenario.name for scenario in keys.scenario)
-        return Scenarios(probability / probability.sum(), wind, price, cost, names)
+        with_rose = frozenset(scenario.name for scenario in keys.scenario if scenario.rose)
+        probability = probability / probability.sum()
+        return Scenarios(probability, wind, price, cost, names, turn_deg, with_rose)
     random = np.random.default_rng(keys.seed)
     wind, price, cost = (
         np.maximum(1 + sd * ndtri(even_draws(random, keys.draws)), LEAST_FACTOR)
         for sd in (keys.wind_sd, keys.price_sd, keys.cost_sd)
     )
-    return Scenarios(np.full(keys.draws, 1 / keys.draws), wind, price, cost)
+    turn_deg = keys.direction_sd_deg * ndtri(even_draws(random, keys.draws))
+    return Scenarios(np.full(keys.draws, 1 / keys.draws), wind, price, cost, (), turn_deg)
 
 
 def even_draws(random: np.random.Generator, count: int) -> Floats:
@@ -164,13 +150,14 @@ def choose(npv_eur: Floats, probability: Floats, keys: RiskKeys) -> Choice:
     expected_eur = worst_eur + (npv_eur - worst_eur[:, None]) @ probability
     dominated = _dominated(npv_eur, expected_eur)
     # A design that nobody would choose must not stretch the scale, and so change the choice.
-    least_eur = worst_eur[~dominated].min()
+    least_eur = _floor_eur(npv_eur[~dominated], keys.least_npv_eur)
     range_eur = (npv_eur.max() - least_eur) or np.ptp(npv_eur) or 1.0
     certain = _certain_share((npv_eur - least_eur) / range_eur, probability, keys.tolerance)
     certain_eur = least_eur + range_eur * certain
     # Utilities round to 1 at a small tolerance. Certainty equivalents keep their order.
     merit_eur = certain_eur if keys.criterion == "utility" else expected_eur
     p10_eur, p50_eur, p90_eur = _quantiles(npv_eur, probability, (0.1, 0.5, 0.9))
+    acceptable_eur = -np.inf if keys.least_npv_eur is None else keys.least_npv_eur
     return Choice(
         ranking=np.lexsort((dominated, -expected_eur, -merit_eur)),
         expected_eur=expected_eur,
@@ -182,15 +169,25 @@ def choose(npv_eur: Floats, probability: Floats, keys: RiskKeys) -> Choice:
         p90_eur=p90_eur,
         worst_eur=worst_eur,
         loss_probability=np.minimum((npv_eur < 0) @ probability, 1),
+        shortfall_probability=np.minimum((npv_eur < acceptable_eur) @ probability, 1),
         dominated=dominated,
     )
 
 
-def marginal_odds(npv_eur: Floats, probability: Floats, tolerance: float) -> Floats:
+def _floor_eur(npv_eur: Floats, least_npv_eur: float | None) -> float:
+    """Return where utility is 0. An NPV that nothing exceeds cannot begin a scale."""
+    if least_npv_eur is not None and least_npv_eur < npv_eur.max():
+        return least_npv_eur
+    return float(npv_eur.min())
+
+
+def marginal_odds(
+    npv_eur: Floats, probability: Floats, tolerance: float, least_npv_eur: float | None = None
+) -> Floats:
     """Weigh each design's scenarios by the utility that one more euro has in them."""
     possible = probability > 0
-    share = npv_eur[:, possible] / (np.ptp(npv_eur[:, possible]) or 1.0)
-    odds = np.zeros(npv_eur.shape)
+    npv_eur, odds = npv_eur[:, possible], np.zeros(npv_eur.shape)
+    share = npv_eur / (npv_eur.max() - _floor_eur(npv_eur, least_npv_eur) or 1.0)
     odds[:, possible] = probability[possible] * np.exp(_exponents(share, tolerance)[1])
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 

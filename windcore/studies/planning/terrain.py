@@ -102,7 +102,7 @@ def _distinct(rows_m: Floats, what: str) -> Floats:
     if (clash := again & (change_m[:, 2] > 1)).any():
         x_m, y_m, _ = rows_m[clash][0]
         raise InputError(f"{what} has two heights at ({x_m:.0f}, {y_m:.0f}). Keep the ground's.")
-    return rows_m[~again]
+    return np.asarray(rows_m[~again])
 
 
 def _thinned(rows_m: Floats, outline: Geometry) -> Floats:

@@ -1,6 +1,6 @@
 """Compares HVAC and HVDC export links on investment, losses and energy not supplied."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from math import ceil
@@ -13,8 +13,9 @@ from windcore.core.errors import InputError
 from windcore.studies.planning.export.designs import LinkDesign, feasible_designs
 from windcore.studies.planning.export.keys import ExportKeys
 from windcore.studies.planning.export.parts import Stage
+from windcore.studies.planning.futures import Scenarios
 from windcore.studies.planning.model import HOURS_A_YEAR
-from windcore.studies.planning.risk import RiskKeys, Scenarios, choose, even_draws, scenarios
+from windcore.studies.planning.risk import RiskKeys, choose, even_draws, scenarios
 
 POWER_LEVELS = 201
 # Listed scenarios are repeated up to this many lives, each with faults of its own.
@@ -77,13 +78,18 @@ def compare_links(
     value_eur_per_yearly_mwh: float,
     risk: RiskKeys,
     life_years: float = 20,
+    in_own_rose: Mapping[str, tuple[Floats, Floats]] | None = None,
 ) -> Links:
-    """Rank every feasible link. `farm_kw_at` gives a wind's cases: their power and weight."""
+    """Rank every feasible link. `farm_kw_at` gives a wind's cases: their power and weight.
+
+    `in_own_rose` has the same for each scenario that brings a rose. A turn alone is passed over,
+    since it changes little but the wakes.
+    """
     if rated_kw <= 0:
         raise InputError("The farm has no power to export. Add turbines, or remove [export].")
     designs, notes = feasible_designs(keys, rated_kw / 1000)
     futures = scenarios(risk)
-    worlds, blend = _worlds(farm_kw_at, futures)
+    worlds, blend = _worlds(farm_kw_at, futures, in_own_rose or {})
     power_mw = np.linspace(0, max(rated_kw, *(kw.max() for kw, _ in worlds)) / 1000, POWER_LEVELS)
     hours = np.array([_hours(power_mw, kw / 1000, availability * w) for kw, w in worlds])
     lives = _Lives(futures, risk.seed, life_years, keys.tables.faults.repair_sd)
@@ -114,7 +120,8 @@ def compare_links(
         lifetime_eur = investment_eur + value_eur_per_yearly_mwh * (lost + unsent)
         accounts.append((design, breakdown_eur, lost, unsent, lifetime_eur))
 
-    choice = choose(-cost_eur, lives.probability, risk)
+    # These are a link's costs, on which the farm's least NPV has no bearing.
+    choice = choose(-cost_eur, lives.probability, risk.model_copy(update={"least_npv_eur": None}))
     ranked = tuple(
         Link(
             *accounts[row],
@@ -177,11 +184,15 @@ def _energies_mwh(
     return np.array(loss_mw) @ hours.T, np.array(unsent_mw) @ hours.T
 
 
-def _worlds(farm_kw_at: FarmAt, futures: Scenarios) -> tuple[list[tuple[Floats, Floats]], Floats]:
+def _worlds(
+    farm_kw_at: FarmAt, futures: Scenarios, in_own_rose: Mapping[str, tuple[Floats, Floats]]
+) -> tuple[list[tuple[Floats, Floats]], Floats]:
     """Return the farm in a few winds, its own first, and each one's share in each scenario."""
     own, levels = farm_kw_at(1.0), map(float, futures.wind_levels)
     worlds = [own if abs(factor - 1) < 1e-9 else farm_kw_at(factor) for factor in levels]
-    return [own, *worlds], np.vstack([np.zeros(len(futures)), futures.wind_shares])
+    owners = np.eye(len(futures.names), len(futures))[[*map(futures.names.index, in_own_rose)]]
+    shares = np.zeros(len(futures)), futures.wind_shares * (1 - owners.sum(axis=0)), owners
+    return [own, *worlds, *in_own_rose.values()], np.vstack(shares)
 
 
 def _hours(levels_mw: Floats, power_mw: Floats, weight: Floats) -> Floats:

@@ -61,7 +61,7 @@ def read_heights(path: Path) -> Floats:
     rows = rows[~np.isnan(rows[:, 2])]
     if not len(rows):
         raise InputError(f"{path} holds no heights. Give it rows of x, y and height, or a grid.")
-    return rows
+    return np.asarray(rows)
 
 
 def _number(word: str, line: int) -> float:

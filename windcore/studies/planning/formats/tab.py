@@ -113,7 +113,7 @@ def _frequencies(lines: list[str], count: int) -> Floats:
         raise InputError(f"line 4: {given.min():g} is below zero. Correct it.")
     for whole in (100, 1):
         if abs(given.sum() / whole - 1) <= SUM_TOLERANCE + 1e-9:
-            return given / whole
+            return np.asarray(given / whole)
     raise InputError(f"line 4: the frequencies add up to {given.sum():g}. Give them in per cent.")
 
 

@@ -118,6 +118,11 @@ def headlines(plan: Plan) -> dict[str, str]:
         f"P10 {risk.p10_eur[0] / MEGA:,.2f}, P90 {risk.p90_eur[0] / MEGA:,.2f}, "
         f"and a {100 * risk.loss_probability[0]:.1f} % chance of a loss",
     }
+    if (least_eur := plan.brief.risk.least_npv_eur) is not None:
+        lines["Least acceptable NPV"] = (
+            f"{least_eur / MEGA:,.2f} M€, "
+            f"with a {100 * risk.shortfall_probability[0]:.1f} % chance of falling under it"
+        )
     if plan.brief.search and plan.brief.search.cost_model == "mosetti":
         lines["Cost per power"] = f"{best.mosetti_cost_per_kw:.8f} per kW, by Mosetti's cost"
     if len(money.networks) > 1:
@@ -199,6 +204,8 @@ def finalist_rows(plan: Plan) -> pl.DataFrame:
         "p10_meur": risk.p10_eur / MEGA,
         "certainty_equivalent_meur": risk.certainty_equivalent_eur / MEGA,
     }
+    if plan.brief.risk.least_npv_eur is not None:
+        columns["under_least_npv_pct"] = 100 * risk.shortfall_probability
     return pl.DataFrame(columns)
 
 

@@ -28,6 +28,10 @@ class Pulls(NamedTuple):
     fixed: int
     # For each row.
     clearance_m: Floats
+    # The wind steps between a resource grid's cells, so each row is held within its own:
+    # its number, and its west, south, east and north.
+    cells: Ints
+    boxes_m: Floats
     # What a squared metre outside the land or inside the spacing costs.
     spring_kw_m2: float
     # Pairs of rows that roads and cables join, and what a metre of those costs.
@@ -63,7 +67,7 @@ def descend(
     for look in range(looks):
         for i in range(size):
             turbines[i // 2, i % 2] = at_m[i] + stride * way_m[i]
-        kw, spent = power_slopes(wakes, turbines, widening, slopes)
+        kw, spent = power_slopes(wakes, turbines, pulls.cells, widening, slopes)
         springs_kw, links_kw = _pull(outline, pulls, turbines, slopes)
         work += spent + 500 + 60 * size + size**2 / 8
         gain_kw = kw - springs_kw - links_kw - best_kw
@@ -140,6 +144,11 @@ def _pull(outline: Outline, pulls: Pulls, turbines: Floats, slopes: Floats) -> t
         springs_kw += spring * (east_m**2 + north_m**2)
         slopes[n, 0] -= 2 * spring * east_m
         slopes[n, 1] -= 2 * spring * north_m
+        for axis in range(2):
+            at_m = turbines[n, axis]
+            over_m = at_m - min(max(at_m, pulls.boxes_m[n, axis]), pulls.boxes_m[n, axis + 2])
+            springs_kw += spring * over_m**2
+            slopes[n, axis] -= 2 * spring * over_m
         for other in range(n):
             east_m, north_m = x_m - turbines[other, 0], y_m - turbines[other, 1]
             needed_m = max(pulls.clearance_m[n], pulls.clearance_m[other])

@@ -38,7 +38,7 @@ class LayoutProblem:
         self.kinds, self._existing = _kinds(machines, existing)
         self.new_kinds = int((~self.kinds.existing).sum())
         self.ground = ground_of(land, keys.grid_m)
-        self.wakes = quick_wakes(self.kinds, climate, rules)
+        self.wakes = quick_wakes(self.kinds, climate, rules, self.ground.bounds_m)
         self.goal = self._goal()
         self.most = self._most()
         self._before_kw = self._mean_kw(np.empty((0, 3)))

@@ -5,7 +5,7 @@ from numba import njit
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from windcore.core.arrays import Floats
+from windcore.core.arrays import Floats, Ints
 from windcore.studies.planning.model import Land
 from windcore.studies.planning.search.anneal import score, tree_m
 from windcore.studies.planning.search.descent import Pulls, descend
@@ -18,6 +18,7 @@ _MOST_LOOKS = 400
 _ENOUGH = 1e-5
 # A soft spring costs a free turbine's power when pressed by a rotor's diameter.
 _STIFFENINGS = 30.0, 1e3, 3e4
+_INWARDS_M = MARGIN_M * np.array([1, 1, -1, -1])
 _NO_LINKS = np.empty((0, 2), np.int64)
 
 
@@ -31,6 +32,8 @@ class Slider:
         self._free_kw = float(self._alone_kw.max())
         self._spring_kw_m2 = self._free_kw / float(problem.kinds.diameter_m.max()) ** 2
         self._looks, self._link_kw_m, self._before_kw = _MOST_LOOKS, 0.0, 0.0
+        edges_m = problem.wakes.x_edges_m, problem.wakes.y_edges_m
+        self._lines_m = [np.concatenate([[-np.inf], each, [np.inf]]) for each in edges_m]
         # The first calls may compile.
         nothing = np.empty((0, 3))
         self._before_kw = self._descend(nothing, looks=1)[1]
@@ -78,7 +81,7 @@ class Slider:
         return None
 
     def efficiencies(self, layout: Floats) -> Floats:
-        """Return each turbine's mean power, as a share of what its kind makes alone."""
+        """Return each turbine's mean power, over what its kind makes alone in typical wind."""
         power_kw = self._farm(layout, layout[:0])[0].power_kw[len(self._goal.existing) : -1]
         return np.asarray(power_kw.sum(axis=1) / self._alone_kw[layout[:, 2].astype(int)].clip(1))
 
@@ -110,12 +113,22 @@ class Slider:
             links = np.column_stack(tree.nonzero()).astype(np.int64) + old
             self.work += 3e5 + 100 * len(layout) ** 2
         clearance_m = goal.clearance_m[rows[:, 2].astype(int)] + MARGIN_M
-        pulls = Pulls(old, clearance_m, stiffening * self._spring_kw_m2, links, self._link_kw_m)
+        cells, boxes_m = self._cells(rows)
+        spring_kw_m2 = stiffening * self._spring_kw_m2
+        pulls = Pulls(old, clearance_m, cells, boxes_m, spring_kw_m2, links, self._link_kw_m)
         enough_kw = _ENOUGH * self._free_kw / stiffening
         wakes, looks = self._problem.wakes, min(looks, self._looks)
         kw, work = descend(wakes, self.outline, pulls, rows, widening, looks, enough_kw)
-        self.work += work + 3e4
+        self.work += work + 5e4
+        rows[:, :2] = rows[:, :2].clip(boxes_m[:, :2], boxes_m[:, 2:])
         return rows[old:], kw - self._before_kw
+
+    def _cells(self, rows: Floats) -> tuple[Ints, Floats]:
+        """Return each row's cell of the resource grid, and its box. Without a grid there is one."""
+        x_m, y_m = self._lines_m
+        column, row = x_m.searchsorted(rows[:, 0], "right"), y_m.searchsorted(rows[:, 1], "right")
+        boxes_m = np.column_stack([x_m[column - 1], y_m[row - 1], x_m[column], y_m[row]])
+        return (column - 1) * (len(y_m) - 1) + row - 1, boxes_m + _INWARDS_M
 
     def _score(self, layout: Floats, kw: float) -> float:
         rated_kw = self._goal.rated_kw[layout[:, 2].astype(int)].sum()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from windcore.core.arrays import Floats
+from windcore.core.arrays import Floats, Ints
 from windcore.studies.planning.energy import ABREAST_M
 from windcore.studies.planning.search.wakes import QuickWakes
 
@@ -15,10 +15,11 @@ _REACH_SIGMAS = 4.5
 
 @njit(cache=True, error_model="numpy", fastmath={"contract", "arcp"})
 def power_slopes(
-    w: QuickWakes, turbines: Floats, widening: float, slopes_kw_m: Floats
+    w: QuickWakes, turbines: Floats, cells: Ints, widening: float, slopes_kw_m: Floats
 ) -> tuple[float, float]:
     """Return the mean kW of rows of x, y and kind, and the work done. Fill in the slopes.
 
+    `cells` are the rows' places in a resource grid, if there is one.
     `widening` spreads each wake sideways at the same depth, which smooths small optima away.
     """
     count, steps = len(turbines), w.table_kw.shape[2] - 2
@@ -65,9 +66,10 @@ def power_slopes(
             step = int(lost * steps)
             low_kw = w.table_kw[kinds[n], d, step]
             rise_kw = w.table_kw[kinds[n], d, step + 1] - low_kw
-            total_kw += low_kw + (lost * steps - step) * rise_kw
+            gain = w.gain[kinds[n], cells[n], d] if len(w.gain) else 1.0
+            total_kw += gain * (low_kw + (lost * steps - step) * rise_kw)
             # From here on, the slope of its power against its squares.
-            squares[n] = rise_kw * steps / (2 * lost) if 0 < lost < 1 else 0.0
+            squares[n] = gain * rise_kw * steps / (2 * lost) if 0 < lost < 1 else 0.0
         for hit in range(hits):
             source, waked = pairs[hit, 0], pairs[hit, 1]
             x_kw_m = squares[waked] * (by_behind[hit] * east + by_aside[hit] * north)

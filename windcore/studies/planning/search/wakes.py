@@ -3,16 +3,18 @@
 Squared deficits add pair by pair, so one turbine's effect costs one pass over the others. To
 keep that pass short, directions are merged and speeds are summed beforehand: each kind of
 turbine (a type at a hub height) casts the wake of its typical Ct, and a table gives its mean
-power from each direction against that wake's deficit.
+power from each direction against that wake's deficit. On a resource grid, each cell scales that
+table so that a lone turbine has the power of the cell's own rose.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from windcore.core.arrays import Floats, Ints
+from windcore.core.arrays import Floats, Ints, ratio
 from windcore.physics.wakes import felt_radius_m
 from windcore.studies.planning.energy import (
     ABREAST_M,
@@ -23,6 +25,7 @@ from windcore.studies.planning.energy import (
     wake_start,
 )
 from windcore.studies.planning.model import Placement, WakeRules
+from windcore.studies.planning.search.places import cell_at, cells_of, in_each_cell
 from windcore.studies.planning.wind.rose import Climate
 
 _DEFICIT_STEPS = 256
@@ -50,6 +53,10 @@ class QuickWakes(NamedTuple):
     growth: float
     form: int
     reach_m: float
+    # Empty without a resource grid: its `Cells`, and kind × cell × direction, factors on the table.
+    x_edges_m: Floats = np.empty(0)
+    y_edges_m: Floats = np.empty(0)
+    gain: Floats = np.empty((0, 0, 0))
 
 
 class Rotors(NamedTuple):
@@ -62,14 +69,20 @@ class Rotors(NamedTuple):
     power_kw: Floats
 
 
-def quick_wakes(kinds: Placement, climate: Climate, rules: WakeRules) -> QuickWakes:
-    direction_deg, weight = _merged(climate, rules.growth)
+def quick_wakes(
+    kinds: Placement, climate: Climate, rules: WakeRules, bounds_m: Floats | None = None
+) -> QuickWakes:
+    """`bounds_m` are the west, south, east and north of the part of a grid that matters."""
+    cells = cells_of(climate, bounds_m) if climate.local else None
+    if cells:
+        climate = replace(climate, weight=climate.weight_over(cells.x_m, cells.y_m))
+    direction_deg, weight, member = _merged(climate, rules.growth)
     east, north = np.sin(np.radians(direction_deg)), np.cos(np.radians(direction_deg))
     bearing = np.array([_bearing(*towards) for towards in zip(east, north, strict=True)])
     order = np.argsort(bearing)
     each = [_kind(kinds, k, climate, weight[order], rules) for k in range(len(kinds))]
     start_m, strength, table_kw = map(np.array, zip(*each, strict=True))
-    return QuickWakes(
+    wakes = QuickWakes(
         east[order],
         north[order],
         bearing[order],
@@ -83,16 +96,29 @@ def quick_wakes(kinds: Placement, climate: Climate, rules: WakeRules) -> QuickWa
         FORMS[rules.model],
         float(_REACH_DIAMETERS * kinds.diameter_m.max()),
     )
+    if cells is None:
+        return wakes
+    free_ms = climate.shear.factor(kinds.hub_height_m)[:, None] * climate.speed_ms
+    density_kg_m3, curves = np.asarray(climate.density_kg_m3), [m.curve for m in kinds.machines]
+    free_kw = [curves[m].power_kw(free_ms[k], density_kg_m3) for k, m in enumerate(kinds.machine)]
+    own_kw = in_each_cell(climate, cells, member[order], np.array(free_kw))
+    gain = np.nan_to_num(ratio(own_kw, table_kw[:, None, :, 0]))
+    return wakes._replace(x_edges_m=cells.x_edges_m, y_edges_m=cells.y_edges_m, gain=gain)
 
 
-def _merged(climate: Climate, growth: float) -> tuple[Floats, Floats]:
-    """Merge directions to about half a far wake's angle, so that none can fall between two."""
+def _merged(climate: Climate, growth: float) -> tuple[Floats, Floats, Floats]:
+    """Merge directions to about half a far wake's angle, so that none can fall between two.
+
+    Return them, their weights, and which of the climate's directions are in each.
+    """
     step_deg = np.clip(round(math.degrees(math.atan(growth))), 1, 5)
     blows = climate.weight.sum(axis=1) > 0
     direction_deg = climate.direction_deg[blows] % 360
     sectors = direction_deg // step_deg
     member = (np.unique(sectors)[:, None] == sectors).astype(float)
-    return member @ direction_deg / member.sum(axis=1), member @ climate.weight[blows]
+    of_all = np.zeros((len(member), len(blows)))
+    of_all[:, blows] = member
+    return member @ direction_deg / member.sum(axis=1), member @ climate.weight[blows], of_all
 
 
 def _kind(
@@ -143,6 +169,7 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
     directions, kind = len(w.east), int(turbines[n, 2])
     total_kw, work = 0.0, 40 + 3 * directions + n
     widths = _REACH_SIGMAS if w.form == GAUSSIAN else 1.0
+    is_local, cell = len(w.gain) > 0, 0
     if sign > 0:
         for d in range(directions):
             squares[n, d] = 0.0
@@ -153,6 +180,9 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
         source, waked = kind, int(turbines[other, 2])
         rise_m2 = (w.height_m[source] - w.height_m[waked]) ** 2
         bearing = _bearing(east_m, north_m)
+        if is_local:
+            cell = cell_at(w.x_edges_m, w.y_edges_m, turbines[other, 0], turbines[other, 1])
+            work += 30
         # First its wake on the other, then the other's on it.
         for side in range(2 if sign > 0 else 1):
             first = w.first_direction[int(bearing * _BEARING_STEPS)]
@@ -175,6 +205,8 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
                     else:
                         square = squares[other, d] + sign * square
                         now_kw = _mean_kw(w.table_kw, waked, d, square)
+                        if is_local:
+                            now_kw *= w.gain[waked, cell, d]
                         total_kw += now_kw - power_kw[other, d]
                         if keep:
                             squares[other, d], power_kw[other, d] = square, now_kw
@@ -187,8 +219,12 @@ def change_kw(w: QuickWakes, farm: Rotors, n: int, sign: int, keep: bool) -> tup
             work += 10 + 10 * hits
             east_m, north_m, source, waked = -east_m, -north_m, waked, source
             bearing = bearing + 2 if bearing < 2 else bearing - 2
+    if is_local:
+        cell = cell_at(w.x_edges_m, w.y_edges_m, turbines[n, 0], turbines[n, 1])
     for d in range(directions):
         if sign > 0:
             power_kw[n, d] = _mean_kw(w.table_kw, kind, d, squares[n, d])
+            if is_local:
+                power_kw[n, d] *= w.gain[kind, cell, d]
         total_kw += sign * power_kw[n, d]
     return total_kw, work

@@ -22,7 +22,7 @@ from windcore.studies.planning.site.area import SiteMap
 from windcore.studies.planning.site.keys import SiteKeys
 from windcore.studies.planning.site.type_file import with_its_file
 from windcore.studies.planning.site.type_keys import machine_of
-from windcore.studies.planning.site.wind import load_wind
+from windcore.studies.planning.site.wind import load_scenario_winds, load_wind
 from windcore.studies.planning.wind.resource import Wind
 
 _EXAMPLES_FOLDER = Path(str(files(__package__) / "examples"))
@@ -93,7 +93,7 @@ def load_site(path: Path, search_keys: Mapping[str, object], layout: Path | None
     rules = keys.wakes.rules(
         land.offshore, machines[0].hub_heights_m[0], wind.pattern.shear.roughness_m
     )
-    asked = keys.risk, keys.search, keys.export
+    asked = keys.risk, keys.search, keys.export, load_scenario_winds(keys.risk, wind, folder)
     brief = Brief(wind, land, machines, given, rules, costs, finance, *asked)
     notes += system.unused() if system else []
     return Site(name, wind, brief, site_map.crs, tuple(dict.fromkeys(notes)))

@@ -17,6 +17,7 @@ from windcore.sources.summary import describe_note, describe_rejected
 from windcore.store.published import open_views
 from windcore.store.reader import read
 from windcore.studies.planning.formats.wasp_wind import is_wasp, wasp_wind
+from windcore.studies.planning.risk import RiskKeys
 from windcore.studies.planning.site.farm import named_farm
 from windcore.studies.planning.wind import record
 from windcore.studies.planning.wind.fit import fitted_wind
@@ -44,6 +45,27 @@ def load_wind(keys: WindKeys, folder: Path) -> Wind:
     if keys.project:
         return _from_project(keys, folder / Path(keys.project).expanduser())
     return stated_wind(keys)
+
+
+def load_scenario_winds(risk: RiskKeys, site: Wind, folder: Path) -> dict[str, Wind]:
+    """Return the scenarios' own roses. A shear or a density that one leaves out is the site's."""
+    winds, shear = {}, site.pattern.shear
+    for scenario in risk.scenario:
+        if (keys := scenario.rose) is None:
+            continue
+        inherited = {"density_kg_m3": keys.density_kg_m3 or site.pattern.density_kg_m3}
+        if keys.shear(shear.reference_height_m) is None:
+            law = {"roughness_m": shear.roughness_m} if shear.roughness_m else {}
+            inherited |= law or {"shear_exponent": shear.exponent}
+        try:
+            if (keys.speed_ms is None) == (site.rose is None):
+                raise InputError("it and [wind] must both be roses, or both be steady. Change one.")
+            if keys.height_m and keys.height_m < 3 * inherited.get("roughness_m", 0):
+                raise InputError("height_m is too near the site's roughness_m. Check it.")
+            winds[scenario.name] = load_wind(keys.model_copy(update=inherited), folder)
+        except InputError as error:
+            raise InputError(f"The rose of scenario {scenario.name!r}: {error}") from None
+    return winds
 
 
 def _from_file(keys: WindKeys, path: Path) -> Wind:

@@ -88,10 +88,10 @@ def fit_weibull(
 def fit_histogram(edges_ms: Floats, shares: Floats) -> tuple[float, float]:
     """Return `fit_weibull` of a histogram whose shares add up to 1."""
     middles_ms = (edges_ms[1:] + edges_ms[:-1]) / 2
-    mean_ms, mean_cube = shares @ middles_ms, shares @ middles_ms**3
+    mean_ms, mean_cube = float(shares @ middles_ms), float(shares @ middles_ms**3)
     if not mean_ms:
         return _NO_WIND
-    above = 1 - np.interp(mean_ms, edges_ms, np.append(0, shares.cumsum()))
+    above = 1 - float(np.interp(mean_ms, edges_ms, np.append(0, shares.cumsum())))
     shape = _shape(mean_ms, mean_cube, above)
     return _scale_ms(mean_cube, shape), shape
 

@@ -18,6 +18,7 @@ from windcore.studies.planning.wind.sectors import (
     speed_shares,
 )
 
+_PLACES_AT_ONCE = 2000
 _MOST_SCALE_MS = 30.0
 _SHAPE_LIMITS = (0.5, 15.0)
 # A place on the line between two cells belongs to the eastern or the northern one.
@@ -93,6 +94,15 @@ class LocalRoses:
         grid, cells = self.grid, self.grid.cells(x_m, y_m)
         at_speed = speed_shares(self.edges_ms, grid.scale_ms[cells], grid.shape[cells])
         return np.asarray(grid.probability[cells, :, None] * at_speed)
+
+    def mean_by_sector(self, x_m: Floats, y_m: Floats) -> Floats:
+        each = [self.by_sector(x_m[some], y_m[some]).sum(axis=0) for some in batches(len(x_m))]
+        return np.asarray(np.sum(each, axis=0) / len(x_m))
+
+
+def batches(places: int) -> list[slice]:
+    """All the places of a large grid at once would fill the memory."""
+    return [slice(n, n + _PLACES_AT_ONCE) for n in range(0, places, _PLACES_AT_ONCE)]
 
 
 def resource_grid(

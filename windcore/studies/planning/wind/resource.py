@@ -199,12 +199,11 @@ class Wind:
 
         A rose keeps its cases, or takes the evenly spaced `direction_deg`, and weighs them anew.
         """
-        if isinstance(steady := self.pattern, Climate):
-            turned_deg = (steady.direction_deg + turn_deg) % 360
-            return replace(
-                steady, direction_deg=turned_deg, speed_ms=steady.speed_ms * speed_factor
-            )
-        rose = replace(self.pattern, scale_ms=self.pattern.scale_ms * speed_factor)
+        own = self.pattern
+        if isinstance(own, Climate):
+            turned_deg = (own.direction_deg + turn_deg) % 360
+            return replace(own, direction_deg=turned_deg, speed_ms=own.speed_ms * speed_factor)
+        rose = replace(own, scale_ms=own.scale_ms * speed_factor)
         cases = rose.climate(step_deg, step_ms)
         if direction_deg is None:
             if not turn_deg and self.grid is None:
@@ -215,15 +214,6 @@ class Wind:
         weight = (shares * rose.probability) @ speed_shares(edges_ms, rose.scale_ms, rose.shape)
         local = (LocalRoses(self.grid, edges_ms / speed_factor, shares),) if self.grid else ()
         return replace(cases, direction_deg=direction_deg, weight=weight, local=local)
-
-    def blend(self, speed_factors: Floats, shares: Floats) -> Climate:
-        """Return a climate that has each of these winds for its share of the time."""
-        each = [self.climate(speed_factor=factor) for factor in speed_factors]
-        weights = [share * climate.weight for share, climate in zip(shares, each, strict=True)]
-        if self.rose:
-            return replace(each[0], weight=np.sum(weights, axis=0))
-        speeds_ms = np.concatenate([climate.speed_ms for climate in each])
-        return replace(each[0], speed_ms=speeds_ms, weight=np.hstack(weights))
 
 
 def gridded_wind(

@@ -49,7 +49,7 @@ class Climate:
         """Return the mean of these places' weights."""
         if not self.local or not len(x_m):
             return self.weight
-        each = [part.shares @ part.by_sector(x_m, y_m).mean(axis=0) for part in self.local]
+        each = [part.shares @ part.mean_by_sector(x_m, y_m) for part in self.local]
         return np.asarray(np.sum(each, axis=0))
 
     def means_at(self, x_m: Floats, y_m: Floats, values: Floats) -> Floats:
@@ -75,7 +75,7 @@ class Rose:
     @property
     def centres_deg(self) -> Floats:
         count = len(self.probability)
-        return (np.arange(count) * 360.0 / count + self.offset_deg) % 360
+        return np.asarray((np.arange(count) * 360.0 / count + self.offset_deg) % 360)
 
     @property
     def mean_speeds_ms(self) -> Floats:

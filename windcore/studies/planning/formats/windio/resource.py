@@ -144,7 +144,9 @@ def _shear(fields: _Fields, own: Part | None, hubs_m: list[float]) -> Shear:
     return Shear(height_m or hubs_m[0])
 
 
-def _weibull(fields: _Fields, shear: Shear, density_kg_m3: float, name: str, is_search: bool) -> Wind:
+def _weibull(
+    fields: _Fields, shear: Shear, density_kg_m3: float, name: str, is_search: bool
+) -> Wind:
     table, notes, centres_deg = fields.table, fields.notes, fields.axis(_DIRECTION) % 360
     order, width_deg = np.argsort(centres_deg), 360 / len(centres_deg)
     if not np.allclose(np.diff(centres_deg[order]), width_deg, atol=0.11):
