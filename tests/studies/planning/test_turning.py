@@ -121,5 +121,5 @@ def test_the_plan_warns_if_the_npv_can_fall_under_the_least(site):
         )
         assert plan.risk.shortfall_probability == pytest.approx([chance])
         assert any("30 % of falling under" in note for note in plan.notes) == bool(chance)
-        assert f"{100 * chance:.1f} % chance" in headlines(plan)["Least acceptable NPV"]
+        assert f"{100 * chance:.1f} % chance" in headlines(plan)["Least NPV"]
         assert finalist_rows(plan)["under_least_npv_pct"][0] == pytest.approx(100 * chance)

@@ -46,7 +46,7 @@ def make_plan(
     if (across_m := max(east - west, north - south)) < _SMALL_PLOT_M:
         notes.append(f"The boundary is only {across_m:.0f} m across. Its points are in metres.")
     notes += [*best.appraisal.notes, *(best.links.notes if best.links else ())]
-    if brief.wind.rose is None:
+    if brief.wind.rose is None and len(brief.wind.climate().speed_ms) == 1:
         notes.append("The wind is steady all year, so the energy and the money are not realistic.")
     if best.appraisal.npv_eur < 0:
         notes.append("The NPV is below zero: at these prices, it is better to build nothing.")

@@ -108,7 +108,8 @@ def headlines(plan: Plan) -> dict[str, str]:
         "Turbines": f"{best.count} new, {best.rated_kw / 1000:,.1f} MW"
         + (f", beside {standing} that exist" if standing else ""),
         "Mean power": f"{best.mean_kw:,.2f} kW, {best.efficiency_pct:.2f} % of that without wakes",
-        "Yearly energy": f"{money.net_mwh:,.0f} MWh net, {capacity_pct:.1f} % of capacity",
+        "Yearly energy": f"{money.net_mwh:,.0f} MWh net, {capacity_pct:.1f} % of capacity; "
+        f"{money.gross_mwh:,.0f} at the turbines",
         "Investment": f"{money.total_investment_eur / MEGA:,.2f} M€",
         "NPV": f"{money.npv_eur / MEGA:,.2f} M€",
         "IRR": describe_irr(money),
@@ -119,7 +120,7 @@ def headlines(plan: Plan) -> dict[str, str]:
         f"and a {100 * risk.loss_probability[0]:.1f} % chance of a loss",
     }
     if (least_eur := plan.brief.risk.least_npv_eur) is not None:
-        lines["Least acceptable NPV"] = (
+        lines["Least NPV"] = (
             f"{least_eur / MEGA:,.2f} M€, "
             f"with a {100 * risk.shortfall_probability[0]:.1f} % chance of falling under it"
         )

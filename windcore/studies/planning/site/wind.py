@@ -59,7 +59,10 @@ def load_scenario_winds(risk: RiskKeys, site: Wind, folder: Path) -> dict[str, W
             inherited |= law or {"shear_exponent": shear.exponent}
         try:
             if (keys.speed_ms is None) == (site.rose is None):
-                raise InputError("it and [wind] must both be roses, or both be steady. Change one.")
+                raise InputError(
+                    "it and the site's wind must both be roses of Weibull sectors, or neither. "
+                    "Change one, or use turn_deg."
+                )
             if keys.height_m and keys.height_m < 3 * inherited.get("roughness_m", 0):
                 raise InputError("height_m is too near the site's roughness_m. Check it.")
             winds[scenario.name] = load_wind(keys.model_copy(update=inherited), folder)
