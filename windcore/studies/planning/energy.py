@@ -49,10 +49,10 @@ def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yi
     free_ms = climate.shear.factor(placement.hub_height_m)[:, None] * climate.speed_ms
     density_kg_m3 = np.asarray(climate.density_kg_m3)
     thrust, free_kw = np.empty_like(free_ms), np.empty_like(free_ms)
-    machines = [placement.machines[index] for index in placement.machine]
-    for n, machine in enumerate(machines):
-        thrust[n] = machine.thrust.at(free_ms[n])
-        free_kw[n] = machine.curve.power_kw(free_ms[n], density_kg_m3)
+    for index, machine in enumerate(placement.machines):
+        own = placement.machine == index
+        thrust[own] = machine.thrust.at(free_ms[own])
+        free_kw[own] = machine.curve.power_kw(free_ms[own], density_kg_m3)
     radius_m = placement.diameter_m / 2
     angle_rad = np.radians(climate.direction_deg, dtype=float)
     squares = _squares(
@@ -64,10 +64,10 @@ def layout_yield(placement: Placement, climate: Climate, rules: WakeRules) -> Yi
         float(rules.growth),
         FORMS[rules.model],
     )
-    for n, machine in enumerate(machines):
+    for n, index in enumerate(placement.machine):
         # Power overwrites the squares, so that one array of this size is all there is.
         waked_ms = free_ms[n] * np.maximum(1 - np.sqrt(squares[n]), 0)
-        squares[n] = machine.curve.power_kw(waked_ms, density_kg_m3)
+        squares[n] = placement.machines[index].curve.power_kw(waked_ms, density_kg_m3)
     turbine_kw = squares.reshape(len(placement), climate.weight.size).T
     if not climate.local:
         free_mean_kw = free_kw @ climate.weight.sum(axis=0)
@@ -142,27 +142,32 @@ def _squares(
     turbines, speeds = start_m.shape
     squares = np.zeros((turbines, len(east), speeds))
     widths = GAUSSIAN_REACH_SIGMAS if form == GAUSSIAN else 1.0
-    for source in range(turbines):
-        widest_m = 0.0
+    widest_m, any_felt_m, alike = 0.0, 0.0, speeds
+    for n in range(turbines):
+        any_felt_m = max(any_felt_m, felt_m[n])
         for s in range(speeds):
-            widest_m = max(widest_m, start_m[source, s])
-        for n in range(turbines):
-            east_m, north_m = hubs_m[source, 0] - hubs_m[n, 0], hubs_m[source, 1] - hubs_m[n, 1]
-            rise_m = hubs_m[source, 2] - hubs_m[n, 2]
+            widest_m = max(widest_m, start_m[n, s])
+            alike = alike if start_m[n, s] == start_m[n, 0] else 1
+    for one in range(turbines):
+        for other in range(one):
+            east_m, north_m = hubs_m[one, 0] - hubs_m[other, 0], hubs_m[one, 1] - hubs_m[other, 1]
+            rise_m = hubs_m[one, 2] - hubs_m[other, 2]
             for d in range(len(east)):
-                behind_m = east_m * east[d] + north_m * north[d]
-                aside_m = east_m * north[d] - north_m * east[d]
-                reach_m = widths * (widest_m + growth * behind_m) + felt_m[n]
-                if behind_m < ABREAST_M or abs(aside_m) > reach_m:
+                ahead_m = east_m * east[d] + north_m * north[d]
+                aside_m = abs(east_m * north[d] - north_m * east[d])
+                wider_m = growth * abs(ahead_m)
+                if aside_m > widths * (widest_m + wider_m) + any_felt_m or abs(ahead_m) < ABREAST_M:
                     continue
+                source, n = (one, other) if ahead_m > 0 else (other, one)
                 apart_m = math.sqrt(aside_m**2 + rise_m**2)
-                last_m, share = -1.0, 0.0
-                for s in range(speeds):
-                    wake_m = start_m[source, s] + growth * behind_m
-                    if wake_m != last_m:
-                        last_m, share = wake_m, felt_share(wake_m, felt_m[n], apart_m, form)
-                    lost = deficit(strength[source, s], start_m[source, s], wake_m, form)
-                    squares[n, d, s] += share * lost**2
+                # Most wakes start as wide at every speed, so several are worked out at once.
+                for first in range(0, speeds, alike):
+                    begins_m = start_m[source, first]
+                    wake_m = begins_m + wider_m
+                    share = felt_share(wake_m, felt_m[n], apart_m, form)
+                    for s in range(np.uint64(first), np.uint64(first + alike)):
+                        lost = deficit(strength[source, s], begins_m, wake_m, form)
+                        squares[n, d, s] += share * lost**2
     return squares
 
 
