@@ -65,7 +65,8 @@ def test_each_turbine_follows_its_own_cells_rose(case):
 
 
 def test_a_blend_of_grids_and_roses_has_their_mean_energy():
-    thin = replace(ROSE, density_kg_m3=1.1, offset_deg=10).at_height(30)
+    four = {"probability": np.full(4, 0.25), "scale_ms": np.arange(6.0, 10), "shape": np.full(4, 2)}
+    thin = replace(ROSE, density_kg_m3=1.1, offset_deg=10, **four).at_height(30)
     winds, shares = {None: varied(), "plain": Wind(thin, "")}, np.array([0.5, 0.2, 0.3])
     cases = [WindCase(), WindCase(1, 40), WindCase(0.9, 5, "plain")]
     climates = [winds[name].climate(speed_factor=f, turn_deg=deg) for f, deg, name in cases]

@@ -57,7 +57,7 @@ class Climate:
         if not self.local:
             return np.asarray(values.reshape(len(x_m), self.weight.size) @ self.weight.ravel())
         each = [part.by_sector(x_m, y_m) * (part.shares.T @ values) for part in self.local]
-        return np.asarray(np.sum(each, axis=(0, 2, 3)))
+        return np.asarray(sum(by_sector.sum(axis=(1, 2)) for by_sector in each))
 
 
 @dataclass(frozen=True)
