@@ -15,6 +15,7 @@ from windcore.steps.job import Job, StepResult
 from windcore.steps.plan import Planner
 from windcore.store import digests, purchases, results
 from windcore.store.input_index import Fingerprint, JobKey
+from windcore.store.reader import Blocks
 from windcore.store.results import Record
 from windcore.store.warehouse import Warehouse
 
@@ -35,6 +36,7 @@ class Cache:
         """Look again at the inputs and the results, after an ingest or another writer's turn."""
         with self._warehouse.access() as db:
             self.index, stored = digests.load_index(db), results.load_fingerprints(db)
+            self.blocks: Blocks = {}
             self.stored.clear()
             self.stored.update(stored)
             self._days.clear()

@@ -24,6 +24,9 @@ from .outcome import Result
 from .run import Run
 from .workers import attempt
 
+# Keeping rows for later days pays if the days are more, and fits in memory if the farms are not.
+_FEW = 8
+
 
 class UpstreamFailed(WindcoreError):
     """A step has nothing to work on."""
@@ -50,7 +53,10 @@ class Work:
         self._run, self.day, self._goals, self._started_at = run, day, goals, clock.now()
         # These keep to the inputs as they are now, so rows that come meanwhile leave it stale.
         self._fingerprints = run.cache.fingerprints
-        self._reader = Inputs(run.warehouse.db, run.project.settings.calendar, run.cache.index)
+        settings = run.project.settings
+        shares_rows = len(run.days) > _FEW and len(settings.farm) <= _FEW
+        blocks = run.cache.blocks if shares_rows else None
+        self._reader = Inputs(run.warehouse.db, settings.calendar, run.cache.index, blocks)
         self._jobs = {job.key[:2]: job for goal in goals for job in goal.with_all_it_uses()}
         self._done: dict[JobKey, _Done] = {}
         self._due: set[JobKey] = set()

@@ -42,8 +42,9 @@ class PlainData(BaseModel):
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Divide, giving NaN where the denominator is not above zero."""
-    quotient = np.full(np.broadcast(numerator, denominator).shape, np.nan)
-    np.divide(numerator, denominator, out=quotient, where=denominator > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # quicker than dividing only some
+        quotient = np.asarray(np.divide(numerator, denominator), dtype=np.float64)
+    np.copyto(quotient, np.nan, where=np.logical_not(denominator > 0))
     return quotient
 
 
@@ -78,7 +79,7 @@ def previous(values: Floats) -> Floats:
 
 def run_totals(mask: Mask, amounts: Floats) -> Floats:
     """Give each true cell the sum of `amounts` over its unbroken run of rows; others get 0."""
-    columns, rows = np.nonzero(mask.T)
+    columns, rows = np.divmod(np.flatnonzero(mask.T), len(mask))  # far quicker than np.nonzero
     starts_run = np.ones(len(rows), dtype=bool)
     starts_run[1:] = (np.diff(rows) != 1) | (np.diff(columns) != 0)
     run = np.cumsum(starts_run) - 1

@@ -1,7 +1,7 @@
 """Grids of intervals, and resampling onto them. Instants are whole seconds since 1970, UTC."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import polars as pl
@@ -78,52 +78,53 @@ class Resampler:
     ) -> None:
         edges_s = grid.edges_s
         self._shape = (len(grid),) if series is None else (len(grid), width)
+        column = np.zeros(len(starts_s), dtype=np.int64) if series is None else series
         cell = np.maximum(np.searchsorted(edges_s, starts_s, side="right") - 1, 0)
-        self._row: Ints | slice = slice(None)
-        on_grid = np.array_equal(edges_s[cell], starts_s) and np.array_equal(
-            edges_s.take(cell + 1, mode="clip"), ends_s
-        )
-        if on_grid:
-            self._share = np.ones(len(cell))
-        else:  # cut each row into a piece for each interval that it touches
-            pieces = np.maximum(np.minimum(np.searchsorted(edges_s, ends_s), len(grid)) - cell, 0)
-            row = self._row = np.repeat(np.arange(len(starts_s)), pieces)
-            cell = (cell - np.cumsum(pieces) + pieces)[row] + np.arange(len(row))
-            from_s, to_s = edges_s[cell], edges_s[cell + 1]
-            overlap_s = np.minimum(ends_s[row], to_s) - np.maximum(starts_s[row], from_s)
-            self._share = overlap_s / (to_s - from_s)
-        self._slot = cell if series is None else cell * width + series[self._row]
-        # The usual case, in which there is nothing to average.
-        self._one_each = on_grid and np.bincount(self._slot).max(initial=0) <= 1
+        fits = (edges_s[cell] == starts_s) & (edges_s.take(cell + 1, mode="clip") == ends_s)
+        fits &= cell < len(grid)
+        # Cut each other row into a piece for each interval that it touches.
+        pieces, others = np.ones(len(cell), dtype=np.int64), np.flatnonzero(~fits)
+        until = np.minimum(np.searchsorted(edges_s, ends_s[others]), len(grid))
+        pieces[others] = np.maximum(until - cell[others], 0)
+        row = np.repeat(np.arange(len(cell)), pieces)
+        cell = (cell - np.cumsum(pieces) + pieces)[row] + np.arange(len(row))
+        slot = cell * width + column[row]
+        # Most slots have one row that fits them, and nothing to average.
+        mixed = ~fits[row] | (np.bincount(slot)[slot] > 1)
+        self._only_row = np.full(self._shape, len(starts_s))
+        self._only_row.reshape(-1)[slot] = row
+        is_mixed = np.bincount(slot[mixed], minlength=self._only_row.size) > 0
+        self._mixed_slots = np.flatnonzero(is_mixed)
+        self._piece_slot = (np.cumsum(is_mixed) - 1)[slot[mixed]]
+        row, cell = row[mixed], cell[mixed]
+        from_s, to_s = edges_s[cell], edges_s[cell + 1]
+        overlap_s = np.minimum(ends_s[row], to_s) - np.maximum(starts_s[row], from_s)
+        self._piece_row, self._share = row, overlap_s / (to_s - from_s)
 
     @classmethod
     def of(cls, grid: Grid, rows: pl.DataFrame) -> "Resampler":
         return cls(grid, seconds(rows["starts_at"]), seconds(rows["ends_at"]))
 
-    def _add(self, amounts: Floats) -> Floats:
-        totals = np.bincount(self._slot, amounts, minlength=int(np.prod(self._shape)))
-        return totals.astype(np.float64, copy=False).reshape(self._shape)
+    def _averaged(self, pieces: Floats, min_cover: float) -> Floats:
+        known = np.isfinite(pieces)
+        cover = np.bincount(self._piece_slot, self._share * known)
+        total = np.bincount(self._piece_slot, np.where(known, self._share * pieces, 0.0))
+        return ratio(np.asarray(total, float), np.where(cover >= min_cover - 1e-9, cover, 0.0))
+
+    def _placed(self, values: Floats, averaged: Floats) -> Floats:
+        placed = np.append(values, np.nan).take(self._only_row)
+        placed.reshape(-1)[self._mixed_slots] = averaged
+        return placed
 
     def mean(self, values: Floats, min_cover: float = 0.5) -> Floats:
         """Return the mean over what is known, or NaN where that covers too little."""
-        pieces = values[self._row]
-        if self._one_each:
-            placed = np.full(self._shape, np.nan)
-            placed.reshape(-1)[self._slot] = pieces
-            return placed
-        known = np.isfinite(pieces)
-        if not known.any():
-            return np.full(self._shape, np.nan)
-        cover = self._add(self._share * known)
-        total = self._add(np.where(known, self._share * pieces, 0.0))
-        return ratio(total, np.where(cover >= min_cover - 1e-9, cover, 0.0))
+        return self._placed(values, self._averaged(values[self._piece_row], min_cover))
 
     def mean_direction_deg(self, directions_deg: Floats, min_cover: float = 0.5) -> Floats:
         """Average directions as vectors, so that 350° and 10° give north."""
-        if self._one_each:
-            return self.mean(directions_deg)
-        east, north = unit_vector(directions_deg)
-        return direction_deg(self.mean(east, min_cover), self.mean(north, min_cover))
+        parts = unit_vector(directions_deg[self._piece_row])
+        averaged_deg = direction_deg(*(self._averaged(part, min_cover) for part in parts))
+        return self._placed(directions_deg, averaged_deg)
 
     def column(self, values: pl.Series) -> Floats:
         """Average a canonical column in the way that its name calls for."""
@@ -135,7 +136,14 @@ class Resampler:
 
 
 def regrid(values: Floats, source: Grid, target: Grid, min_cover: float = WHOLE) -> Floats:
-    return Resampler(target, source.starts_s, source.ends_s).mean(values, min_cover)
+    return _between(source.edges_s.tobytes(), target.edges_s.tobytes()).mean(values, min_cover)
+
+
+@lru_cache(4)
+def _between(source_edges: bytes, target_edges: bytes) -> Resampler:
+    """Many series in turn go from one grid to another."""
+    source, target = (Grid(np.frombuffer(e, np.int64)) for e in (source_edges, target_edges))
+    return Resampler(target, source.starts_s, source.ends_s)
 
 
 def column_on(grid: Grid, rows: pl.DataFrame, column: str, min_cover: float = WHOLE) -> Floats:

@@ -161,5 +161,7 @@ def _curtailed_on_record(data: FarmData, running: Running) -> list[Rule]:
 def _first_that_applies(rules: list[Rule], reference_kw: Floats, level: Level) -> Labels:
     state, evidence = np.zeros((2, *reference_kw.shape), dtype=np.int8)
     for applies, rule_state, rule_evidence in reversed(rules):
-        state[applies], evidence[applies] = rule_state, rule_evidence
+        cells = np.flatnonzero(applies)
+        state.put(cells, rule_state)
+        evidence.put(cells, rule_evidence)
     return Labels(state, evidence, reference_kw, level)

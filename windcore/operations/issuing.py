@@ -47,9 +47,11 @@ def issuing(
         flagged = with_quality(db, morning, records, has_failed=last.fingerprint == FAILED)
         morning = replace(morning, purchase=flagged)
         if purchases.save_purchase(db, calendar, morning, clock.now(), is_live=is_live):
-            revisions = purchases.revisions(db, delivery_day)
-            takes_the_file = revisions[-1].is_current
-            decisions.tell_of_held_revision(db, delivery_day, revisions)
+            takes_the_file = True
+            if purchases.revision_count(db, delivery_day) > 1:
+                revisions = purchases.revisions(db, delivery_day)
+                takes_the_file = revisions[-1].is_current
+                decisions.tell_of_held_revision(db, delivery_day, revisions)
         for problem in late_purchases(db, calendar, delivery_day) if is_live else ():
             problems.record_incident(db, problem)
         unknown = bought["buy_mwh"].is_nan().sum()

@@ -118,13 +118,22 @@ def _without_padding(rows: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
     return rows.filter(filled)
 
 
+def _distinct(times_s: Ints) -> tuple[Ints, Ints]:
+    """np.unique with its inverse, but quick for stamps that are nearly in order."""
+    order = np.argsort(times_s, kind="stable")
+    is_new = np.diff(times_s[order], prepend=times_s.min(initial=0) - 1) > 0
+    inverse = np.empty_like(order)
+    inverse[order] = np.cumsum(is_new) - 1
+    return times_s[order[is_new]], inverse
+
+
 def _inferred_lengths_s(rows: pl.DataFrame, stamped_at_end: bool) -> Ints:
     times_s = seconds(rows["time"])
     lengths_s = np.zeros(rows.height, dtype=np.int64)
     for own in _rows_by_series(rows):
-        stamps_s = np.unique(times_s[own])
+        stamps_s, stamp = _distinct(times_s[own])
         if (by_stamp_s := interval_lengths_s(stamps_s, stamped_at_end=stamped_at_end)) is not None:
-            lengths_s[own] = by_stamp_s[np.searchsorted(stamps_s, times_s[own])]
+            lengths_s[own] = by_stamp_s[stamp]
     if rows.height and not lengths_s.any():
         raise InputError(
             "its stamps show no step of an hour or less, so the length of its intervals is not "

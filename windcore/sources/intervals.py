@@ -45,7 +45,7 @@ def interval_lengths_s(stamps_s: Ints, *, stamped_at_end: bool) -> Ints | None:
     lasting = np.bincount(run)[run] >= _ROWS_TO_SET_A_STEP
     settled = np.flatnonzero(lasting & np.isin(distances_s, _USUAL_STEPS_S))
     if len(settled):
-        latest = np.searchsorted(settled, np.arange(len(stamps_s)), side="right") - 1
+        latest = np.bincount(settled, minlength=len(stamps_s)).cumsum() - 1
         step_s = distances_s[settled[np.maximum(latest, 0)]]
     else:
         usual = np.isin(steps_s, _USUAL_STEPS_S)

@@ -53,9 +53,13 @@ class Revision:
         return ", ".join(filter(None, ("current" if self.is_current else "", out)))
 
 
+def revision_count(db: Connection, day: date) -> int:
+    return int(scalar(db, "SELECT count(*) FROM store.purchase_revisions WHERE day = ?", day))
+
+
 def revisions(db: Connection, day: date) -> list[Revision]:
     # The view takes ten times as long to plan, and a backfill mostly asks of days with none.
-    if not scalar(db, "SELECT count(*) FROM store.purchase_revisions WHERE day = ?", day):
+    if not revision_count(db, day):
         return []
     query = "SELECT * EXCLUDE (day) FROM store.revisions WHERE day = ? ORDER BY revision"
     return [Revision(**row) for row in records(db, query, day)]
@@ -152,7 +156,7 @@ def save_purchase(
 
 def add_revision(db: Connection, issue: Issue, now: datetime, *, is_ahead: bool) -> int:
     day = issue.delivery_day
-    number = len(revisions(db, day)) + 1
+    number = revision_count(db, day) + 1
     insert(db, "purchases", issue.purchase.with_columns(day=pl.lit(day), revision=number))
     db.execute(
         "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, false, ?, ?)",

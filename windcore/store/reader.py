@@ -1,12 +1,12 @@
 """The one reader of inputs. It takes the clock, so nothing that came later can be seen."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cache
 from pathlib import Path
 
 import polars as pl
 
-from windcore.core.calendar import Calendar
+from windcore.core.calendar import DAY, Calendar
 from windcore.core.kinds import EVENT_LIMITS, FILLS, SUMMED, TABLE_KEYS
 from windcore.store import schema, sums
 from windcore.store.columns import BOOKKEEPING
@@ -15,6 +15,11 @@ from windcore.store.input_index import InputIndex, Window
 
 _NO_ROWS: dict[str, pl.DataFrame] = {}
 _EPOCH = datetime.fromtimestamp(0, UTC)
+_OF_VERSIONS = ("superseded_at", "known_at")
+# Windows of up to so many days that end in one block of days share a query.
+_LONGEST_SHARED_DAYS, _BLOCK_DAYS, _BLOCKS_KEPT = 44, 32, 3
+# Every version of a table's rows, for all the windows that end in a block.
+Blocks = dict[Window, pl.DataFrame]
 
 
 def read(
@@ -25,29 +30,49 @@ def read(
     With no clock it returns the latest versions, as live mornings and accounts of the past do.
     Named series come as their sum, and an event whose end was not yet known comes without one.
     """
-    known = "superseded_at IS NULL"
-    parameters: dict[str, object] = {"farm": farm, "start": start, "end": end}
-    if clock is not None:
-        since = "coalesce(known_at, available_at)" if table in EVENT_LIMITS else "available_at"
-        known = f"{since} <= $clock AND ({known} OR superseded_at > $clock)"
-        parameters["clock"] = clock
-    touches = {
-        "weather": "starts_at >= $start",
-        "orders": "(ends_at IS NULL OR ends_at > $start)",
-        "outages": "(ends_at IS NULL OR ends_at > $start)",
-    }.get(table, "ends_at > $start")
-    hidden = tuple(name for name in ("farm", *BOOKKEEPING) if name != "series")
+    return _known(db, _versions(db, table, farm, start, end), table, start, end, clock)
+
+
+def _versions(
+    db: Connection, table: str, farm: str, start: datetime, end: datetime
+) -> pl.DataFrame:
+    """Return every version of the rows near [start, end)."""
+    hidden = ("farm", *(name for name in BOOKKEEPING if name not in ("series", *_OF_VERSIONS)))
+    open_ended = "OR ends_at IS NULL" if table in EVENT_LIMITS else ""
     rows = frame(
         db,
         f"""
         SELECT COLUMNS(lambda name: name NOT IN {hidden}) FROM store.{table}
-        WHERE farm = $farm AND starts_at < $end AND {touches} AND {known}
+        WHERE farm = ? AND starts_at < ? AND (ends_at >= ? {open_ended})
         """,
-        parameters,
+        [farm, end, start],
     )
-    if table in SUMMED:
-        rows = sums.summed(rows, SUMMED[table], sums.stored_terms(db, table), start, end)
-    # A fixed order, so that sums come out the same to the last bit however the rows were loaded.
+    return _in_order(rows, table)
+
+
+def _known(
+    db: Connection,
+    versions: pl.DataFrame,
+    table: str,
+    start: datetime,
+    end: datetime,
+    clock: datetime | None,
+) -> pl.DataFrame:
+    starts_at, ends_at, superseded_at = map(pl.col, ("starts_at", "ends_at", "superseded_at"))
+    touches = starts_at >= start if table == "weather" else (ends_at > start).fill_null(True)
+    known = superseded_at.is_null()
+    if clock is not None:
+        since = pl.coalesce(*["known_at"] * (table in EVENT_LIMITS), "available_at")
+        known = (since <= clock) & (known | (superseded_at > clock))
+    rows = versions.filter(starts_at < end, touches, known).drop(_OF_VERSIONS, strict=False)
+    if table not in SUMMED:
+        return rows
+    total = sums.summed(rows, SUMMED[table], sums.stored_terms(db, table), start, end)
+    return _in_order(total, table)
+
+
+def _in_order(rows: pl.DataFrame, table: str) -> pl.DataFrame:
+    """Fix the order, so that sums come out the same to the last bit however rows were loaded."""
     return rows.sort("starts_at", *TABLE_KEYS[table], *(["series"] if table == FILLS else []))
 
 
@@ -68,8 +93,11 @@ def no_rows(table: str, db: Connection | None = None) -> pl.DataFrame:
 class Inputs:
     """Reads windows of whole local days, with a day's cutoff as the clock."""
 
-    def __init__(self, db: Connection, calendar: Calendar, index: InputIndex) -> None:
-        self.db, self._calendar, self._index = db, calendar, index
+    def __init__(
+        self, db: Connection, calendar: Calendar, index: InputIndex, blocks: Blocks | None = None
+    ) -> None:
+        """The readers of a backfill's days share `blocks`, which must be no older than `index`."""
+        self.db, self._calendar, self._index, self._blocks = db, calendar, index, blocks
         self._weather: dict[Window, pl.DataFrame] = {}
 
     def read(self, window: Window) -> pl.DataFrame:
@@ -82,15 +110,29 @@ class Inputs:
     def _read(self, window: Window) -> pl.DataFrame:
         if not self._index.digest(window):
             return no_rows(window.table, self.db)
-        calendar = self._calendar
-        return read(
-            self.db,
-            window.table,
-            window.farm,
-            _instant(calendar.start_s(window.first_day)),
-            _instant(calendar.end_s(window.last_day)),
-            None if window.as_of is None else _instant(calendar.cutoff_s(window.as_of)),
+        clock = None if window.as_of is None else _instant(self._calendar.cutoff_s(window.as_of))
+        return _known(self.db, self._around(window), window.table, *self._span(window), clock)
+
+    def _around(self, window: Window) -> pl.DataFrame:
+        table, farm, blocks = window.table, window.farm, self._blocks
+        if blocks is None or (window.last_day - window.first_day).days > _LONGEST_SHARED_DAYS:
+            return _versions(self.db, table, farm, *self._span(window))
+        begins = date.fromordinal(window.last_day.toordinal() // _BLOCK_DAYS * _BLOCK_DAYS)
+        first_day, last_day = begins - _LONGEST_SHARED_DAYS * DAY, begins + _BLOCK_DAYS * DAY
+        block = Window(table, farm, first_day, last_day, None)
+        if block not in blocks:
+            own = [other for other in blocks if (other.table, other.farm) == (table, farm)]
+            if len(own) >= _BLOCKS_KEPT:
+                del blocks[own[0]]
+            blocks[block] = _versions(self.db, table, farm, *self._span(block))
+        return blocks[block]
+
+    def _span(self, window: Window) -> tuple[datetime, datetime]:
+        start_s, end_s = (
+            self._calendar.start_s(window.first_day),
+            self._calendar.end_s(window.last_day),
         )
+        return _instant(start_s), _instant(end_s)
 
 
 def _instant(time_s: int) -> datetime:

@@ -40,15 +40,18 @@ def _listed(values: Sequence[str]) -> str:
     return ", ".join(map(repr, values[:_SHOWN])) + (" ..." if len(values) > _SHOWN else "")
 
 
+def _repeated(hashes: pl.Series) -> pl.Series:
+    """Several times quicker than `is_duplicated`, where few are."""
+    ordered = hashes.sort()
+    return hashes.is_in(ordered.filter(ordered == ordered.shift()).implode())
+
+
 def several_series(
     sheet: Sheet, source: Source, rows: pl.DataFrame, unused: Sequence[int]
 ) -> str | None:
     """Name a column that tells apart rows with the same time. `row` is each one's in the sheet."""
     keys = [name for name in _ROW_KEYS if name in rows.columns]
-    if (
-        not unused
-        or not (repeated := rows.select(pl.struct(keys).hash().is_duplicated()).to_series()).any()
-    ):
+    if not unused or not (repeated := _repeated(rows.select(keys).hash_rows())).any():
         return None
     values = [name for name in rows.columns if name not in _NOT_VALUES]
     texts = {
