@@ -1,13 +1,17 @@
 import re
 import subprocess
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 import duckdb
 import pytest
 
 from tests import farm
+from windcore.store.connection import scalar
 from windcore.store.dictionary import data_dictionary
+from windcore.store.published import open_published
+from windcore.store.reader import read
 from windcore.store.warehouse import open_warehouse
 
 ROOT = Path(__file__).parents[2]
@@ -43,6 +47,14 @@ def test_a_newer_warehouse_is_refused_untouched(folder, cli, name):
     add_a_day(folder)
     assert "Upgrade windcore" in cli("ingest", "-p", folder, status=2).err
     assert path.read_bytes() == before
+
+
+def test_the_reader_gives_the_same_rows_from_the_published_warehouse(folder):
+    span = datetime(2000, 1, 1, tzinfo=UTC), datetime(2100, 1, 1, tzinfo=UTC)
+    with open_warehouse(folder) as warehouse, open_published(folder) as published:
+        assert scalar(published, "SELECT current_setting('TimeZone')") == "Europe/Paris"
+        ours, theirs = (read(db, "demand", "", *span, None) for db in (warehouse.db, published))
+    assert ours.height == 96 and ours.schema == theirs.schema and ours.equals(theirs)
 
 
 def test_a_failed_step_leaves_nothing(folder):

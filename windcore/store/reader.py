@@ -15,6 +15,7 @@ from windcore.store.input_index import InputIndex, Window
 
 _NO_ROWS: dict[str, pl.DataFrame] = {}
 _EPOCH = datetime.fromtimestamp(0, UTC)
+_IN_UTC = pl.Datetime("us", "UTC")
 _OF_VERSIONS = ("superseded_at", "known_at")
 # Windows of up to so many days that end in one block of days share a query.
 _LONGEST_SHARED_DAYS, _BLOCK_DAYS, _BLOCKS_KEPT = 44, 32, 3
@@ -36,7 +37,7 @@ def read(
 def _versions(
     db: Connection, table: str, farm: str, start: datetime, end: datetime
 ) -> pl.DataFrame:
-    """Return every version of the rows near [start, end)."""
+    """Return every version of the rows near [start, end), in UTC."""
     hidden = ("farm", *(name for name in BOOKKEEPING if name not in ("series", *_OF_VERSIONS)))
     open_ended = "OR ends_at IS NULL" if table in EVENT_LIMITS else ""
     rows = frame(
@@ -47,6 +48,8 @@ def _versions(
         """,
         [farm, end, start],
     )
+    if rows.schema["starts_at"] != _IN_UTC:  # the published warehouse speaks the market's time
+        rows = rows.with_columns(pl.col(pl.Datetime).dt.convert_time_zone("UTC"))
     return _in_order(rows, table)
 
 
