@@ -88,7 +88,7 @@ def forecast_days(folder: Path, first: date, last: date) -> pl.DataFrame:
     times_s: dict[str, list[float]] = {}
     with connect(folder / "warehouse.duckdb", read_only=True) as db:
         index = load_index(db)
-        inputs = Inputs(db, settings.calendar, index)
+        inputs = Inputs.of(db, settings.calendar, index)
 
         def carry_out(job: Job, **data: PlainData) -> PlainData | None:
             rows = {name: inputs.read(window) for name, window in job.reads.items()}

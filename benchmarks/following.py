@@ -68,7 +68,7 @@ def mornings(folder: Path, days: list[date], fits: dict) -> Iterator[Distributio
         index = load_index(warehouse.db)
         planner = Planner(project.settings, build_farms(project.settings), index)
         reader, prints = (
-            Inputs(warehouse.db, project.settings.calendar, index),
+            Inputs.of(warehouse.db, project.settings.calendar, index),
             Fingerprints(index, {}),
         )
 

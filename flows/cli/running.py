@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from windcore.core.errors import InputError
+from windcore.core.importing import without_collecting
 
 from .options import HERE, KeepGoing, ProjectOption, day_option
 
 
 def prepare(folder: Path) -> None:
     """Start Prefect and import the flows. A mistake in the settings shows before that is over."""
-    from ..runtime.importing import without_collecting
     from ..runtime.prefect_setup import starting_server
 
     with starting_server(folder), without_collecting():

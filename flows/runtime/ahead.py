@@ -13,7 +13,7 @@ from .parts import Morning, Night
 from .run import Run
 
 # In days of one farm. Looking past a month's end starts the next fits before any day waits.
-_AHEAD, _STORED_TOGETHER = 48, 8
+_AHEAD, _STORED_TOGETHER = 48, 16
 
 
 @dataclass(frozen=True)

@@ -61,11 +61,13 @@ class Cache:
 
     def recall(self, job: Job, wanted: Fingerprint) -> StepResult | None:
         """Return a job's stored data and notes, if they still hold."""
+        # Parsing is slow, and so is waiting for the database while other days are stored.
+        parsed = self._parsed[job.name, job.farm].get(wanted)
+        if parsed and self.stored.get(job.key) == wanted:
+            return parsed
         with self._warehouse.access() as db:
             if self.stored.get(job.key) != wanted:
                 return None
-            if parsed := self._parsed[job.name, job.farm].get(wanted):  # parsing is slow
-                return parsed
             notes, text = results.load_job(db, job.key, with_data=job.gives is not None)
         if notes is None:  # the step that stored it failed, as on a full disk
             return None

@@ -77,8 +77,8 @@ class Morning(Work):
         force: bool = False,
         farms: Collection[str] = (),
     ) -> None:
-        self._in_bulk = in_bulk
-        self._is_live = not in_bulk and is_live(run, day)
+        self._in_bulk, self._was_ahead = in_bulk, is_live(run, day)
+        self._is_live = self._was_ahead and not in_bulk
         with run.warehouse.access() as db:
             goals = []
             if self._is_live or not purchases.is_record(db, day + DAY):
@@ -119,5 +119,5 @@ class Morning(Work):
 
     def _exported(self, result: Result) -> Result:
         """A backfill's old days must not fill a folder from which files are sent."""
-        is_backtest = self._in_bulk and not self._is_record()
+        is_backtest = self._in_bulk and not (self._was_ahead and self._is_record())
         return result if is_backtest else with_exports(self._run, result)

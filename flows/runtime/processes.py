@@ -5,7 +5,6 @@ parent that is killed. These end when their input does.
 """
 
 import ctypes
-import io
 import os
 import pickle
 import signal
@@ -15,12 +14,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from queue import SimpleQueue
-from threading import Lock
 from typing import Any
 
 import polars as pl
 
 from windcore.core.arrays import PlainData
+from windcore.core.importing import without_collecting
 
 from .workers import Value, Workers, attempt
 
@@ -45,19 +44,27 @@ def _reuse_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
+class _Pieces(list[Any]):
+    """A file that keeps what is written to it, so that large arrays are not copied."""
+
+    write = list.append
+
+
 class Processes(Workers):
     is_elsewhere = True
 
     def __init__(self, count: int, stack: ExitStack) -> None:
         super().__init__(width=2 * count)  # so that a step's rows are read while another computes
-        self._unstarted, self._stack, self._starting = count, stack, Lock()
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+        _reuse_freed_memory()
+        for _ in range(count):  # now, so that they do their imports while the inputs are loaded
+            self._idle.put(stack.enter_context(_process()))
 
     def call(self, work: Callable[[], Value]) -> Value:
-        message = io.BytesIO()
+        message = _Pieces()
         _Sender(message, pickle.HIGHEST_PROTOCOL).dump(work)
         try:
-            answer: tuple[Value, Exception | None] = self._exchange(message.getvalue())
+            answer: tuple[Value, Exception | None] = self._exchange(message)
         except (OSError, EOFError, pickle.UnpicklingError):  # killed, perhaps for lack of memory
             return work()
         # A fault is raised by doing the work here, so that it has its traceback.
@@ -67,12 +74,11 @@ class Processes(Workers):
         """Turbines are fitted here, since TensorFlow costs each process 6 s and 1 GB."""
         return part()
 
-    def _exchange(self, message: bytes) -> Any:
-        self._start()
+    def _exchange(self, message: _Pieces) -> Any:
         process = self._idle.get()
         try:
             assert process.stdin and process.stdout
-            process.stdin.write(message)
+            process.stdin.writelines(message)
             process.stdin.flush()
             return pickle.load(process.stdout)
         except BaseException:
@@ -81,14 +87,6 @@ class Processes(Workers):
             raise
         finally:
             self._idle.put(process)
-
-    def _start(self) -> None:
-        """Not before they are needed: a backfill may find every day up to date."""
-        with self._starting:
-            while self._unstarted:
-                _reuse_freed_memory()
-                self._idle.put(self._stack.enter_context(_process()))
-                self._unstarted -= 1
 
 
 @contextmanager
@@ -154,6 +152,8 @@ def _serve() -> None:
     _reuse_freed_memory()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may get among the answers
+    with without_collecting():
+        import windcore.steps.plan  # noqa: F401 (every step)
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             value, error = attempt(pickle.load(sys.stdin.buffer))

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from .importing import without_collecting
+from windcore.core.importing import without_collecting
 
 _STOP_S = 5
 

@@ -56,7 +56,7 @@ class Work:
         settings = run.project.settings
         shares_rows = len(run.days) > _FEW and len(settings.farm) <= _FEW
         blocks = run.cache.blocks if shares_rows else None
-        self._reader = Inputs(run.warehouse.db, settings.calendar, run.cache.index, blocks)
+        self._reader = Inputs(run.warehouse.access, settings.calendar, run.cache.index, blocks)
         self._jobs = {job.key[:2]: job for goal in goals for job in goal.with_all_it_uses()}
         self._done: dict[JobKey, _Done] = {}
         self._due: set[JobKey] = set()
@@ -184,9 +184,7 @@ class Work:
         return result
 
     def _rows(self, job: Job) -> dict[str, pl.DataFrame]:
-        with self._run.warehouse.access() as db:
-            self._reader.db = db  # it is a new one after giving way
-            return {name: self._reader.read(window) for name, window in job.reads.items()}
+        return {name: self._reader.read(window) for name, window in job.reads.items()}
 
     def _keep(self, done: _Done) -> None:
         job = done.job

@@ -221,7 +221,7 @@ def test_the_jobs_read_a_warehouse_and_follow_their_settings():
             return plan_demand(settings, build_farms(settings), index, "", farm.START + days * DAY)
 
         def carry_out(job):
-            inputs = Inputs(db, CALENDAR, index)
+            inputs = Inputs.of(db, CALENDAR, index)
             rows = {name: inputs.read(window) for name, window in job.reads.items()}
             return job.compute(
                 StepInputs(rows, {n: carry_out(j).data for n, j in job.uses.items()})

@@ -19,10 +19,11 @@ _NEVER_S = 2**40
 
 def seconds(instants: pl.Series) -> Ints:
     """Return instants as seconds. A null is an end that has not come."""
-    micros = instants.to_physical()
-    if micros.has_nulls():
-        micros = micros.fill_null(_NEVER_S * 1_000_000)
-    return np.asarray(micros.to_numpy() // 1_000_000, dtype=np.int64)
+    times = instants.to_numpy()
+    times_s: Ints = times.view(np.int64) // 1_000_000
+    if instants.has_nulls():
+        times_s[np.isnat(times)] = _NEVER_S
+    return times_s
 
 
 def instants(times_s: Ints) -> pl.Series:

@@ -19,7 +19,8 @@ class NotSolvedError(RuntimeError):
 def quantile_mw(net_mw: Floats, level: Floats) -> Floats:
     """Return the optimum when periods are free of each other and only the mean cost counts."""
     rank = np.ceil(level * net_mw.shape[1]).astype(np.int64).clip(1) - 1
-    return np.asarray(np.sort(net_mw, axis=1)[np.arange(len(net_mw)), rank])
+    rising_mw = np.sort(net_mw, axis=1, kind="stable")  # the quickest if they are in order already
+    return np.asarray(rising_mw[np.arange(len(net_mw)), rank])
 
 
 def steadied_mw(buy_mw: Floats, net_mw: Floats, clock_h: Floats) -> Floats:

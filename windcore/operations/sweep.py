@@ -50,7 +50,7 @@ def sweep_farm(
     farm = _chosen_farm(project, farm_id)
     with open_published(project.folder) as db:
         first, last = _days(db, farm, first, last)
-        reader = Inputs(db, farm.calendar, load_index(db))
+        reader = Inputs.of(db, farm.calendar, load_index(db))
         rows = {t: reader.read(Window(t, farm.id, first, last, None)) for t in FARM_TABLES}
     data = build_farm_data(farm, first, last, rows)
     inputs = mu_inputs(data, classify(data, fit_reference_curves(data)))

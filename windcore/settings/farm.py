@@ -78,6 +78,8 @@ class Farm:
 
     def in_service(self, times_s: Ints) -> Mask:
         """Tell for each instant which of `turbines` stand there."""
+        if not any(turbine.commissioned or turbine.retired for turbine in self.turbines):
+            return np.ones((len(times_s), len(self.turbines)), dtype=bool)
         start_s = self.calendar.start_s
         first_s = [start_s(t.commissioned) if t.commissioned else -np.inf for t in self.turbines]
         end_s = [start_s(t.retired) if t.retired else np.inf for t in self.turbines]

@@ -261,6 +261,8 @@ def blind_forecast(farm: Farm, day: date) -> StepResult:
 
 
 def _applied_events(farm: Farm, periods: Grid, inputs: StepInputs) -> pl.DataFrame:
+    if inputs.rows["outages"].is_empty() and inputs.rows["orders"].is_empty():
+        return pl.DataFrame()
     start, end = instants(periods.edges_s[[0, -1]])
     applies = (
         pl.col("starts_at") < end,

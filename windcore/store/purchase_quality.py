@@ -18,19 +18,17 @@ def with_quality(
     day = morning.delivery_day
     renewed = {record.key[1] for record in records if record.key[0] != "purchase"}
     kept = [farm for farm in morning.farms if farm not in renewed]
-    stored = frame(
-        db,
-        "SELECT starts_at, method FROM store.forecasts "
-        "WHERE day = ? AND list_contains(?::VARCHAR[], farm)",
-        [day, kept],
-    )
-    winds = pl.concat(rows.select(stored.columns) for rows in (stored, *morning.forecasts))
+    forecasts = list(morning.forecasts)
+    if kept or not forecasts:
+        query = "FROM store.forecasts WHERE day = ? AND list_contains(?::VARCHAR[], farm)"
+        forecasts.append(frame(db, query, [day, kept]))
+    winds = pl.concat(rows.select("starts_at", "method") for rows in forecasts)
     blind = winds.filter(pl.col("method").str.contains("climatology"))["starts_at"]
     keeps_demand = "demand" in morning.volumes and PORTFOLIO not in renewed
     fell_back = (
         has_failed
         or any(record.notes for record in records)
-        or any(used["farm"] in kept for used in fallbacks(db, day))
+        or (bool(kept) and any(used["farm"] in kept for used in fallbacks(db, day)))
         or (keeps_demand and _demand_fell_back(db, morning))
         or (winds["method"] == "vendors").any()  # which stand in for missing weather
     )

@@ -143,7 +143,7 @@ def save_purchase(
             return False
     if any(revision.is_record for revision in earlier):
         _retire_forecasts(db, day, mornings[-1].revision)
-    else:
+    elif earlier:
         for table in ("purchases", "purchase_revisions"):
             db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
         earlier = []

@@ -1,7 +1,9 @@
 """The one reader of inputs. It takes the clock, so nothing that came later can be seen."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, date, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import polars as pl
@@ -21,6 +23,8 @@ _OF_VERSIONS = ("superseded_at", "known_at")
 _LONGEST_SHARED_DAYS, _BLOCK_DAYS, _BLOCKS_KEPT = 44, 32, 3
 # Every version of a table's rows, for all the windows that end in a block.
 Blocks = dict[Window, pl.DataFrame]
+# Gives a thread its turn at the database.
+Access = Callable[[], AbstractContextManager[Connection]]
 
 
 def read(
@@ -31,7 +35,8 @@ def read(
     With no clock it returns the latest versions, as live mornings and accounts of the past do.
     Named series come as their sum, and an event whose end was not yet known comes without one.
     """
-    return _known(db, _versions(db, table, farm, start, end), table, start, end, clock)
+    versions = _versions(db, table, farm, start, end)
+    return _known(partial(nullcontext, db), versions, table, start, end, clock)
 
 
 def _versions(
@@ -54,7 +59,7 @@ def _versions(
 
 
 def _known(
-    db: Connection,
+    access: Access,
     versions: pl.DataFrame,
     table: str,
     start: datetime,
@@ -70,8 +75,9 @@ def _known(
     rows = versions.filter(starts_at < end, touches, known).drop(_OF_VERSIONS, strict=False)
     if table not in SUMMED:
         return rows
-    total = sums.summed(rows, SUMMED[table], sums.stored_terms(db, table), start, end)
-    return _in_order(total, table)
+    with access() as db:
+        terms = sums.stored_terms(db, table)
+    return _in_order(sums.summed(rows, SUMMED[table], terms, start, end), table)
 
 
 def _in_order(rows: pl.DataFrame, table: str) -> pl.DataFrame:
@@ -97,38 +103,59 @@ class Inputs:
     """Reads windows of whole local days, with a day's cutoff as the clock."""
 
     def __init__(
-        self, db: Connection, calendar: Calendar, index: InputIndex, blocks: Blocks | None = None
+        self, access: Access, calendar: Calendar, index: InputIndex, blocks: Blocks | None = None
     ) -> None:
-        """The readers of a backfill's days share `blocks`, which must be no older than `index`."""
-        self.db, self._calendar, self._index, self._blocks = db, calendar, index, blocks
+        """The readers of a backfill's days share `blocks`, which must be no older than `index`.
+
+        Rows that are in a block need no turn at the database, so storing does not hold them up.
+        """
+        self._access, self._calendar, self._index, self._blocks = access, calendar, index, blocks
         self._weather: dict[Window, pl.DataFrame] = {}
 
+    @classmethod
+    def of(cls, db: Connection, calendar: Calendar, index: InputIndex) -> "Inputs":
+        return cls(partial(nullcontext, db), calendar, index)
+
     def read(self, window: Window) -> pl.DataFrame:
-        if window.table != "weather":
+        if window.table != "weather" or self._is_shared(window):
             return self._read(window)
-        if window not in self._weather:  # farms read each other's, so it is asked for again
-            self._weather[window] = self._read(window)
-        return self._weather[window]
+        with self._access():
+            if window not in self._weather:  # farms read each other's, so it is asked for again
+                self._weather[window] = self._read(window)
+            return self._weather[window]
 
     def _read(self, window: Window) -> pl.DataFrame:
+        table, span = window.table, self._span(window)
         if not self._index.digest(window):
-            return no_rows(window.table, self.db)
+            if table not in _NO_ROWS:
+                with self._access() as db:
+                    no_rows(table, db)
+            return _NO_ROWS[table]
         clock = None if window.as_of is None else _instant(self._calendar.cutoff_s(window.as_of))
-        return _known(self.db, self._around(window), window.table, *self._span(window), clock)
+        if self._is_shared(window):
+            return _known(self._access, self._block_around(window), table, *span, clock)
+        with self._access() as db:
+            return read(db, table, window.farm, *span, clock)
 
-    def _around(self, window: Window) -> pl.DataFrame:
+    def _is_shared(self, window: Window) -> bool:
+        days = (window.last_day - window.first_day).days
+        return self._blocks is not None and days <= _LONGEST_SHARED_DAYS
+
+    def _block_around(self, window: Window) -> pl.DataFrame:
         table, farm, blocks = window.table, window.farm, self._blocks
-        if blocks is None or (window.last_day - window.first_day).days > _LONGEST_SHARED_DAYS:
-            return _versions(self.db, table, farm, *self._span(window))
+        assert blocks is not None
         begins = date.fromordinal(window.last_day.toordinal() // _BLOCK_DAYS * _BLOCK_DAYS)
         first_day, last_day = begins - _LONGEST_SHARED_DAYS * DAY, begins + _BLOCK_DAYS * DAY
         block = Window(table, farm, first_day, last_day, None)
-        if block not in blocks:
-            own = [other for other in blocks if (other.table, other.farm) == (table, farm)]
-            if len(own) >= _BLOCKS_KEPT:
-                del blocks[own[0]]
-            blocks[block] = _versions(self.db, table, farm, *self._span(block))
-        return blocks[block]
+        if (rows := blocks.get(block)) is not None:
+            return rows
+        with self._access() as db:
+            if block not in blocks:
+                own = [other for other in blocks if (other.table, other.farm) == (table, farm)]
+                if len(own) >= _BLOCKS_KEPT:
+                    del blocks[own[0]]
+                blocks[block] = _versions(db, table, farm, *self._span(block))
+            return blocks[block]
 
     def _span(self, window: Window) -> tuple[datetime, datetime]:
         start_s, end_s = (

@@ -99,10 +99,10 @@ def forget(db: Connection, keys: Sequence[JobKey]) -> None:
 def log_run(
     db: Connection, flow: str, day: date, status: str, started_at: datetime, notes: Sequence[str]
 ) -> None:
-    run_id = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs")
     db.execute(
-        "INSERT INTO store.runs VALUES (?, ?, ?, ?, ?, ?, ?)",
-        [run_id, flow, day, status, started_at, clock.now(), "\n".join(notes) or None],
+        "INSERT INTO store.runs SELECT coalesce(max(run_id), 0) + 1, ?, ?, ?, ?, ?, ? "
+        "FROM store.runs",
+        [flow, day, status, started_at, clock.now(), "\n".join(notes) or None],
     )
 
 

@@ -201,10 +201,11 @@ def _grid(day_edges_s: Ints, measured: pl.DataFrame) -> Grid:
 
 def _turbine_signals(farm: Farm, grid: Grid, scada: pl.DataFrame) -> dict[str, Floats]:
     ids = pl.Enum([str(unit.id) for unit in farm.units])
+    has_status, status = scada["status"].count() > 0, pl.col("status")  # its patterns are slow
     scada = scada.with_columns(
         unit=pl.col("turbine").cast(ids, strict=False).to_physical().cast(pl.Int64),
-        stopped=says_stopped(pl.col("status"), farm.settings.stop_statuses),
-        market_stop=says_market_stop(pl.col("status")),
+        stopped=says_stopped(status, farm.settings.stop_statuses) if has_status else False,
+        market_stop=says_market_stop(status) if has_status else False,
     ).drop_nulls("unit")
     starts_s, ends_s = seconds(scada["starts_at"]), seconds(scada["ends_at"])
     onto = Resampler(grid, starts_s, ends_s, scada["unit"].to_numpy(), len(farm.units))

@@ -9,6 +9,7 @@ The level carries a lasting change, so what is fitted stays at the reference cur
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class TrainingSet:
     age_days: Floats
     level: Floats
 
-    @property
+    @cached_property
     def usable(self) -> Mask:
         return np.asarray(np.isfinite(self.inputs.sum(axis=1) + self.base_kw))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from windcore.calibration.gp.sparse import Kernel
 from windcore.core.arrays import Floats
+from windcore.core.importing import without_collecting
 
 INDUCING_POINTS = 64
 # Hyperparameters settle on a sample; the posterior then takes every row.
@@ -42,7 +43,11 @@ def _silenced() -> Iterator[None]:
 def _libraries() -> tuple[Any, Any]:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-    with _silenced():
+    with _silenced(), without_collecting():
+        import check_shapes
+
+        # GPflow would parse each of its docstrings, for a quarter of its import's time.
+        check_shapes.set_rewrite_docstrings(None)
         import gpflow
         import tensorflow as tf
 

@@ -16,7 +16,7 @@ _TOLERANCE_MS = 0.01
 _DAMPING = 0.8
 # Deeper than this is the near wake, of which these models know nothing.
 _LEAST_MAST_SHARE = 0.4
-_SPEED_UPS = np.arange(0.7, 1.41, 0.025).tolist()
+_SPEED_UPS = np.arange(0.7, 1.41, 0.025)
 _MOST_ROWS = 600
 
 
@@ -37,23 +37,19 @@ def calibrated_theoretical_kw(data: FarmData, labels: Labels) -> Floats:
     if data.grid.hours[rows].sum() < MIN_HOURS:
         return farm.curve_power_kw(speeds_ms, data.density_kg_m3) * level
 
-    def totals_kw(speed_up: float, rows: Ints) -> tuple[Floats, Floats]:
-        model_kw = farm.curve_power_kw(speed_up * speeds_ms[rows], data.density_kg_m3[rows])
+    def fit(speed_ups: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """Return the efficiency that goes with each speed-up, and the squared error left."""
+        tried_ms = (speed_ups[:, None, None] * speeds_ms[rows]).reshape(-1, len(farm.units))
+        densities = np.tile(data.density_kg_m3[rows], (len(speed_ups), 1))
+        model_kw = farm.curve_power_kw(tried_ms, densities).reshape(len(speed_ups), len(rows), -1)
         pair = model_kw * level[rows], data.power_kw[rows]
-        modelled_kw, actual_kw = (np.where(free[rows], kw, 0).sum(axis=1) for kw in pair)
-        return modelled_kw, actual_kw
+        modelled_kw, actual_kw = (np.where(free[rows], kw, 0).sum(axis=-1) for kw in pair)
+        efficiencies = actual_kw.sum() / np.maximum(modelled_kw.sum(axis=1), 1e-9)
+        return efficiencies, np.square(efficiencies[:, None] * modelled_kw - actual_kw).sum(axis=1)
 
-    def misfit(speed_up: float) -> float:
-        modelled_kw, actual_kw = totals_kw(speed_up, rows[:: -(-len(rows) // _MOST_ROWS)])
-        return float(np.square(_efficiency(modelled_kw, actual_kw) * modelled_kw - actual_kw).sum())
-
-    speed_up = min(_SPEED_UPS, key=misfit)
-    efficiency = _efficiency(*totals_kw(speed_up, rows))
+    speed_up = _SPEED_UPS[fit(_SPEED_UPS, rows[:: -(-len(rows) // _MOST_ROWS)])[1].argmin()]
+    efficiency = float(fit(np.array([speed_up]), rows)[0][0])
     return efficiency * level * farm.curve_power_kw(speed_up * speeds_ms, data.density_kg_m3)
-
-
-def _efficiency(modelled_kw: Floats, actual_kw: Floats) -> float:
-    return float(actual_kw.sum() / max(modelled_kw.sum(), 1e-9))
 
 
 def _hub_speeds_ms(data: FarmData, labels: Labels, correct_mast: bool) -> Floats:

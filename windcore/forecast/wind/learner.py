@@ -185,9 +185,10 @@ class Learned(PlainData):
         """Return what happened after the past forecasts that were most like each of these."""
         count = min(len(self.past_load), int(_ANALOGUES * len(self.past_load) ** 0.5))
         now, past = np.arcsin(np.sqrt(power_pu)), np.arcsin(np.sqrt(self.past_forecast))
-        distance = np.abs(now[:, None] - past)
-        distance += _SPREAD_WEIGHT * np.abs(spread[:, None] - self.past_spread)
-        nearest = np.argpartition(distance, count - 1, axis=1)[:, :count]
+        nearest = np.empty((len(now), count), dtype=np.int64)
+        for n in range(len(now)):  # one row at a time stays in the processor's cache
+            distance = np.abs(now[n] - past) + _SPREAD_WEIGHT * np.abs(spread[n] - self.past_spread)
+            nearest[n] = np.argpartition(distance, count - 1)[:count]
         outcomes = self.past_load[nearest]
         # Move them by how their forecasts differed, but leave a calm calm and full power full.
         room = (4 * outcomes * (1 - outcomes)).clip(0, 1) ** 0.5

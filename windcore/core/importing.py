@@ -1,4 +1,4 @@
-"""Makes the slow imports of a command or a server quicker."""
+"""Makes slow imports quicker."""
 
 import gc
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from contextlib import contextmanager
 @contextmanager
 def without_collecting() -> Iterator[None]:
     """Imports make no garbage, yet a fifth of their time would go in looking for it."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
         gc.freeze()
-        gc.enable()
+        if was_enabled:
+            gc.enable()
