@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, date, datetime
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -36,7 +36,7 @@ def read(
     Named series come as their sum, and an event whose end was not yet known comes without one.
     """
     versions = _versions(db, table, farm, start, end)
-    return _known(partial(nullcontext, db), versions, table, start, end, clock)
+    return _known(lambda: nullcontext(db), versions, table, start, end, clock)
 
 
 def _versions(
@@ -114,7 +114,7 @@ class Inputs:
 
     @classmethod
     def of(cls, db: Connection, calendar: Calendar, index: InputIndex) -> "Inputs":
-        return cls(partial(nullcontext, db), calendar, index)
+        return cls(lambda: nullcontext(db), calendar, index)
 
     def read(self, window: Window) -> pl.DataFrame:
         if window.table != "weather" or self._is_shared(window):
