@@ -1,6 +1,7 @@
 import json
 import logging
 import os
+import shutil
 import tempfile
 from dataclasses import dataclass
 from datetime import UTC
@@ -19,11 +20,16 @@ for _name in ("WINDCORE_WEBHOOK_URL", "WINDCORE_APPRISE_URLS"):
     os.environ.pop(_name, None)
 # Nor does the S3 driver look for credentials on the network.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# The server would store each task's every state in a transaction of its own.
+os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = "100"
+os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = "1"
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401
+from tests.blank import blank_file  # noqa: E402
 from tests.postgres import running_postgres  # noqa: E402
 from windcore.core import clock  # noqa: E402
+from windcore.store.warehouse import Warehouse  # noqa: E402
 from windcore_flows.cli.main import main  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -38,6 +44,21 @@ def _drop_closed_log_streams():
             stream = getattr(getattr(handler, "python_handler", handler), "stream", None)
             if getattr(stream, "closed", False):
                 logger.removeHandler(handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _start_from_a_blank_warehouse():
+    """Commands in processes of their own still make theirs from nothing."""
+    connect = Warehouse._connect
+
+    def from_blank(self):
+        if not self._private.exists():
+            shutil.copyfile(blank_file(), self._private)
+        connect(self)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Warehouse, "_connect", from_blank)
+        yield
 
 
 @pytest.fixture(scope="session")

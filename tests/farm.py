@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
+from tests.blank import blank_database
 from windcore.core.calendar import DAY
 from windcore.physics.design import design_curve
 from windcore.settings.farm import build_farms
 from windcore.settings.model import Settings, Source
 from windcore.sources.canonical import to_tables
-from windcore.store import schema
-from windcore.store.connection import connect, insert
+from windcore.store.connection import insert
 from windcore.store.reader import read
 from windcore.timeseries.arrange import build_farm_data
 from windcore.timeseries.farm_data import FARM_TABLES
@@ -177,8 +177,7 @@ def hill(turbines=("T1", "T2"), calibration=None, **farm):
 
 def stored_rows(farm, **files):
     """Return canonical rows as the reader hands them to a job."""
-    with connect(":memory:") as db:
-        schema.upgrade(db, Path(":memory:"))
+    with blank_database() as db:
         for kind, rows in files.items():
             source = Source(kind=kind, farm="hill", path="-")
             for table, frame in to_tables(rows, source, farm.calendar).items():

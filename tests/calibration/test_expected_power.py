@@ -1,12 +1,11 @@
 """A made-up turbine that follows the published Cp surface, with a noisy anemometer."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
 
 from tests import farm
+from tests.blank import blank_database
 from tests.calibration.test_cp import PUBLISHED
 from tests.farm import START, at
 from windcore.calibration.cp.drift import drift
@@ -16,8 +15,7 @@ from windcore.calibration.health import HealthBaseline, health_rows
 from windcore.calibration.power_models import FarmFit, fit_farm, recalibrate
 from windcore.core.calendar import DAY
 from windcore.filtering.classify import classify, fit_reference_curves
-from windcore.store import schema
-from windcore.store.connection import connect, frame, insert
+from windcore.store.connection import frame, insert
 
 HILL = farm.hill(turbines=({"id": "T1", "gear_ratio": 100},))
 ONSET, LAST = START + 30 * DAY, START + 59 * DAY
@@ -61,8 +59,7 @@ def health(case, fit, day):
 
 
 def shown(view, rows):
-    with connect(":memory:") as db:
-        schema.upgrade(db, Path(":memory:"))
+    with blank_database() as db:
         insert(db, view, rows.with_columns(farm=pl.lit("hill"), day=LAST))
         return frame(db, f"FROM {view} ORDER BY ALL")
 

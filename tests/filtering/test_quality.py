@@ -1,9 +1,8 @@
-from pathlib import Path
-
 import polars as pl
 import pytest
 
 from tests import farm
+from tests.blank import blank_database
 from tests.farm import START, at, during
 from windcore.calibration.health import HealthBaseline, health_rows
 from windcore.calibration.yaw import YawOffsets, yaw_rows
@@ -11,8 +10,7 @@ from windcore.core.calendar import DAY
 from windcore.filtering.classify import classify, fit_reference_curves
 from windcore.filtering.labels import State
 from windcore.filtering.quality import quality_rows
-from windcore.store import schema
-from windcore.store.connection import connect, insert
+from windcore.store.connection import insert
 
 TODAY = START + 5 * DAY
 MORNING = at(TODAY), at(TODAY, 6)
@@ -70,8 +68,7 @@ def test_rows_reach_their_views():
         "turbine_health": health_rows(data, labels, HealthBaseline(), TODAY),
         "yaw_offsets": yaw_rows(data.farm, YawOffsets()),
     }
-    with connect(":memory:") as db:
-        schema.upgrade(db, Path(":memory:"))
+    with blank_database() as db:
         for name, rows in tables.items():
             insert(db, name, rows.with_columns(farm=pl.lit("hill"), day=TODAY))
             columns = [column for column in db.table(name).columns if column in rows.columns]

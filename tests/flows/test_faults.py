@@ -30,6 +30,10 @@ from windcore.core.calendar import DAY
 NEXT_DAY = DAYS[-1] + DAY
 FARM_VIEWS = ("forecasts", "forecast_quantiles", "calibrations", "power_models", "curtailed_energy")
 
+# Two days are stored together, so that there are few to compare.
+_SMALL = "from windcore_flows.runtime import ahead; ahead._AHEAD, ahead._STORED_TOGETHER = 12, 4; "
+IN_SMALL_BATCHES = (*WINDCORE[:-1], _SMALL + WINDCORE[-1])
+
 
 def test_a_backfill_killed_at_random_moments_ends_with_the_rows_of_a_clean_run(tmp_path, cli):
     clean, folder = copy_of_clean_run(tmp_path / "clean"), portfolio(tmp_path / "killed")
@@ -41,7 +45,7 @@ def test_a_backfill_killed_at_random_moments_ends_with_the_rows_of_a_clean_run(t
     for _ in range(3):
         next_purchase = bought_on(folder, first_day_not_bought())
         # So long that no kill can come too late, even on a busy machine.
-        with Process(*WINDCORE, *backfill(folder, last=days[-1])) as process:
+        with Process(*IN_SMALL_BATCHES, *backfill(folder, last=days[-1])) as process:
             process.reach(next_purchase.exists)  # it is now past its start-up
             time.sleep(chance.uniform(0, 0.3))
             process.kill()

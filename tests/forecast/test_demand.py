@@ -1,6 +1,5 @@
 import tomllib
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tests import farm
+from tests.blank import blank_database
 from windcore.core.calendar import DAY, Calendar
 from windcore.core.errors import InputError
 from windcore.core.timeline import instants
@@ -21,8 +21,7 @@ from windcore.settings.model import Settings, Source
 from windcore.sources.canonical import to_tables
 from windcore.steps.demand import plan_demand
 from windcore.steps.job import StepInputs
-from windcore.store import schema
-from windcore.store.connection import connect, insert
+from windcore.store.connection import insert
 from windcore.store.digests import load_index, renew_digests
 from windcore.store.reader import Inputs
 
@@ -209,8 +208,7 @@ def test_regions():
 
 def test_the_jobs_read_a_warehouse_and_follow_their_settings():
     source = '[[source]]\nkind = "meter"\nfarm = "hill"\npath = "-"\n[demand]\n'
-    with connect(":memory:") as db:
-        schema.upgrade(db, Path(":memory:"))
+    with blank_database() as db:
         rows = to_tables(farm.demand(days=25), Source(kind="demand", path="-"), CALENDAR)["demand"]
         insert(db, "demand", rows.with_columns(farm=pl.lit("")))
         renew_digests(db, CALENDAR, "demand", [""], farm.START, farm.START + 30 * DAY)
