@@ -29,6 +29,8 @@ demo: install
 test: export MALLOC_MMAP_THRESHOLD_ = 33554432
 test: export MALLOC_TRIM_THRESHOLD_ = 67108864
 test: install $(OLDEST_DUCKDB)
+	@# Where Python is told to keep no bytecode, each process that a test starts would compile it all.
+	$(BIN)/python -m compileall -q windcore flows
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install

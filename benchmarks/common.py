@@ -1,6 +1,7 @@
 """What the benchmark scripts share. docs/reference/benchmarks.md says how to run them."""
 
 import argparse
+import compileall
 import gzip
 import json
 import os
@@ -73,7 +74,9 @@ def arguments(
 
 
 def versions(released: str | None) -> dict[str, str]:
-    """Name the Python of each windcore to be timed."""
+    """Name the Python of each windcore to be timed. Ours is compiled, as an installed one is."""
+    for package in ("windcore", "flows"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     return ({"released": released} if released else {}) | {"this": sys.executable}
 
 

@@ -62,7 +62,7 @@ def main(peers: str, scratch: Path) -> None:
     ours_s = best_time_s(work, repeats=15)
     print(f"windcore      {ours_s:.3f} s  {peak_gb():.2f} GB")
     print(f"windpowerlib  {peer_s:.3f} s  {peer_gb:.2f} GB")
-    print(f"windcore is {peer_s / ours_s:.0f} times as fast (target: 30)")
+    print(f"windcore is {peer_s / ours_s:.0f} times as fast (target: 105)")
     corrected_kw, plain_kw = np.load(scratch / "power.npy")
     print(f"Uncorrected, rows differ by at most {np.abs(work('none') - plain_kw).max():.1g} kW")
     # windpowerlib's exponent on the density ratio rises from 1/3 to 2/3 with wind speed.

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from windcore.core.errors import InputError
+from windcore.core.importing import without_collecting
 
 from .options import HERE, ProjectOption
 from .output import Format, print_rows
@@ -29,8 +30,9 @@ def sql(
     show: Annotated[bool, typer.Option("--show", help="Print the query; do not run it.")] = False,
 ) -> None:
     """Run a read-only query on the warehouse. "SHOW TABLES" lists its views."""
-    from windcore.store.examples import example_query
-    from windcore.store.published import query
+    with without_collecting():
+        from windcore.store.examples import example_query
+        from windcore.store.published import query
 
     if text is None and example is not None:
         text = example_query(example)

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +28,10 @@ def _profiles_path() -> Path:
 def user_settings() -> dict[str, str]:
     """Return the active profile, overridden by the environment, without importing Prefect."""
     try:
-        file = tomllib.loads(_profiles_path().read_text())
+        text = _profiles_path().read_text()
+        import tomllib  # a tenth of `windcore --help`, and most users have no profile
+
+        file = tomllib.loads(text)
     except (OSError, ValueError):  # Prefect itself warns of a broken file
         file = {}
     active = os.environ.get("PREFECT_PROFILE") or file.get("active")
