@@ -94,7 +94,8 @@ class SoundFarm(PlainData):
         cells = (np.arange(_BINS)[:, None] * _BINS + _bin(s.of(sound_pu)) for s in self.states)
         counts = np.array([np.bincount(each.ravel(), minlength=_BINS**2) for each in cells])
         chances = gaussian_filter1d(counts.reshape(-1, _BINS, _BINS) / len(_LEVELS), 1.0)
-        return np.asarray(np.log((1 - _STRAY) * chances + _STRAY / _BINS)).transpose(1, 2, 0)
+        log_chances = np.log((1 - _STRAY) * chances + _STRAY / _BINS)
+        return np.ascontiguousarray(log_chances.transpose(1, 2, 0))
 
     def median_pu(self, expected_pu: Floats) -> Floats:
         roots = np.sqrt(expected_pu.clip(0))
