@@ -10,6 +10,7 @@ import polars as pl
 
 from windcore.core.calendar import DAY, Calendar
 from windcore.core.kinds import EVENT_LIMITS, FILLS, SUMMED, TABLE_KEYS
+from windcore.core.timeline import INSTANT
 from windcore.store import schema, sums
 from windcore.store.columns import BOOKKEEPING
 from windcore.store.connection import Connection, connect, frame
@@ -17,7 +18,6 @@ from windcore.store.input_index import InputIndex, Window
 
 _NO_ROWS: dict[str, pl.DataFrame] = {}
 _EPOCH = datetime.fromtimestamp(0, UTC)
-_IN_UTC = pl.Datetime("us", "UTC")
 _OF_VERSIONS = ("superseded_at", "known_at")
 # Windows of up to so many days that end in one block of days share a query.
 _LONGEST_SHARED_DAYS, _BLOCK_DAYS, _BLOCKS_KEPT = 44, 32, 3
@@ -53,7 +53,7 @@ def _versions(
         """,
         [farm, end, start],
     )
-    if rows.schema["starts_at"] != _IN_UTC:  # the published warehouse speaks the market's time
+    if rows.schema["starts_at"] != INSTANT:  # the published warehouse speaks the market's time
         rows = rows.with_columns(pl.col(pl.Datetime).dt.convert_time_zone("UTC"))
     return _in_order(rows, table)
 
@@ -127,10 +127,10 @@ class Inputs:
     def _read(self, window: Window) -> pl.DataFrame:
         table, span = window.table, self._span(window)
         if not self._index.digest(window):
-            if table not in _NO_ROWS:
-                with self._access() as db:
-                    no_rows(table, db)
-            return _NO_ROWS[table]
+            if table in _NO_ROWS:  # which needs no turn
+                return no_rows(table)
+            with self._access() as db:
+                return no_rows(table, db)
         clock = None if window.as_of is None else _instant(self._calendar.cutoff_s(window.as_of))
         if self._is_shared(window):
             return _known(self._access, self._block_around(window), table, *span, clock)
