@@ -1,8 +1,10 @@
 """Array types, and the few array operations that several models share.
 
-NaN stands for unknown in arrays, as NULL does in frames and tables.
+NaN stands for unknown in arrays, as NULL does in frames and tables. Arrays with a column for each
+turbine keep each column together in memory (`order="F"`): NumPy is slow along short rows.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -40,6 +42,11 @@ class PlainData(BaseModel):
         return cls.model_validate_json(text)
 
 
+def as_columns(series: Iterable[Floats]) -> Floats:
+    """np.column_stack, with each column kept together."""
+    return np.array(list(series)).T
+
+
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Divide, giving NaN where the denominator is not above zero."""
     with np.errstate(divide="ignore", invalid="ignore"):  # quicker than dividing only some
@@ -72,21 +79,29 @@ def row_mean(values: Floats) -> Floats:
     return ratio(row_sum(values), np.isfinite(values) @ np.ones(values.shape[1]))
 
 
+def quantiles_of_rising(rising: Floats, levels: Floats | float) -> Floats:
+    """np.quantile along the last axis, which is sorted. Even with the sort, this is quicker."""
+    position = (rising.shape[-1] - 1) * np.asarray(levels)
+    below, above = rising[..., position.astype(int)], rising[..., np.ceil(position).astype(int)]
+    return np.asarray(below + (above - below) * (position % 1))
+
+
 def previous(values: Floats) -> Floats:
     """Shift the rows one step later."""
-    return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]])
+    shifted = np.empty_like(values)
+    shifted[:1], shifted[1:] = np.nan, values[:-1]
+    return shifted
 
 
 def run_totals(mask: Mask, amounts: Floats) -> Floats:
     """Give each true cell the sum of `amounts` over its unbroken run of rows; others get 0."""
-    columns, rows = np.divmod(np.flatnonzero(mask.T), len(mask))  # far quicker than np.nonzero
-    starts_run = np.ones(len(rows), dtype=bool)
-    starts_run[1:] = (np.diff(rows) != 1) | (np.diff(columns) != 0)
-    run = np.cumsum(starts_run) - 1
-    per_cell = amounts[rows] if amounts.ndim == 1 else amounts[rows, columns]
-    totals = np.zeros(mask.shape)
-    totals[rows, columns] = np.bincount(run, per_cell)[run]
-    return totals
+    cells = np.flatnonzero(mask.T)  # counted down each column in turn
+    rows = cells - cells // max(len(mask), 1) * len(mask)
+    run = np.cumsum((np.diff(cells, prepend=-1) != 1) | (rows == 0)) - 1
+    per_cell = amounts.take(rows) if amounts.ndim == 1 else amounts.T.take(cells)
+    totals = np.zeros(mask.size)
+    totals[cells] = np.bincount(run, per_cell).take(run)
+    return totals.reshape(mask.shape, order="F")
 
 
 def runs(mask: Mask) -> list[slice]:

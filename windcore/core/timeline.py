@@ -83,21 +83,22 @@ class Resampler:
         cell = np.maximum(np.searchsorted(edges_s, starts_s, side="right") - 1, 0)
         fits = (edges_s[cell] == starts_s) & (edges_s.take(cell + 1, mode="clip") == ends_s)
         fits &= cell < len(grid)
-        # Cut each other row into a piece for each interval that it touches.
-        pieces, others = np.ones(len(cell), dtype=np.int64), np.flatnonzero(~fits)
-        until = np.minimum(np.searchsorted(edges_s, ends_s[others]), len(grid))
-        pieces[others] = np.maximum(until - cell[others], 0)
-        row = np.repeat(np.arange(len(cell)), pieces)
-        cell = (cell - np.cumsum(pieces) + pieces)[row] + np.arange(len(row))
-        slot = cell * width + column[row]
         # Most slots have one row that fits them, and nothing to average.
-        mixed = ~fits[row] | (np.bincount(slot)[slot] > 1)
-        self._only_row = np.full(self._shape, len(starts_s))
-        self._only_row.reshape(-1)[slot] = row
-        is_mixed = np.bincount(slot[mixed], minlength=self._only_row.size) > 0
-        self._mixed_slots = np.flatnonzero(is_mixed)
-        self._piece_slot = (np.cumsum(is_mixed) - 1)[slot[mixed]]
-        row, cell = row[mixed], cell[mixed]
+        slot, size = column * len(grid) + cell, width * len(grid)
+        until = np.minimum(np.searchsorted(edges_s, ends_s[~fits]), len(grid))
+        pieces = np.ones(len(cell), dtype=np.int64)
+        pieces[~fits] = np.maximum(until - cell[~fits], 0)
+        touched = np.concatenate([slot[fits], _ranges(slot[~fits], pieces[~fits])])
+        if size:
+            fits &= np.bincount(touched, minlength=size).take(slot, mode="clip") == 1
+        self._only_row = np.full(size, len(starts_s))
+        self._only_row[slot[fits]] = np.flatnonzero(fits)
+        # Cut each other row into a piece for each interval that it touches.
+        others = np.flatnonzero(~fits)
+        row, cell = np.repeat(others, pieces[others]), _ranges(cell[others], pieces[others])
+        slot = column[row] * len(grid) + cell
+        self._mixed_slots = np.flatnonzero(np.bincount(slot))
+        self._piece_slot = np.searchsorted(self._mixed_slots, slot)
         from_s, to_s = edges_s[cell], edges_s[cell + 1]
         overlap_s = np.minimum(ends_s[row], to_s) - np.maximum(starts_s[row], from_s)
         self._piece_row, self._share = row, overlap_s / (to_s - from_s)
@@ -114,8 +115,8 @@ class Resampler:
 
     def _placed(self, values: Floats, averaged: Floats) -> Floats:
         placed = np.append(values, np.nan).take(self._only_row)
-        placed.reshape(-1)[self._mixed_slots] = averaged
-        return placed
+        placed[self._mixed_slots] = averaged
+        return placed.reshape(self._shape, order="F")
 
     def mean(self, values: Floats, min_cover: float = 0.5) -> Floats:
         """Return the mean over what is known, or NaN where that covers too little."""
@@ -130,10 +131,15 @@ class Resampler:
     def column(self, values: pl.Series) -> Floats:
         """Average a canonical column in the way that its name calls for."""
         if not values.count():
-            return np.full(self._shape, np.nan)
+            return np.full(self._shape, np.nan, order="F")
         if values.name == "wind_direction_deg":
             return self.mean_direction_deg(floats(values))
         return self.mean(floats(values))
+
+
+def _ranges(firsts: Ints, counts: Ints) -> Ints:
+    """Count on from each of `firsts`, and join the lists."""
+    return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
 def regrid(values: Floats, source: Grid, target: Grid, min_cover: float = WHOLE) -> Floats:

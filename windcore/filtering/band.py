@@ -6,7 +6,7 @@ the one studied for ADME, Uruguay's market administrator.
 
 import numpy as np
 
-from windcore.core.arrays import Floats, PlainData
+from windcore.core.arrays import Floats, PlainData, quantiles_of_rising
 
 TAIL = 0.025
 _MIN_POINTS = 300
@@ -28,9 +28,8 @@ class Bell(PlainData):
         power_pu = np.clip(power_kw / self.top_kw, 1e-12, 1)
         on_curve_ms = self.top_ms - self.width_ms * np.sqrt(np.sqrt(-np.log(power_pu)))
         lateness_ms = np.where(power_pu < 1, speed_ms - on_curve_ms, -self.width_ms)
-        return self.model_copy(
-            update={"top_ms": self.top_ms + float(np.quantile(lateness_ms, share_above))}
-        )
+        shift_ms = float(quantiles_of_rising(np.sort(lateness_ms), share_above))
+        return self.model_copy(update={"top_ms": self.top_ms + shift_ms})
 
 
 class Band(PlainData):

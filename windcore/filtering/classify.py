@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Mask, row_sum
+from windcore.core.arrays import Floats, Mask, as_columns, row_sum
 from windcore.filtering.band import Band, fit_band
 from windcore.filtering.farm_points import farm_wind_ms
 from windcore.filtering.labels import IDLE_SHARE, Evidence, Labels, State
@@ -39,7 +39,7 @@ def fit_reference_curves(data: FarmData) -> list[ReferenceCurve]:
     # Across a lasting change, the curve would fit neither side, and its band would hold both.
     # The change is sought against the mean, since the median jumps between sides from bin to bin.
     columns = zip(data.normalised_wind_ms.T, data.power_kw.T, usable.T, strict=True)
-    mean_kw = np.column_stack([binned_mean_kw(*column) for column in columns])
+    mean_kw = as_columns(binned_mean_kw(*column) for column in columns)
     rough = replace(rough, reference_kw=mean_kw * data.in_service)
     level = _level(data, rough, curves, _raised(data, curves), recentre=True)
     for n in np.flatnonzero(level.changed_units).tolist():
@@ -58,7 +58,7 @@ def fit_farm_band(data: FarmData, labels: Labels) -> Band | None:
 
 def classify(data: FarmData, reference_curves: Sequence[ReferenceCurve]) -> Labels:
     """Label by the reference curves, and again at the turbines' levels if any has changed."""
-    curves_kw = np.empty((4, *data.power_kw.shape))
+    curves_kw = np.empty((4, *data.power_kw.T.shape)).swapaxes(1, 2)
     for n, curve in enumerate(reference_curves):
         curves_kw[:, :, n] = curve.lines_kw(data.normalised_wind_ms[:, n])
     curves_kw[0] *= data.in_service
@@ -159,9 +159,9 @@ def _curtailed_on_record(data: FarmData, running: Running) -> list[Rule]:
 
 
 def _first_that_applies(rules: list[Rule], reference_kw: Floats, level: Level) -> Labels:
-    state, evidence = np.zeros((2, *reference_kw.shape), dtype=np.int8)
+    state, evidence = (np.zeros_like(reference_kw, dtype=np.int8) for _ in range(2))
     for applies, rule_state, rule_evidence in reversed(rules):
-        cells = np.flatnonzero(applies)
-        state.put(cells, rule_state)
-        evidence.put(cells, rule_evidence)
+        cells = np.flatnonzero(applies.T)
+        state.T.put(cells, rule_state)
+        evidence.T.put(cells, rule_evidence)
     return Labels(state, evidence, reference_kw, level)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, auto
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import polars as pl
@@ -65,7 +65,7 @@ class Labels:
         return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT, Evidence.OWN_LIMIT))
 
     def are(self, *states: State) -> Mask:
-        return np.asarray(np.logical_or.reduce([self.state == int(state) for state in states]))
+        return reduce(np.logical_or, (self.state == int(state) for state in states))
 
 
 def names(kind: type[State] | type[Evidence], codes: Codes) -> pl.Series:

@@ -61,11 +61,11 @@ def find_level(
     first, last = (datetime.fromtimestamp(s, calendar.zone).date() for s in grid.starts_s[[0, -1]])
     edges = np.searchsorted(grid.starts_s, calendar.day_edges_s(first, last))
     daily = _daily_ratios(data, reference_kw, free, held, edges)
-    levels = np.column_stack([_lasting(ratios, recentre) for ratios in daily.T])
+    levels = np.array([_lasting(ratios, recentre) for ratios in daily])
     if (levels == 1).all():
         return Level.unchanged(reference_kw.shape)
-    part_load = np.repeat(levels, np.diff(edges), axis=0)
-    in_wind = part_load.copy()
+    part_load = np.repeat(levels, np.diff(edges), axis=1).T
+    in_wind = np.copy(part_load)
     for n, level in enumerate(part_load.T):
         for rows in runs(level < 1) + runs(level > 1):
             in_wind[rows, n] = _in_wind(data, reference_kw[:, n], free[:, n], level, rows, n)
@@ -76,28 +76,29 @@ def find_level(
 def _daily_ratios(
     data: FarmData, reference_kw: Floats, free: Mask, held: Mask, edges: Ints
 ) -> Floats:
-    """Return the median of power over reference, day × unit; NaN for a day that cannot tell."""
+    """Return the median of power over reference, unit × day; NaN for a day that cannot tell."""
     low_kw, high_kw = (share * data.farm.rated_kw for share in _PART_LOAD_PU)
     part_load = (reference_kw > low_kw) & (reference_kw < high_kw)
     counted, held = free & part_load, held & part_load
-    daily = np.full((len(edges) - 1, reference_kw.shape[1]), np.nan)
-    lengths, by_day = np.diff(edges), partial(np.sum, axis=1, keepdims=True)
+    daily = np.full((reference_kw.shape[1], len(edges) - 1), np.nan)
+    lengths, by_day = np.diff(edges), partial(np.einsum, "...i,...i->...")
     for length in np.unique(lengths):
-        # Days with as many intervals are worked out together, as day × interval × unit.
+        # Days with as many intervals are worked out together, as unit × day × interval.
         days = np.flatnonzero(lengths == length)
         rows = edges[days, None] + np.arange(length)
-        cells, hours = counted.take(rows, axis=0), data.grid.hours[rows][:, None]
-        tells = hours @ cells >= np.maximum(_MIN_HOURS - 1e-9, hours @ held.take(rows, axis=0))
-        count = by_day(cells)
+        cells, hours = counted.T.take(rows, axis=1), data.grid.hours[rows]
+        held_hours = by_day(hours, held.T.take(rows, axis=1))
+        tells = by_day(hours, cells) >= np.maximum(_MIN_HOURS - 1e-9, held_hours)
+        count = cells.sum(axis=2, keepdims=True)
         actual_kw, due_kw = (
-            np.where(cells, kw.take(rows, axis=0), 0.0) for kw in (data.power_kw, reference_kw)
+            np.where(cells, kw.T.take(rows, axis=1), 0.0) for kw in (data.power_kw, reference_kw)
         )
         # A cap too ragged to be detected still leaves power deaf to the wind.
-        swing_kw = cells * (due_kw - by_day(due_kw) / count.clip(1))
-        slope = ratio(by_day(swing_kw * actual_kw), by_day(swing_kw**2))
-        ordered = np.sort(ratio(actual_kw, due_kw), axis=1)  # NaN sorts last
-        median = np.take_along_axis(ordered, count // 2, axis=1)
-        daily[days] = np.where(tells & (slope > _MIN_ELASTICITY * median), median, np.nan)[:, 0]
+        swing_kw = cells * (due_kw - due_kw.sum(axis=2, keepdims=True) / count.clip(1))
+        slope = ratio(by_day(swing_kw, actual_kw), by_day(swing_kw, swing_kw))
+        ordered = np.sort(ratio(actual_kw, due_kw))  # NaN sorts last
+        median = np.take_along_axis(ordered, count // 2, axis=2)[..., 0]
+        daily[:, days] = np.where(tells & (slope > _MIN_ELASTICITY * median), median, np.nan)
     return daily
 
 

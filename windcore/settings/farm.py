@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Ints, Mask
+from windcore.core.arrays import Floats, Ints, Mask, as_columns
 from windcore.core.calendar import Calendar
 from windcore.core.errors import InputError
 from windcore.physics.air import sheared_speed_ms
@@ -79,28 +79,26 @@ class Farm:
     def in_service(self, times_s: Ints) -> Mask:
         """Tell for each instant which of `turbines` stand there."""
         if not any(turbine.commissioned or turbine.retired for turbine in self.turbines):
-            return np.ones((len(times_s), len(self.turbines)), dtype=bool)
+            return np.ones((len(times_s), len(self.turbines)), dtype=bool, order="F")
         start_s = self.calendar.start_s
         first_s = [start_s(t.commissioned) if t.commissioned else -np.inf for t in self.turbines]
         end_s = [start_s(t.retired) if t.retired else np.inf for t in self.turbines]
-        return np.asarray((times_s[:, None] >= first_s) & (times_s[:, None] < end_s))
+        return np.asfortranarray((times_s[:, None] >= first_s) & (times_s[:, None] < end_s))
 
     def unit_speeds_ms(self, farm_speed_ms: Floats) -> Floats:
         """Move the farm's wind to each unit's hub."""
         from_m, shear = self.hub_height_m, self.shear_exponent
-        return np.column_stack(
-            [sheared_speed_ms(farm_speed_ms, from_m, u.hub_height_m, shear) for u in self.units]
+        return as_columns(
+            sheared_speed_ms(farm_speed_ms, from_m, u.hub_height_m, shear) for u in self.units
         )
 
     def curve_power_kw(self, speeds_ms: Floats, densities_kg_m3: Floats) -> Floats:
         """Return each unit's power by its fixed curve. Arrays have a column for each unit."""
         densities_kg_m3 = np.broadcast_to(densities_kg_m3, speeds_ms.shape)
         correction = self.settings.density_correction
-        return np.column_stack(
-            [
-                unit.curve.power_kw(speeds_ms[:, n], densities_kg_m3[:, n], correction)
-                for n, unit in enumerate(self.units)
-            ]
+        return as_columns(
+            unit.curve.power_kw(speeds_ms[:, n], densities_kg_m3[:, n], correction)
+            for n, unit in enumerate(self.units)
         )
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from windcore.core.arrays import Floats
+from windcore.core.arrays import Floats, quantiles_of_rising
 from windcore.core.calendar import DAY, Calendar
 from windcore.core.hashing import short_hash
 from windcore.core.kinds import CONTRACTS, PORTFOLIO
@@ -127,7 +127,7 @@ def purchase(
     if abs(buy_mw[0] - limits.before_mw) > limits.ramp_mw + 1e-6:
         notes.append(f"the ramp from {before_mw:g} MW at midnight gives way to the limits on size")
 
-    p10_mw, p90_mw = np.quantile(quantiles_mw, [0.1, 0.9], axis=1)
+    p10_mw, p90_mw = quantiles_of_rising(quantiles_mw, np.array([0.1, 0.9])).T
     rows = pl.DataFrame(
         {
             **periods.columns(),

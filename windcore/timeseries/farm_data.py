@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -109,7 +109,7 @@ class FarmData:
     def under_limit(self) -> Mask:
         """Whether an order, an outage or one of the operator's own limits is in force."""
         laid = (self.orders, self.outages, *(own.caps for own in self.own_limits))
-        return np.asarray(np.any([caps.share > 0 for caps in laid], axis=0))
+        return reduce(np.logical_or, (caps.share > 0 for caps in laid))
 
     def rows_of(self, first: date, last: date | None = None) -> slice:
         calendar = self.farm.calendar

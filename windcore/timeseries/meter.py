@@ -115,10 +115,12 @@ def loss_factor(farm: Farm, grid: Grid, meter_kw: Floats, turbines_kw: Floats) -
 def silent_turbines_kw(farm: Farm, power_kw: Floats, total_kw: Floats, wanted: Mask) -> Floats:
     """Share what the farm made beyond the turbines that report among the others. NaN elsewhere."""
     silent = np.isnan(power_kw)
+    if not (silent & wanted).any():
+        return np.full_like(power_kw, np.nan)
     rest_pu = ratio(total_kw - row_sum(power_kw), silent @ farm.rated_kw).clip(0, 1)
     # With one of them not wanted, the split between the two would be a guess that moves money.
     told_apart = ~(silent & ~wanted).any(axis=1, keepdims=True)
-    return np.where(silent & told_apart, rest_pu[:, None] * farm.rated_kw, np.nan)
+    return np.where(silent & told_apart, np.outer(farm.rated_kw, rest_pu).T, np.nan)
 
 
 def _step_hours(grid: Grid, meter: pl.DataFrame) -> Floats:

@@ -56,7 +56,7 @@ class Restrictions:
 
 
 def _no_caps(*shape: int) -> Caps:
-    return Caps(np.zeros(shape), np.full(shape, np.nan))
+    return Caps(np.zeros(shape, order="F"), np.full(shape, np.nan, order="F"))
 
 
 def restrictions(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str) -> Restrictions:
@@ -86,6 +86,7 @@ def restrictions(farm: Farm, grid: Grid, events: pl.DataFrame, limit_column: str
     covered_s = np.add.reduceat(limited_s, cell_starts)
     share = covered_s / np.diff(grid.edges_s)[:, None]
     mean_kw = ratio(np.add.reduceat(limited_s * np.nan_to_num(limits_kw), cell_starts), covered_s)
+    share, mean_kw = np.asfortranarray(share), np.asfortranarray(mean_kw)
     return Restrictions(Caps(share[:, 0], mean_kw[:, 0]), Caps(share[:, 1:], mean_kw[:, 1:]))
 
 

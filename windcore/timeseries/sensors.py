@@ -30,7 +30,10 @@ def believable_temperature_c(temperature_c: Floats, hours: Floats) -> Floats:
     """Replace a thermometer that is out, frozen or far from the others with the others' mean."""
     wrong = is_frozen(temperature_c, hours, _FROZEN_TEMPERATURE_HOURS) | (abs(temperature_c) > 60)
     own_c = np.where(wrong, np.nan, temperature_c)
-    count = np.isfinite(own_c).sum(axis=1, keepdims=True)
-    median_c = np.take_along_axis(np.sort(own_c, axis=1), count // 2 % own_c.shape[1], axis=1)
-    own_c[(count >= 3) & (abs(own_c - median_c) > _MAX_TEMPERATURE_GAP_K)] = np.nan
+    disagree = np.fmax.reduce(own_c, 1) - np.fmin.reduce(own_c, 1) > _MAX_TEMPERATURE_GAP_K
+    doubted_c = own_c[disagree]
+    count = np.isfinite(doubted_c).sum(axis=1, keepdims=True)
+    median_c = np.take_along_axis(np.sort(doubted_c), count // 2, axis=1)
+    doubted_c[(count >= 3) & (abs(doubted_c - median_c) > _MAX_TEMPERATURE_GAP_K)] = np.nan
+    own_c[disagree] = doubted_c
     return first_known(own_c, row_mean(own_c)[:, None])

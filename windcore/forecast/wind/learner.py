@@ -12,7 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats, first_known
+from windcore.core.arrays import (
+    Floats,
+    Ints,
+    PlainData,
+    StoredFloats,
+    first_known,
+    quantiles_of_rising,
+)
 from windcore.forecast.wind.consensus import Consensus, fit_consensus
 from windcore.forecast.wind.features import OF_MODEL, Features
 from windcore.forecast.wind.imputer import Imputer, fit_imputer
@@ -177,8 +184,9 @@ class Learned(PlainData):
         power_pu = _smoothed(power_pu, times_s, day_number)
         spread = self._spread_booster.predict(np.column_stack([inputs, power_pu]), num_threads=1)
         outcomes = self._analogues(power_pu, spread)
-        median = np.median(outcomes, axis=1, keepdims=True)
-        quantiles = median + _WIDENING * (np.quantile(outcomes, levels, axis=1).T - median)
+        rising = np.sort(outcomes)
+        median = quantiles_of_rising(rising, 0.5)[:, None]
+        quantiles = median + _WIDENING * (quantiles_of_rising(rising, levels) - median)
         return (power_pu + outcomes.mean(axis=1)) / 2, quantiles.clip(0, 1)
 
     def _analogues(self, power_pu: Floats, spread: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Brings a numeric column into its canonical unit, and blanks what cannot be a measurement."""
 
+import numpy as np
 import polars as pl
 
 from windcore.core.errors import InputError
@@ -51,14 +52,14 @@ def without_sentinels(
     stated = pl.Series(source.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
     sentinels = [*_SENTINELS, *(() if name.endswith("mwh") else _SENSOR_SENTINELS), *stated]
     # Rounded, since loggers keep them in single precision.
-    if not len(stated) and not values.filter(values < -99).round(2).is_in(sentinels).any():
+    suspects = (values <= np.nanmax(sentinels) + 1).arg_true()
+    flagged = suspects.filter(values[suspects].round(2).is_in(sentinels))
+    if not (count := len(flagged)):
         return values
-    flagged = values.round(2).is_in(sentinels).fill_null(False)
-    if count := int(flagged.sum()):
-        example = values.filter(flagged)[0]
-        message = f"{count:,} values of {header!r} stand for no reading, as {example:g} does."
-        notes.append(Note("sentinel", f"{message} They are NULL.", name, count))
-    return values.set(flagged, None)
+    example = values[flagged[0]]
+    message = f"{count:,} values of {header!r} stand for no reading, as {example:g} does."
+    notes.append(Note("sentinel", f"{message} They are NULL.", name, count))
+    return values.clone().scatter(flagged, None)
 
 
 def unit_of(
