@@ -187,6 +187,19 @@ def test_a_half_written_file_waits_and_its_earlier_copy_stays(tmp_path, sshd, mo
     assert site.copies() == {"a.csv": "grown", "b.csv": "grown", "c.csv": "grown", "d.csv": "new"}
 
 
+def test_a_connection_lost_while_asking_is_no_growing_file(tmp_path, sshd, monkeypatch):
+    def send_fails(*_):
+        sshd.stop()
+        raise EOFError
+
+    site = Site(tmp_path, sshd)
+    site.put("a.csv", "whole", 1000)
+    monkeypatch.setattr("paramiko.SFTPFile._read", send_fails)
+    outcome = site.attempt()
+    sshd.start()
+    assert outcome.is_unreachable and not site.copies(), outcome
+
+
 def test_a_fetch_cut_short_has_the_newest_and_goes_on_next_time(tmp_path, sshd, monkeypatch):
     site, long = Site(tmp_path, sshd), "0123456789" * 300_000
     site.put("old.csv", long, 1000)

@@ -66,6 +66,7 @@ class _Sftp:
                 ]
                 for (_, size_bytes), chunk in zip(spans, opened.readv(spans), strict=True):
                     if len(chunk) != size_bytes:
+                        opened.stat()  # paramiko takes a lost connection for the file's end
                         raise StillWritten
                     yield chunk
         # Some servers move a file away once it has been read.
