@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windcore.core.arrays import Floats, Ints, PlainData, StoredFloats
 
@@ -21,6 +22,8 @@ _BLOCK_HOURS = 3
 _STEP = 0.0125
 _BINS = 120
 _LEVELS = (np.arange(200) + 0.5) / 200
+# Chances are smoothed over the actual bins, by a Gaussian one bin wide.
+_SMOOTHING = np.exp(-0.5 * np.arange(-4, 5) ** 2)
 _KEPT_LEVELS = np.array([0.0025, 0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99, 0.9975])
 _ROWS_A_KNOT, _MOST_KNOTS = 60, 16
 # The share of hours that no state explains.
@@ -83,19 +86,29 @@ class SoundFarm(PlainData):
         return factors + [State(cap_pu=cap_pu) for cap_pu in caps_pu]
 
     @cached_property
-    def _log_chances(self) -> Floats:
-        """Expected bin × actual bin × state."""
-        from scipy.ndimage import gaussian_filter1d
+    def _counts(self) -> NDArray[np.uint8]:
+        """How many of `_LEVELS` fall in each expected bin × actual bin × state.
 
+        The actual bins are mirrored at both ends, as far as `_SMOOTHING` reaches.
+        """
         roots = _STEP * np.arange(_BINS)
         at_roots = np.column_stack([np.interp(roots, self.knots, e) for e in self.errors.T])
         errors = np.array([np.interp(_LEVELS, _KEPT_LEVELS, row) for row in at_roots])
         sound_pu = (roots[:, None] + errors).clip(0, self.top_pu**0.5) ** 2
-        cells = (np.arange(_BINS)[:, None] * _BINS + _bin(s.of(sound_pu)) for s in self.states)
-        counts = np.array([np.bincount(each.ravel(), minlength=_BINS**2) for each in cells])
-        chances = gaussian_filter1d(counts.reshape(-1, _BINS, _BINS) / len(_LEVELS), 1.0)
-        log_chances = np.log((1 - _STRAY) * chances + _STRAY / _BINS)
-        return np.ascontiguousarray(log_chances.transpose(1, 2, 0))
+        counts = np.empty((len(self.states), _BINS**2), dtype=np.uint8)
+        for own, state in zip(counts, self.states, strict=True):
+            cells = np.arange(_BINS)[:, None] * _BINS + _bin(state.of(sound_pu))
+            own[:] = np.bincount(cells.ravel(), minlength=_BINS**2)
+        mirrored = np.pad(np.arange(_BINS), len(_SMOOTHING) // 2, "symmetric")
+        return counts.T.reshape(_BINS, _BINS, -1).take(mirrored, axis=1)
+
+    def _log_chances(self, expected: Ints, actual: Ints) -> Floats:
+        """Return each state's, for these pairs of bins. Few of all the pairs ever occur."""
+        cells, position = np.unique(expected * _BINS + actual, return_inverse=True)
+        expected, actual = np.divmod(cells[:, None], _BINS)
+        near = self._counts[expected, actual + np.arange(len(_SMOOTHING))]
+        chances = _SMOOTHING @ near.astype(np.float64) / (_SMOOTHING.sum() * len(_LEVELS))
+        return np.asarray(np.log((1 - _STRAY) * chances + _STRAY / _BINS)[position])
 
     def median_pu(self, expected_pu: Floats) -> Floats:
         roots = np.sqrt(expected_pu.clip(0))
@@ -107,7 +120,7 @@ class SoundFarm(PlainData):
         """Return each block's log likelihood of each state. An unknown hour favours none."""
         known = np.isfinite(expected_pu + actual_pu)
         evidence = np.zeros((len(known), len(self.states)))
-        evidence[known] = self._log_chances[_bin(expected_pu[known]), _bin(actual_pu[known])]
+        evidence[known] = self._log_chances(_bin(expected_pu[known]), _bin(actual_pu[known]))
         by_block = np.add.reduceat(evidence, np.arange(0, len(known), _BLOCK_HOURS))
         return np.asarray(by_block / _HOURS_AS_ONE)
 
