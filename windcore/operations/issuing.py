@@ -28,10 +28,11 @@ def issuing(
         with warehouse.step():
             problems.record_incident(db, edit)
     takes_the_file = False
+    first: purchases.Issue | None = None
 
     def issue(records: list[Record], *, is_live: bool) -> tuple[list[Record], list[str]]:
         """Return the records that are still to be stored, and the purchase's faults."""
-        nonlocal takes_the_file
+        nonlocal takes_the_file, first
         if not records or "purchases" not in records[-1].tables:
             # A record's forecasts must stay with it.
             return [] if purchases.is_record(db, delivery_day) else records, []
@@ -46,12 +47,13 @@ def issuing(
         morning = purchases.Issue(delivery_day, bought, winds, farms, settings.volumes)
         flagged = with_quality(db, morning, records, has_failed=last.fingerprint == FAILED)
         morning = replace(morning, purchase=flagged)
-        if purchases.save_purchase(db, calendar, morning, clock.now(), is_live=is_live):
-            takes_the_file = True
-            if purchases.revision_count(db, delivery_day) > 1:
-                revisions = purchases.revisions(db, delivery_day)
-                takes_the_file = revisions[-1].is_current
-                decisions.tell_of_held_revision(db, delivery_day, revisions)
+        number = purchases.save_purchase(db, calendar, morning, clock.now(), is_live=is_live)
+        if number == 1:
+            first = morning
+        elif number:
+            revisions = purchases.revisions(db, delivery_day)
+            takes_the_file = revisions[-1].is_current
+            decisions.tell_of_held_revision(db, delivery_day, revisions)
         for problem in late_purchases(db, calendar, delivery_day) if is_live else ():
             problems.record_incident(db, problem)
         unknown = bought["buy_mwh"].is_nan().sum()
@@ -59,5 +61,8 @@ def issuing(
         return [*forecasts, replace(last, tables={})], faults
 
     yield issue
+    if first:
+        purchase_files.export_first_revision(calendar, first, project.folder)
+        return
     leave = edit is not None and not takes_the_file
     purchase_files.export_purchase(db, calendar, delivery_day, project.folder, leave_current=leave)

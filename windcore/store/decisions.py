@@ -29,7 +29,7 @@ def save_override(
     )
     earlier, is_ahead = purchases.revisions(db, day), now.timestamp() < calendar.start_s(day)
     override = Issue(day, rows, [], base.farms, base.volumes)
-    number = purchases.add_revision(db, override, now, is_ahead=is_ahead)
+    number = purchases.add_revision(db, override, earlier, now, is_ahead=is_ahead)
     is_marked = any(each.submitted_at for each in earlier)
     if is_ahead and not is_marked and purchases.takes_over(calendar, day, earlier, now):
         purchases.set_went_out(db, day, number)

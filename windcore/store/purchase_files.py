@@ -12,7 +12,7 @@ from windcore.core.calendar import Calendar
 from windcore.core.files import write_whole
 from windcore.core.problems import Problem
 from windcore.store.connection import Connection
-from windcore.store.purchases import Revision, purchase_rows, revisions
+from windcore.store.purchases import Issue, Revision, purchase_rows, revisions
 
 _INSTANT = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")
 _BID_COLUMNS = ("revision", "net_p10_mwh", "net_p90_mwh", "quality", "contracted_mwh")
@@ -59,8 +59,19 @@ def export_purchase(
         if not each.is_current:
             if not (other := _superseded(path, f"revision_{each.revision}")).exists():
                 write_whole(other, text)
-        elif not leave_current and not (path.exists() and _says_the_same(path.read_bytes(), text)):
-            write_whole(path, text)
+        elif not leave_current:
+            _write_if_changed(path, text)
+
+
+def export_first_revision(calendar: Calendar, issue: Issue, folder: Path) -> None:
+    """Do the same for a day's only revision, which has just been stored and need not be read."""
+    text = _for_trader(issue.purchase.fill_nan(None), 1, calendar).encode()
+    _write_if_changed(purchase_path(folder, issue.delivery_day), text)
+
+
+def _write_if_changed(path: Path, text: bytes) -> None:
+    if not (path.exists() and _says_the_same(path.read_bytes(), text)):
+        write_whole(path, text)
 
 
 def _superseded(current: Path, suffix: str) -> Path:

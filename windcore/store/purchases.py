@@ -53,13 +53,9 @@ class Revision:
         return ", ".join(filter(None, ("current" if self.is_current else "", out)))
 
 
-def revision_count(db: Connection, day: date) -> int:
-    return int(scalar(db, "SELECT count(*) FROM store.purchase_revisions WHERE day = ?", day))
-
-
 def revisions(db: Connection, day: date) -> list[Revision]:
     # The view takes ten times as long to plan, and a backfill mostly asks of days with none.
-    if not revision_count(db, day):
+    if not scalar(db, "SELECT count(*) FROM store.purchase_revisions WHERE day = ?", day):
         return []
     query = "SELECT * EXCLUDE (day) FROM store.revisions WHERE day = ? ORDER BY revision"
     return [Revision(**row) for row in records(db, query, day)]
@@ -127,8 +123,8 @@ def days_accounted_on_other_periods(db: Connection) -> set[date]:
 
 def save_purchase(
     db: Connection, calendar: Calendar, morning: Issue, now: datetime, *, is_live: bool = False
-) -> bool:
-    """Add a revision to a record, or replace a backtest. Return whether there was any change.
+) -> int | None:
+    """Add a revision to a record, or replace a backtest. Return its number, if anything changed.
 
     Call it before the morning's forecasts are stored, since it keeps those that they replace.
     """
@@ -140,7 +136,7 @@ def save_purchase(
         run_day_s = calendar.start_s(day - DAY)
         is_own = is_live and earlier[-1].written_at.timestamp() < run_day_s <= now.timestamp()
         if is_decided or not is_own:
-            return False
+            return None
     if any(revision.is_record for revision in earlier):
         _retire_forecasts(db, day, mornings[-1].revision)
     elif earlier:
@@ -148,15 +144,16 @@ def save_purchase(
             db.execute(f"DELETE FROM store.{table} WHERE day = ?", [day])
         earlier = []
     is_ahead = is_live or now.timestamp() < calendar.start_s(day)
-    number = add_revision(db, morning, now, is_ahead=is_ahead)
+    number = add_revision(db, morning, earlier, now, is_ahead=is_ahead)
     if not earlier or (not is_decided and takes_over(calendar, day, earlier, now)):
         set_went_out(db, day, number)
-    return True
+    return number
 
 
-def add_revision(db: Connection, issue: Issue, now: datetime, *, is_ahead: bool) -> int:
-    day = issue.delivery_day
-    number = revision_count(db, day) + 1
+def add_revision(
+    db: Connection, issue: Issue, earlier: Sequence[Revision], now: datetime, *, is_ahead: bool
+) -> int:
+    day, number = issue.delivery_day, len(earlier) + 1
     insert(db, "purchases", issue.purchase.with_columns(day=pl.lit(day), revision=number))
     db.execute(
         "INSERT INTO store.purchase_revisions VALUES (?, ?, ?, ?, false, ?, ?)",

@@ -3,9 +3,10 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from datetime import date, datetime
 
+import numpy as np
 import polars as pl
 
 from windcore.core import clock
@@ -15,6 +16,16 @@ from windcore.store.input_index import Change, Fingerprint, JobKey
 
 _OF_JOB = "name = ? AND farm = ? AND day = ?"
 _PIECE_BYTES = 1000
+_JOBS = pl.Schema(
+    {
+        "name": pl.String(),
+        "farm": pl.String(),
+        "day": pl.Date(),
+        "inputs_hash": pl.String(),
+        "settings_hash": pl.String(),
+        "notes": pl.List(pl.String),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -54,18 +65,21 @@ def save(db: Connection, records: Sequence[Record], stored: Mapping[JobKey, Fing
             replaced[table, record.key[2]].append(record.key[1])
     for (table, day), farms in replaced.items():
         db.execute(f"DELETE FROM store.{table} WHERE day = ? AND farm IN ?", [day, farms])
-    for record in records:
-        name, farm, day = record.key
-        job = pl.DataFrame(
-            {"name": [name], **vars(record.fingerprint), "notes": [record.notes]},
-            schema_overrides={"notes": pl.List(pl.String)},
-        )
-        data = {"job_data": _pieces(name, record.data)} if record.data else {}
-        for table, rows in {**record.tables, "jobs": job, **data}.items():
+    for n, record in enumerate(records):
+        data = {"job_data": _pieces(record.key[0], record.data)} if record.data else {}
+        for table, rows in {**record.tables, **data}.items():
             if rows.height:
-                new_rows[table].append(rows.with_columns(farm=pl.lit(farm), day=pl.lit(day)))
-    for table, frames in new_rows.items():
-        insert(db, table, pl.concat(frames, how="diagonal_relaxed"))
+                new_rows[table].append((n, rows))
+    if not records:
+        return
+    jobs = pl.DataFrame(
+        [(*r.key, *astuple(r.fingerprint), list(r.notes)) for r in records], _JOBS, orient="row"
+    )
+    insert(db, "jobs", jobs)
+    for table, parts in new_rows.items():
+        numbers, frames = zip(*parts, strict=True)
+        of_job = jobs["farm", "day"][np.repeat(numbers, [rows.height for rows in frames])]
+        insert(db, table, pl.concat(frames, how="diagonal_relaxed").with_columns(*of_job))
 
 
 def _pieces(name: str, text: str) -> pl.DataFrame:
