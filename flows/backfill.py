@@ -6,8 +6,6 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from prefect import flow
-
 from windcore.core.calendar import days_between
 from windcore.core.errors import InputError
 from windcore.operations.progress import track
@@ -18,6 +16,7 @@ from .runtime.ahead import days_under_way
 from .runtime.outcome import Result, final_state, shown_progress
 from .runtime.parts import Morning, Night
 from .runtime.run import load_project, open_run
+from .runtime.served_flow import flow
 
 _PUBLISH_EVERY_S = 60
 

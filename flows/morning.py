@@ -2,8 +2,6 @@
 
 from datetime import date
 
-from prefect import flow
-
 from windcore.core.kinds import PORTFOLIO
 
 from . import tasks
@@ -11,6 +9,7 @@ from .ingest import load_inputs
 from .runtime.outcome import Result, final_state
 from .runtime.parts import Morning
 from .runtime.run import DAILY_FLOW, Run, open_day
+from .runtime.served_flow import flow
 from .tasks import Future, submit
 
 

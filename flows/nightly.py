@@ -2,8 +2,6 @@
 
 from datetime import date
 
-from prefect import flow
-
 from windcore.core.kinds import PORTFOLIO
 from windcore.operations.progress import track
 
@@ -12,6 +10,7 @@ from .ingest import load_inputs
 from .runtime.outcome import Result, final_state
 from .runtime.parts import MorningsFits, Night
 from .runtime.run import DAILY_FLOW, Run, open_day
+from .runtime.served_flow import flow
 from .tasks import Future, submit
 
 

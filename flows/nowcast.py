@@ -1,11 +1,10 @@
 """A nowcast: the next six hours."""
 
-from prefect import flow
-
 from windcore.operations.project import Project
 
 from .runtime.alerts import alerting_once_a_day, notify
 from .runtime.outcome import Result, final_state
+from .runtime.served_flow import flow
 
 
 @flow(name="nowcast", flow_run_name="nowcast")

@@ -2,8 +2,6 @@
 
 from datetime import date
 
-from prefect import flow
-
 from windcore.core.calendar import DAY
 
 from . import tasks
@@ -12,6 +10,7 @@ from .morning import issue_purchase
 from .nightly import account_for_yesterday, fit_for_morning, revise_earlier_days
 from .runtime.outcome import Result, final_state
 from .runtime.run import DAILY_FLOW, open_day
+from .runtime.served_flow import flow
 
 
 @flow(name="run", **DAILY_FLOW)

@@ -20,9 +20,6 @@ for _name in ("WINDCORE_WEBHOOK_URL", "WINDCORE_APPRISE_URLS"):
     os.environ.pop(_name, None)
 # Nor does the S3 driver look for credentials on the network.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-# The server would store each task's every state in a transaction of its own.
-os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = "100"
-os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = "1"
 
 # Prefect resets logging as it is imported, which would close a stream that TensorFlow holds.
 import windcore_flows.pipeline  # noqa: E402, F401

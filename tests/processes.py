@@ -14,12 +14,13 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
-from prefect.server.api.server import SubprocessASGIServer
+from prefect.settings import get_current_settings
 
 from tests import farm
 from windcore.core.calendar import DAY, days_between
 from windcore.store.purchase_files import purchase_path
 from windcore_flows import pipeline
+from windcore_flows.runtime.served_flow import on_a_server
 
 PATIENCE_S = 240
 WINDCORE = (sys.executable, "-c", "from windcore_flows.cli.main import main; main()")
@@ -71,9 +72,8 @@ def bought_on(folder, day):
 
 def prefect_url():
     """Return the address of this process's temporary server, so that no other starts its own."""
-    server = SubprocessASGIServer()
-    server.start()
-    return server.api_url
+    with on_a_server():
+        return get_current_settings().api.url
 
 
 def wait_until(condition, what):

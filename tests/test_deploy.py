@@ -19,6 +19,7 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import WorkPoolCreate
 
 from tests.processes import Process
+from windcore_flows.runtime.served_flow import on_a_server
 
 ROOT = Path(__file__).parent.parent
 DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
@@ -103,7 +104,7 @@ def test_systemd_accepts_the_unit(tmp_path):
 def test_prefect_deploys_the_flows_to_a_work_pool(tmp_path):
     shutil.copy(POOL, tmp_path)
     deploy = (sys.executable, "-m", "prefect", "deploy", "--all", "--no-prompt")
-    with get_client(sync_client=True) as client:
+    with on_a_server(), get_client(sync_client=True) as client:
         client.create_work_pool(WorkPoolCreate(name="windcore", type="process"))
         with Process(*deploy, cwd=tmp_path) as deploying:
             deploying.ends()

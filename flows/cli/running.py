@@ -1,7 +1,9 @@
 """The commands that write to a project."""
 
 from collections import Counter
+from collections.abc import Callable
 from datetime import date, timedelta
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -13,16 +15,19 @@ from windcore.core.importing import without_collecting
 from .options import HERE, KeepGoing, ProjectOption, day_option
 
 
-def prepare(folder: Path) -> None:
+def prepare(folder: Path, while_waiting: Callable[[], object] = lambda: None) -> None:
     """Start Prefect and import the flows. A mistake in the settings shows before that is over."""
     from ..runtime.prefect_setup import starting_server
 
-    with starting_server(folder), without_collecting():
+    with starting_server(folder) as is_starting, without_collecting():
         from windcore.operations.project import Project
         from windcore.settings.farm import build_farms
 
         build_farms(Project.load(folder).settings)
         from .. import pipeline  # noqa: F401
+
+        if is_starting:
+            while_waiting()
 
 
 def ingest(folder: ProjectOption = HERE, keep_going: KeepGoing = False) -> None:
@@ -56,7 +61,7 @@ def run(
     from windcore.operations.project import Project
 
     day = day or Project.load(folder).settings.calendar.today()
-    prepare(folder)
+    prepare(folder, lambda: import_module("lightgbm"))
     from windcore.operations.progress import tell
     from windcore.operations.report import report_path
     from windcore.store.purchase_files import purchase_path
@@ -92,8 +97,20 @@ def backfill(
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
     from windcore.operations.project import Project
 
-    Project.load(folder).check_farms(farms or ())
-    prepare(folder)
+    project = Project.load(folder)
+    project.check_farms(farms or ())
+
+    def start_tensorflow() -> None:
+        """Every day waits for the first GP, and a month that is new needs one."""
+        from windcore.calibration.gp.training import import_libraries
+        from windcore.store.purchase_files import purchase_path
+
+        is_new = (last - first).days >= 31 and not purchase_path(folder, last).exists()
+        has_scada = any(source.kind == "scada" for source in project.settings.source)
+        if is_new and has_scada and not project.settings.compute.dask_address:
+            import_libraries()
+
+    prepare(folder, start_tensorflow)
     from .. import pipeline
 
     results = pipeline.backfill(str(folder), first, last, force, keep_going, farms=farms)

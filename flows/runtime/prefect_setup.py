@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from urllib.parse import urlsplit
 
-from windcore.core.errors import InputError, WindcoreError
+from windcore.core.errors import InputError
 from windcore.core.files import PRIVATE_FOLDER
 
 # `windcore serve` holds the one while it runs, and writes its server's address in the other.
@@ -107,25 +107,21 @@ def choose_prefect_server(folder: Path) -> None:
 
 
 @contextmanager
-def starting_server(folder: Path) -> Iterator[None]:
-    """Choose a command's server. If none is running, one starts meanwhile."""
+def starting_server(folder: Path) -> Iterator[bool]:
+    """Choose a command's server. If none is running, one starts meanwhile, and True is yielded."""
     choose_prefect_server(folder)
     chosen = user_settings()
     is_wanted = chosen["PREFECT_SERVER_EPHEMERAL_ENABLED"].lower() in ("true", "1")
-    # Once imported, Prefect has read its settings. It then starts its own, as it does on Windows.
+    # Once imported, Prefect has read its settings. The flow then starts one itself.
     if "PREFECT_API_URL" in chosen or not is_wanted or "prefect" in sys.modules or os.name == "nt":
-        yield
+        yield False
         return
     from . import temporary_server
 
-    api_url, is_up = temporary_server.start()
+    api_url, wait_until_up = temporary_server.start(chosen)
     os.environ.update(direct_to(api_url))
-    yield
-    if not is_up(float(chosen["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"])):
-        raise WindcoreError(
-            "Prefect's temporary server did not start. If its folder is damaged, move it away: "
-            f"{chosen['PREFECT_HOME']} holds only Prefect's record of runs."
-        )
+    yield True
+    wait_until_up()
 
 
 def _is_served(folder: Path) -> bool:

@@ -15,6 +15,25 @@ def test_resampling_keeps_energy(from_s, to_s, seed):
     assert regrid(power_kw, source, target) @ target.hours == pytest.approx(power_kw @ source.hours)
 
 
+SPANS = st.tuples(st.integers(-3, 14), st.sampled_from([1, 2, 2, 2, 5]), st.integers(0, 2))
+
+
+@given(st.lists(SPANS, max_size=12))
+def test_rows_of_any_length_count_by_their_overlap(spans):
+    grid = Grid(300 * np.arange(0, 13, 2))
+    starts, lengths, series = np.array(spans, dtype=np.int64).reshape(-1, 3).T
+    starts_s, ends_s, values = 300 * starts, 300 * (starts + lengths), 1.0 + np.arange(len(spans))
+    overlap_s = np.minimum(grid.ends_s[:, None], ends_s) - np.maximum(
+        grid.starts_s[:, None], starts_s
+    )
+    weights = overlap_s.clip(0)[:, None] * (series == np.arange(3)[:, None])
+    with np.errstate(invalid="ignore"):
+        expected = weights @ values / weights.sum(axis=2)
+    assert Resampler(grid, starts_s, ends_s, series, 3).mean(values) == pytest.approx(
+        expected, nan_ok=True
+    )
+
+
 def test_a_period_with_a_missing_part_is_unknown():
     source, target = Grid(np.arange(0, 1801, 600)), Grid(np.arange(0, 1801, 900))
     result = regrid(np.array([300.0, 600, np.nan]), source, target)

@@ -24,6 +24,7 @@ from tests.processes import (
 from windcore.settings.load import load_settings
 from windcore.steps import night, wind
 from windcore_flows import pipeline
+from windcore_flows.runtime.served_flow import on_a_server
 from windcore_flows.runtime.work import Work
 
 
@@ -137,7 +138,7 @@ def test_a_run_has_a_readable_name_and_a_summary(tmp_path):
 
     def seen(state):
         run_id = state.state_details.flow_run_id
-        with get_client(sync_client=True) as client:
+        with on_a_server(), get_client(sync_client=True) as client:
             of_run = ArtifactFilter(flow_run_id={"any_": [run_id]}, key={"any_": ["summary"]})
             [summary] = client.read_artifacts(artifact_filter=of_run)
             rows = [(row["part"], row["day"]) for row in json.loads(summary.data)]

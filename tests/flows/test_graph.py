@@ -11,6 +11,7 @@ from tests import farm
 from tests.processes import PATIENCE_S
 from windcore.steps import night
 from windcore_flows import pipeline, tasks
+from windcore_flows.runtime.served_flow import on_a_server
 
 DAY = date(2024, 3, 5)
 
@@ -19,7 +20,7 @@ class Seen:
     def __init__(self, state):
         self.state, self._id = state, state.state_details.flow_run_id
         give_up_at_s = time.monotonic() + PATIENCE_S
-        with get_client(sync_client=True) as client:
+        with on_a_server(), get_client(sync_client=True) as client:
             while True:  # the server learns of tasks and logs a little later
                 runs = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [self._id]}))
                 self.tasks = {run.name: run for run in runs}

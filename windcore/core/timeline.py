@@ -139,7 +139,8 @@ class Resampler:
 
 def _ranges(firsts: Ints, counts: Ints) -> Ints:
     """Count on from each of `firsts`, and join the lists."""
-    return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    offsets: Ints = np.repeat(firsts - np.cumsum(counts) + counts, counts)
+    return offsets + np.arange(len(offsets))
 
 
 def regrid(values: Floats, source: Grid, target: Grid, min_cover: float = WHOLE) -> Floats:

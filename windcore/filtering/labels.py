@@ -65,7 +65,7 @@ class Labels:
         return np.isin(self.evidence, (Evidence.ORDER, Evidence.SETPOINT, Evidence.OWN_LIMIT))
 
     def are(self, *states: State) -> Mask:
-        return reduce(np.logical_or, (self.state == int(state) for state in states))
+        return np.asarray(reduce(np.logical_or, (self.state == int(state) for state in states)))
 
 
 def names(kind: type[State] | type[Evidence], codes: Codes) -> pl.Series:

@@ -2,9 +2,10 @@
 
 import json
 import os
+import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 from filelock import FileLock
@@ -57,6 +58,22 @@ def test_commands_with_prefect_name_the_mend(unwritable, folder, command):
     assert ran.returncode == 2
     [line] = ran.stderr.splitlines()
     assert str(unwritable) in line and "PREFECT_HOME" in line
+
+
+def test_a_flow_called_from_python_leaves_its_whole_record(tmp_path, folder):
+    script = (
+        "import sys; from windcore_flows import pipeline;"
+        "pipeline.morning(sys.argv[1], '2024-03-02');"
+        "assert 'prefect.server.api' not in sys.modules, 'Prefect started its own, slower server'"
+    )
+    home = tmp_path / "prefect"
+    env = os.environ | {"PREFECT_HOME": str(home)}
+    subprocess.run([sys.executable, "-c", script, folder], env=env, check=True, timeout=240)
+    with closing(sqlite3.connect(home / "prefect.db")) as db:
+        states = dict(db.execute("SELECT name, state_type FROM task_run"))
+        [(last_log,)] = db.execute("SELECT message FROM log ORDER BY timestamp DESC LIMIT 1")
+    assert {"ingest", "forecast_wind hill", "publish"} <= set(states)
+    assert set(states.values()) == {"COMPLETED"} and last_log.startswith("Finished")
 
 
 def test_the_users_profile_is_honoured_but_telemetry_stays_off(tmp_path):

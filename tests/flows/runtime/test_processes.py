@@ -64,7 +64,7 @@ def test_a_steps_fault_comes_back_as_itself():
 def test_neither_workers_nor_the_temporary_server_outlive_a_killed_command():
     script = (
         "import os; from windcore_flows.runtime import processes, temporary_server\n"
-        "temporary_server.start()\n"
+        "temporary_server.start({})\n"
         "with processes.open_processes() as w: print(w.call(os.getpid), 'up', flush=True); input()"
     )
     with Process(sys.executable, "-c", script, env=os.environ) as command:

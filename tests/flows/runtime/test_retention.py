@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import pytest
-from prefect import flow, get_run_logger, task
+from prefect import get_run_logger, task
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter, TaskRunFilter
 from prefect.runtime import flow_run
@@ -27,6 +27,7 @@ from windcore.settings.template import Draft, settings_text
 from windcore_flows.cli import running
 from windcore_flows.runtime.outcome import Result, final_state
 from windcore_flows.runtime.retention import tidy_up
+from windcore_flows.runtime.served_flow import flow, on_a_server
 from windcore_flows.scheduler import child, server
 from windcore_flows.scheduler.deployments import deployment_name
 
@@ -51,7 +52,7 @@ def tidy_files(project):
     assert apply_retention(project, lambda *_: None) == []
 
 
-@flow
+@flow()
 def working(project: str, part: str = "nightly"):
     """As small as a run can be that leaves every kind of record in Prefect."""
     task(lambda: get_run_logger().info("worked"), name="step")()
@@ -142,7 +143,8 @@ def test_only_this_projects_finished_runs_go(folder, tmp_path, set_clock, monkey
     monkeypatch.chdir(folder)
     ours = run_id(".")
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / "copy" / "wind"))
-    theirs, client = run_id("."), get_client(sync_client=True)
+    with on_a_server():
+        theirs, client = run_id("."), get_client(sync_client=True)
     deployed = client.create_deployment(client.create_flow(working), deployment_name(folder))
     cancelled, busy = (
         str(client.create_flow_run_from_deployment(deployed, state=state).id)

@@ -40,7 +40,7 @@ def _silenced() -> Iterator[None]:
 
 
 @cache
-def _libraries() -> tuple[Any, Any]:
+def import_libraries() -> tuple[Any, Any]:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     with _silenced(), without_collecting():
@@ -66,7 +66,7 @@ class _Trainer:
     """One compiled SGPR. A new model for each turbine would retrace, and leak memory."""
 
     def __init__(self, width: int) -> None:
-        gpflow, tf = _libraries()
+        gpflow, tf = import_libraries()
         inputs = tf.Variable(np.zeros((1, width)), shape=(None, width), trainable=False)
         targets = tf.Variable(np.zeros((1, 1)), shape=(None, 1), trainable=False)
         kernel = gpflow.kernels.RBF(lengthscales=np.ones(width))
