@@ -51,7 +51,7 @@ def _start_from_a_blank_warehouse():
     def from_blank(self):
         if not self._private.exists():
             shutil.copyfile(blank_file(), self._private)
-        connect(self)
+        return connect(self)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Warehouse, "_connect", from_blank)

@@ -31,6 +31,7 @@ class Warehouse:
         # A file rather than a flag, so that it outlives a killed process.
         self._unpublished = folder / PRIVATE_FOLDER / "unpublished"
         self._mutex = RLock()
+        self._db: Connection | None = None
         self._open()
 
     def _open(self) -> None:
@@ -53,12 +54,24 @@ class Warehouse:
                 self._unpublished.touch()
                 schema.upgrade(self.db, self._private)
         except BaseException:
-            self.db.close()
+            self.close()
             raise
 
-    def _connect(self) -> None:
-        self.db = connect(self._private)
-        self.db.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
+    def _connect(self) -> Connection:
+        self._db = connect(self._private)
+        self._db.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
+        return self._db
+
+    @property
+    def db(self) -> Connection:
+        """Publishing closes it, and is often the last thing done. So it opens again when asked."""
+        with self._mutex:
+            return self._db or self._connect()
+
+    def close(self) -> None:
+        if self._db:
+            self._db.close()
+        self._db = None
 
     @contextmanager
     def access(self) -> Iterator[Connection]:
@@ -83,7 +96,7 @@ class Warehouse:
             while not ended.wait(_WATCH_EVERY_S):
                 with self._mutex:
                     if self.lock.is_wanted():
-                        self.db.close()
+                        self.close()
                         self.lock.give_way()
                         self._open()
                         then()
@@ -105,18 +118,15 @@ class Warehouse:
         if self._published.exists() and not self._unpublished.exists():
             return
         self.db.execute("CHECKPOINT")  # unlike closing, this reports a failure to write
-        self.db.close()
-        try:
-            with replacing(self._published) as draft:
-                shutil.copyfile(self._private, draft)
-                # A reader that opened it for writing would lock the others out.
-                draft.chmod(0o444)
-                stale_log = self._published.with_name(f"{PUBLISHED}.wal")
-                if stale_log.exists():  # it would be replayed onto the new file
-                    stale_log.replace(self._private.with_name(f"{PUBLISHED}.wal.set-aside"))
-            self._unpublished.unlink(missing_ok=True)
-        finally:
-            self._connect()
+        self.close()
+        with replacing(self._published) as draft:
+            shutil.copyfile(self._private, draft)
+            # A reader that opened it for writing would lock the others out.
+            draft.chmod(0o444)
+            stale_log = self._published.with_name(f"{PUBLISHED}.wal")
+            if stale_log.exists():  # it would be replayed onto the new file
+                stale_log.replace(self._private.with_name(f"{PUBLISHED}.wal.set-aside"))
+        self._unpublished.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -137,7 +147,7 @@ def open_warehouse(
         try:
             yield warehouse
         finally:
-            warehouse.db.close()
+            warehouse.close()
     except (duckdb.Error, OSError) as error:
         if not _is_out_of_space(error):
             raise

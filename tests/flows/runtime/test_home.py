@@ -60,18 +60,19 @@ def test_commands_with_prefect_name_the_mend(unwritable, folder, command):
     assert str(unwritable) in line and "PREFECT_HOME" in line
 
 
-def test_a_flow_called_from_python_leaves_its_whole_record(tmp_path, folder):
+def test_a_flow_called_from_python_leaves_its_whole_record(folder):
     script = (
         "import sys; from windcore_flows import pipeline;"
         "pipeline.morning(sys.argv[1], '2024-03-02');"
         "assert 'prefect.server.api' not in sys.modules, 'Prefect started its own, slower server'"
     )
-    home = tmp_path / "prefect"
-    env = os.environ | {"PREFECT_HOME": str(home)}
-    subprocess.run([sys.executable, "-c", script, folder], env=env, check=True, timeout=240)
-    with closing(sqlite3.connect(home / "prefect.db")) as db:
-        states = dict(db.execute("SELECT name, state_type FROM task_run"))
-        [(last_log,)] = db.execute("SELECT message FROM log ORDER BY timestamp DESC LIMIT 1")
+    subprocess.run([sys.executable, "-c", script, folder], check=True, timeout=240)
+    its = "WHERE flow_run_id = (SELECT id FROM flow_run WHERE instr(parameters, ?))"
+    with closing(sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db")) as db:
+        states = dict(db.execute(f"SELECT name, state_type FROM task_run {its}", [str(folder)]))
+        *_, (last_log,) = db.execute(
+            f"SELECT message FROM log {its} ORDER BY timestamp", [str(folder)]
+        )
     assert {"ingest", "forecast_wind hill", "publish"} <= set(states)
     assert set(states.values()) == {"COMPLETED"} and last_log.startswith("Finished")
 

@@ -9,7 +9,6 @@ from datetime import UTC, datetime, timedelta
 
 import prefect.context
 import pytest
-from prefect import flow
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.runner import Runner
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
@@ -20,6 +19,7 @@ from tests.processes import prefect_url, wait_until, web_server
 from windcore.core.calendar import DAY
 from windcore.core.errors import WindcoreError
 from windcore.operations.project import Project
+from windcore_flows.runtime.served_flow import flow
 from windcore_flows.scheduler import dispatcher as dispatching
 from windcore_flows.scheduler import loop
 from windcore_flows.scheduler.deployments import deployment
