@@ -14,14 +14,18 @@ _BIN_MS = 0.25
 _MIN_BIN_POINTS = 5
 
 
+def _bell_kw(speed_ms: Floats, top_kw: float, top_ms: float, width_ms: float) -> Floats:
+    squared = np.square(np.maximum(top_ms - speed_ms, 0) / width_ms)
+    return np.asarray(top_kw * np.exp(-squared * squared))
+
+
 class Bell(PlainData):
     top_kw: float  # A
     top_ms: float  # V0
     width_ms: float  # B to the power ¼
 
     def power_kw(self, speed_ms: Floats) -> Floats:
-        squared = np.square(np.maximum(self.top_ms - speed_ms, 0) / self.width_ms)
-        return np.asarray(self.top_kw * np.exp(-squared * squared))
+        return _bell_kw(speed_ms, self.top_kw, self.top_ms, self.width_ms)
 
     def moved_to_leave(self, share_above: float, speed_ms: Floats, power_kw: Floats) -> "Bell":
         """Slide the curve along the speed axis until that share of the points lies above it."""
@@ -87,12 +91,13 @@ def fit_band(speed_ms: Floats, power_kw: Floats) -> Band | None:
 def _least_squares(start: Bell, speed_ms: Floats, power_kw: Floats, weights: Floats) -> Bell:
     from scipy.optimize import leastsq
 
-    def bell(guess: Floats) -> Bell:
-        top, top_ms, width_ms = np.abs(guess)
-        return Bell.model_construct(top_kw=top * start.top_kw, top_ms=top_ms, width_ms=width_ms)
+    def constants(guess: Floats) -> tuple[float, float, float]:
+        top, top_ms, width_ms = np.abs(guess).tolist()
+        return top * start.top_kw, top_ms, width_ms
 
     guess = np.array([1.0, start.top_ms, start.width_ms])
     best, *_ = leastsq(
-        lambda x: weights * (bell(x).power_kw(speed_ms) - power_kw), guess, full_output=True
+        lambda x: weights * (_bell_kw(speed_ms, *constants(x)) - power_kw), guess, full_output=True
     )
-    return Bell.model_validate(vars(bell(best)))
+    top_kw, top_ms, width_ms = constants(best)
+    return Bell(top_kw=top_kw, top_ms=top_ms, width_ms=width_ms)

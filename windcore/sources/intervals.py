@@ -38,16 +38,15 @@ def interval_lengths_s(stamps_s: Ints, *, stamped_at_end: bool) -> Ints | None:
         lengths_s = interval_lengths_s(-stamps_s[::-1], stamped_at_end=False)
         return None if lengths_s is None else lengths_s[::-1]
     distances_s = np.diff(stamps_s)
-    steps_s, counts = np.unique(distances_s[distances_s <= 3600], return_counts=True)
-    if not len(steps_s):
+    if not (distances_s <= 3600).any():
         return None
-    run = np.cumsum(np.diff(distances_s, prepend=0) != 0)
-    lasting = np.bincount(run)[run] >= _ROWS_TO_SET_A_STEP
-    settled = np.flatnonzero(lasting & np.isin(distances_s, _USUAL_STEPS_S))
-    if len(settled):
-        latest = np.bincount(settled, minlength=len(stamps_s)).cumsum() - 1
-        step_s = distances_s[settled[np.maximum(latest, 0)]]
+    run_starts = np.flatnonzero(np.diff(distances_s, prepend=0))
+    lasting = np.diff(run_starts, append=len(distances_s)) >= _ROWS_TO_SET_A_STEP
+    settled = run_starts[lasting & np.isin(distances_s[run_starts], _USUAL_STEPS_S)]
+    if len(settled):  # each holds until the next, and the first from the start
+        step_s = np.repeat(distances_s[settled], np.diff([0, *settled[1:], len(stamps_s)]))
     else:
+        steps_s, counts = np.unique(distances_s[distances_s <= 3600], return_counts=True)
         usual = np.isin(steps_s, _USUAL_STEPS_S)
         step_s = np.full(len(stamps_s), steps_s[np.argmax(counts + usual * len(stamps_s))])
     return np.minimum(step_s, np.append(distances_s, step_s[-1]))

@@ -192,8 +192,10 @@ def _grid(day_edges_s: Ints, measured: pl.DataFrame) -> Grid:
     """Give each day the step of its coarsest rows, so that no mean is passed off as several."""
     starts_s = seconds(measured["starts_at"])
     longest_s = np.zeros(len(day_edges_s) + 1, dtype=np.int64)
-    day = np.searchsorted(day_edges_s, starts_s, side="right")
-    np.maximum.at(longest_s, day, seconds(measured["ends_at"]) - starts_s)
+    lengths_s = seconds(measured["ends_at"]) - starts_s
+    coarse = lengths_s > _STEPS_S[0]
+    day = np.searchsorted(day_edges_s, starts_s[coarse], side="right")
+    np.maximum.at(longest_s, day, lengths_s[coarse])
     steps_s = _STEPS_S[np.searchsorted(_STEPS_S[:-1], longest_s[1:-1])]
     days = zip(day_edges_s[:-1], day_edges_s[1:], steps_s, strict=True)
     return Grid(np.concatenate([*(np.arange(*day) for day in days), day_edges_s[-1:]]))

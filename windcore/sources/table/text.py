@@ -95,11 +95,12 @@ def _separator(text: bytes, source: Source) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def _count(text: bytes, letter: str, start: int) -> int:
-    """Count an ASCII letter, several times faster than bytes.count."""
+def _count(text: bytes, letters: str, start: int) -> list[int]:
+    """Count ASCII letters, several times faster than bytes.count."""
     codes, step = np.frombuffer(text, dtype=np.uint8), 1 << 18
     chunks = (codes[first : first + step] for first in range(start, len(codes), step))
-    return sum(np.count_nonzero(chunk == ord(letter)) for chunk in chunks)
+    counts = [[np.count_nonzero(chunk == ord(letter)) for letter in letters] for chunk in chunks]
+    return [sum(of_letter) for of_letter in zip(*counts, strict=True)]
 
 
 def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | None:
@@ -111,8 +112,9 @@ def _regular(text: bytes, separator: str, name: str, source: Source) -> Sheet | 
     width = len(head[position + 1])
     stream = io.BytesIO(text)
     start = sum(map(len, islice(stream, position + 1)))
-    lines = _count(text, "\n", start) + (not text.endswith(b"\n"))
-    if width < 2 or _count(text, separator, start) != lines * (width - 1):
+    line_ends, separators = _count(text, "\n" + separator, start)
+    lines = line_ends + (not text.endswith(b"\n"))
+    if width < 2 or separators != lines * (width - 1):
         return None
     if text.count(b'"', 0, start) % 2 or f'{separator} "'.encode() in text[:100_000]:
         return None
