@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from threading import Lock
 from typing import Any, ParamSpec, TypeVar
 
@@ -32,6 +33,7 @@ def on_a_server() -> Iterator[None]:
     with _STARTING:
         if (home := str(settings.home)) not in _API_URLS:
             api_url, wait_until_up = temporary_server.start(settings.to_environment_variables())
+            import_module("lightgbm")  # a morning needs it, and there is time
             wait_until_up()
             os.environ["no_proxy"], _API_URLS[home] = direct_to(api_url)["no_proxy"], api_url
     with temporary_settings({PREFECT_API_URL: _API_URLS[home]}):
