@@ -79,8 +79,13 @@ def row_mean(values: Floats) -> Floats:
     return ratio(row_sum(values), np.isfinite(values) @ np.ones(values.shape[1]))
 
 
+def at_ranks(values: Floats, ranks: Ints | list[int]) -> Floats:
+    """np.sort(values)[ranks]. Only with AVX-512 is sorting about as quick."""
+    return np.partition(values, ranks)[ranks]
+
+
 def quantiles_of_rising(rising: Floats, levels: Floats | float) -> Floats:
-    """np.quantile along the last axis, which is sorted. Even with the sort, this is quicker."""
+    """np.quantile along the last axis, which is sorted."""
     position = (rising.shape[-1] - 1) * np.asarray(levels)
     below, above = rising[..., position.astype(int)], rising[..., np.ceil(position).astype(int)]
     return np.asarray(below + (above - below) * (position % 1))

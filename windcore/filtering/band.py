@@ -6,7 +6,7 @@ the one studied for ADME, Uruguay's market administrator.
 
 import numpy as np
 
-from windcore.core.arrays import Floats, PlainData, quantiles_of_rising
+from windcore.core.arrays import Floats, PlainData, at_ranks
 
 TAIL = 0.025
 _MIN_POINTS = 300
@@ -32,7 +32,7 @@ class Bell(PlainData):
         power_pu = np.clip(power_kw / self.top_kw, 1e-12, 1)
         on_curve_ms = self.top_ms - self.width_ms * np.sqrt(np.sqrt(-np.log(power_pu)))
         lateness_ms = np.where(power_pu < 1, speed_ms - on_curve_ms, -self.width_ms)
-        shift_ms = float(quantiles_of_rising(np.sort(lateness_ms), share_above))
+        shift_ms = float(np.quantile(lateness_ms, share_above))
         return self.model_copy(update={"top_ms": self.top_ms + shift_ms})
 
 
@@ -56,10 +56,8 @@ def fit_band(speed_ms: Floats, power_kw: Floats) -> Band | None:
     middles_ms = np.bincount(number, speed_ms)[filled] / counts[filled]
     means_kw = np.bincount(number, power_kw)[filled] / counts[filled]
     by_bin = np.split(power_kw[np.argsort(number, kind="stable")], np.cumsum(counts)[:-1])
-    ordered = [np.sort(values) for values, full in zip(by_bin, filled, strict=True) if full]
-    low_kw, high_kw = np.array(
-        [v[[int(TAIL * len(v)), -1 - int(TAIL * len(v))]] for v in ordered]
-    ).T
+    tails = ((v, int(TAIL * len(v))) for v in by_bin if len(v) >= _MIN_BIN_POINTS)
+    low_kw, high_kw = np.array([at_ranks(v, [tail, -1 - tail]) for v, tail in tails]).T
 
     # With Gaussian errors the likelihood is least squares, which narrow bins' means stand in for.
     start = Bell(top_kw=float(means_kw.max()), top_ms=15.0, width_ms=7.5)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windcore.core.arrays import Floats, Mask, PlainData, StoredFloats, first_known
+from windcore.core.arrays import Floats, Mask, PlainData, StoredFloats, at_ranks, first_known
 from windcore.filtering.band import TAIL, Band, fit_band
 from windcore.physics.air import STANDARD_DENSITY_KG_M3
 from windcore.physics.power_curve import PowerCurve
@@ -81,7 +81,7 @@ def binned_quantiles(normalised_ms: Floats, values: Floats, levels: list[float])
     thin = np.full(len(levels), np.nan)
     ranks = np.rint(np.outer(counts - 1, levels)).astype(int)
     pairs = zip(by_bin, ranks, strict=True)
-    return np.array([np.sort(v)[rank] if len(v) >= _MIN_BIN_ROWS else thin for v, rank in pairs])
+    return np.array([at_ranks(v, at) if len(v) >= _MIN_BIN_ROWS else thin for v, at in pairs])
 
 
 def binned_mean_kw(normalised_ms: Floats, power_kw: Floats, rows: Mask) -> Floats:

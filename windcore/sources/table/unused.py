@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-import numpy as np
 import polars as pl
 
 from windcore.core.kinds import CONTRACTS, POWER_FORECAST
@@ -43,8 +42,8 @@ def _listed(values: Sequence[str]) -> str:
 
 def _repeated(hashes: pl.Series) -> pl.Series:
     """Several times quicker than `is_duplicated`, where few are."""
-    ordered = np.sort(hashes.to_numpy())
-    return hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode())
+    ordered = hashes.sort()
+    return hashes.is_in(ordered.filter(ordered == ordered.shift()).implode())
 
 
 def several_series(
