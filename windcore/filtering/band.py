@@ -4,6 +4,8 @@ All three curves have the form P(V) = A exp(−(V − V0)⁴ / B), held at A bey
 the one studied for ADME, Uruguay's market administrator.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from windcore.core.arrays import Floats, PlainData, at_ranks
@@ -56,7 +58,7 @@ def fit_band(speed_ms: Floats, power_kw: Floats) -> Band | None:
     middles_ms = np.bincount(number, speed_ms)[filled] / counts[filled]
     means_kw = np.bincount(number, power_kw)[filled] / counts[filled]
     by_bin = np.split(power_kw[np.argsort(number, kind="stable")], np.cumsum(counts)[:-1])
-    tails = ((v, int(TAIL * len(v))) for v in by_bin if len(v) >= _MIN_BIN_POINTS)
+    tails = ((v, int(TAIL * len(v))) for v in compress(by_bin, filled))
     low_kw, high_kw = np.array([at_ranks(v, [tail, -1 - tail]) for v, tail in tails]).T
 
     # With Gaussian errors the likelihood is least squares, which narrow bins' means stand in for.
